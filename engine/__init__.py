@@ -1,0 +1,1 @@
+"""The jobs, without QGIS: read, tile, call kernels, write."""

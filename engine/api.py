@@ -1,0 +1,47 @@
+"""Running a job: the one way in, for the worker process and for Python callers alike."""
+
+from __future__ import annotations
+
+import importlib
+from typing import Any
+
+from . import environment
+from .errors import DemsmithError
+from .feedback import Feedback, Stage
+from .jobs.base import Job
+from .staging import Staging
+
+
+def run(job: Job, feedback: Feedback | None = None) -> dict[str, Any]:
+    """Run a job in this process and return its results, keyed as the algorithm's outputs are.
+
+    Outputs appear only once the whole job has succeeded. Raises `DemsmithError` for anything that the
+    user can mend, and `Cancelled` if `feedback` asks to stop.
+    """
+    stage = Stage(feedback or Feedback())
+    environment.activate_packages()
+    try:
+        from ..kernels import jit
+
+        with jit.session(environment.kernel_cache_folder, lambda: stage.info(_COMPILING)):
+            method = importlib.import_module(f".{job.NAME}", __package__)
+            with Staging(stage.feedback, job.input_paths()) as staging:
+                results: dict[str, Any] = method.run(job, staging, stage)
+                stage.reach(1.0)
+    except ImportError as error:
+        raise DemsmithError(
+            f"A Python package that DEMsmith needs does not load ({error}). {environment.remedy()}"
+        ) from error
+    except MemoryError as error:
+        raise DemsmithError(
+            "The computer ran out of memory. Close other programs, or work on a smaller area or with larger cells."
+        ) from error
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        raise DemsmithError(
+            f"{place}{error.strerror or error}. Check that the disk is connected, has space and may be used."
+        ) from error
+    return results
+
+
+_COMPILING = "Compiling DEMsmith's kernels for this computer. This takes some seconds, on the first run only."

@@ -1,0 +1,69 @@
+"""The life cycle that every gridding job shares: open, plan, read, run the tiles, write."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .crs import Crs
+from .density import two_digits
+from .feedback import Stage
+from .grid_plan import GridPlan
+from .io.raster_writer import RasterTarget, RasterWriter
+from .jobs.gridding import GriddingJob
+from .lattice import Grid, Tile
+from .sources import open_sources
+from .survey import Survey, read_survey
+from .tiler import GriddingMethod, Neighbourhood, grid_tiles
+
+# The default search radius in point spacings: enough to close the gaps that trees and houses leave in the
+# ground points, while lakes stay void.
+_RADIUS_SPACINGS = 12
+
+
+@dataclass(frozen=True)
+class Gridding:
+    """A survey that has been read, and the grid that is to be made from it."""
+
+    job: GriddingJob
+    survey: Survey
+    grid: Grid
+    crs: Crs
+    stage: Stage
+
+    @classmethod
+    def prepare(cls, job: GriddingJob, stage: Stage) -> Gridding:
+        sources = open_sources(job, stage)
+        plan = GridPlan(job, sources.crs, stage)
+        survey = read_survey(job, sources, stage.part(0, 0.4))
+        grid = plan.grid(survey.store.bounds, survey.spacing, survey.store.count)
+        return cls(job, survey, grid, plan.crs, stage.part(0.4, 1))
+
+    @property
+    def points(self) -> Neighbourhood:
+        return Neighbourhood(self.survey.store, self.survey.spacing)
+
+    def radius(self, asked: float | None) -> float:
+        """The search radius that was asked for, or else one that suits the points and the cells."""
+        if asked is not None:
+            return float(asked)
+        radius = two_digits(max(_RADIUS_SPACINGS * self.survey.spacing, self.grid.cell_size))
+        self.stage.info(f"RADIUS: {radius:g}, chosen to suit the data.")
+        return radius
+
+    def tiles(self, method: GriddingMethod) -> Iterator[tuple[Tile, np.ndarray]]:
+        return grid_tiles(method, self.points, self.grid, self.job.tile_size, self.job.threads, self.stage)
+
+    def write(self, method: GriddingMethod, target: RasterTarget) -> None:
+        with RasterWriter(target, self.grid, self.crs, self.job.threads) as writer:
+            for tile, heights in self.tiles(method):
+                writer.write(tile, heights)
+        self.report_voids(writer.void_cells)
+
+    def report_voids(self, count: int) -> None:
+        if count == self.grid.cells:
+            self.stage.warn("Every cell is void. Raise RADIUS, or check that the grid lies on the points.")
+        elif count:
+            self.stage.info(f"{count:,} cells ({count / self.grid.cells:.1%}) are void. A larger RADIUS fills more.")

@@ -1,0 +1,110 @@
+"""LAS, LAZ and COPC files as a source of points."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ...kernels.records import decode_coordinates
+from ..threads import thread_count
+from .las_crs import crs_of
+from .las_fields import Field, fields_of
+from .las_header import LasHeader, damaged, read_header
+from .laz import LazChunk, LazPoints
+from .source import CHUNK_POINTS
+
+# A LAZ chunk with more points than this is streamed, not decompressed whole.
+_LARGEST_WHOLE_CHUNK = 4_000_000
+
+
+@dataclass(frozen=True)
+class LasChunk:
+    """Point records as they are in an uncompressed file, in an (n, record length) array of bytes."""
+
+    header: LasHeader
+    fields: dict[str, Field]
+    records: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.records)
+
+    def attribute(self, name: str) -> np.ndarray:
+        return self.fields[name].read(self.records)
+
+    def coordinates(self, keep: np.ndarray, points: np.ndarray) -> None:
+        stored: np.ndarray = np.ndarray((len(self), 3), "<i4", self.records, 0, (self.header.record_length, 4))
+        decode_coordinates(stored, keep, np.array(self.header.scale), np.array(self.header.offset), points)
+
+
+class LasSource:
+    def __init__(self, path: str) -> None:
+        self.path = path
+        self.header = read_header(path)
+        self.fields = fields_of(self.header)
+        self.attributes = tuple(self.fields)
+        self.notes: list[str] = []
+        self._laz = LazPoints(self.header) if self.header.compressed else None
+        self.count = self._laz.count if self._laz else self._count_records()
+        if self.count != self.header.stated_count:
+            self.notes.append(
+                f"{path} holds {self.count:,} points, not the {self.header.stated_count:,} of its header. All are read."
+            )
+        self.crs, unreadable = crs_of(self.header)
+        if unreadable:
+            self.notes.append(f"The CRS record of {path} cannot be understood. Set CRS to assign one.")
+
+    def _count_records(self) -> int:
+        header = self.header
+        present, left_over = divmod(header.points_end - header.points_start, header.record_length)
+        if present < header.stated_count:
+            raise damaged(self.path, f"it holds {present:,} of the {header.stated_count:,} points that it claims")
+        # Whole records beyond the stated count are points that the writer did not count, unless they are padding.
+        if present > header.stated_count and not left_over and self._read(present - 1, 1).any():
+            return present
+        return header.stated_count
+
+    def _read(self, first: int, count: int) -> np.ndarray:
+        records = np.empty((count, self.header.record_length), np.uint8)
+        with open(self.path, "rb") as stream:
+            stream.seek(self.header.points_start + first * self.header.record_length)
+            if stream.readinto(records.data) != records.size:
+                raise damaged(self.path, "it became shorter while it was being read")
+        return records
+
+    def chunks(self, attributes: Collection[str] | None, threads: int) -> Iterator[Callable[[], LasChunk]]:
+        for load in self._record_loaders(attributes, threads):
+            yield partial(self._chunk, load)
+
+    def _chunk(self, load: Callable[[], np.ndarray]) -> LasChunk:
+        return LasChunk(self.header, self.fields, load())
+
+    def _record_loaders(self, attributes: Collection[str] | None, threads: int) -> Iterator[Callable[[], np.ndarray]]:
+        laz = self._laz
+        if laz is None:
+            for first in range(0, self.count, CHUNK_POINTS):
+                yield partial(self._read, first, min(CHUNK_POINTS, self.count - first))
+            return
+        layers = None if attributes is None else {self.fields[name].layer for name in attributes if name in self.fields}
+        if laz.table is None or any(chunk.points > _LARGEST_WHOLE_CHUNK for chunk in laz.table):
+            for records in laz.in_turn(layers, CHUNK_POINTS):
+                yield records.view
+        else:
+            for batch in _batches(laz.table, thread_count(threads)):
+                yield partial(laz.decompress, batch, layers)
+
+
+def _batches(chunks: list[LazChunk], threads: int) -> Iterator[list[LazChunk]]:
+    """Runs of chunks that keep all of lazrs's threads busy."""
+    batch: list[LazChunk] = []
+    points = 0
+    for chunk in chunks:
+        batch.append(chunk)
+        points += chunk.points
+        if points >= CHUNK_POINTS and (len(batch) % threads == 0 or points >= 4 * CHUNK_POINTS):
+            yield batch
+            batch, points = [], 0
+    if points:
+        yield batch

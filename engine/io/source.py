@@ -1,0 +1,41 @@
+"""What the engine asks of any file of points."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterator
+from typing import Protocol
+
+import numpy as np
+
+from ..crs import Crs
+
+# Points read at a time: enough to hide the cost of Python, few enough to stay in the processor's cache.
+CHUNK_POINTS = 400_000
+
+
+class Chunk(Protocol):
+    """Some consecutive points of a source."""
+
+    def __len__(self) -> int: ...
+
+    def attribute(self, name: str) -> np.ndarray:
+        """One value for each point."""
+
+    def coordinates(self, keep: np.ndarray, points: np.ndarray) -> None:
+        """Write x, y and z of the points in the mask `keep` to the first three columns of `points`."""
+
+
+class Source(Protocol):
+    """A file of points. `count` may be an estimate; `notes` are oddities that the user should hear of."""
+
+    path: str
+    crs: Crs
+    count: int
+    attributes: tuple[str, ...]
+    notes: list[str]
+
+    def chunks(self, attributes: Collection[str] | None, threads: int) -> Iterator[Callable[[], Chunk]]:
+        """Yield, in file order, functions that each load one chunk and may run in any thread.
+
+        Only the coordinates and these attributes need be right in them; None stands for all.
+        """

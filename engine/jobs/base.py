@@ -1,0 +1,99 @@
+"""What all jobs have in common, and the checks that they share."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import math
+import numbers
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from ..errors import DemsmithError
+
+MAX_THREADS = 1024
+
+
+@dataclass(frozen=True)
+class Job:
+    """A request that can be written as JSON. Its fields are the algorithm's parameters, in lower case."""
+
+    NAME: ClassVar[str] = ""
+
+    output: str = ""
+    threads: int = 0
+
+    def __new__(cls, *positional: Any, **fields: Any) -> Any:
+        # Keywords only, so that a field can be added without breaking a script.
+        if positional:
+            raise TypeError(f"{cls.__name__} takes keyword arguments only")
+        return super().__new__(cls)
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            object.__setattr__(self, field.name, _plain(getattr(self, field.name)))
+        self.check()
+
+    def check(self) -> None:
+        """Raise `DemsmithError` for a field that cannot be right. Overrides call this one first."""
+        if not self.output:
+            raise DemsmithError("OUTPUT is missing. Give the path of the file to write.")
+        self.require_whole("threads", 0, MAX_THREADS)
+
+    def input_paths(self) -> tuple[str, ...]:
+        """The files that no output may replace."""
+        return ()
+
+    def to_json(self) -> str:
+        return json.dumps({"job": self.NAME, **dataclasses.asdict(self)})
+
+    def require_choice(self, field: str, choices: Sequence[str]) -> None:
+        if getattr(self, field) not in choices:
+            raise self._refusal(field, f"one of {', '.join(choices)}")
+
+    def require_positive(self, field: str) -> None:
+        """The field is a number above zero, or is empty where empty is its default."""
+        value = getattr(self, field)
+        if not self._left_empty(field) and not (_is_number(value) and value > 0):
+            raise self._refusal(field, "a positive number")
+
+    def require_between(self, field: str, low: float, high: float) -> None:
+        value = getattr(self, field)
+        if not self._left_empty(field) and not (_is_number(value) and low <= value <= high):
+            raise self._refusal(field, f"a number from {low:g} to {high:g}")
+
+    def require_whole(self, field: str, low: int, high: int) -> None:
+        value = getattr(self, field)
+        if self._left_empty(field):
+            return
+        if not (_is_number(value) and value == int(value) and low <= value <= high):
+            raise self._refusal(field, f"a whole number from {low:,} to {high:,}")
+        object.__setattr__(self, field, int(value))
+
+    def _left_empty(self, field: str) -> bool:
+        return getattr(self, field) is None and getattr(type(self), field) is None
+
+    def _refusal(self, field: str, wanted: str) -> DemsmithError:
+        default = getattr(type(self), field)
+        otherwise = "for DEMsmith to choose" if default is None else f"for {default}"
+        return DemsmithError(
+            f"{field.upper()} must be {wanted}, but is {getattr(self, field)!r}. "
+            f"Correct it, or leave it out {otherwise}."
+        )
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, (int, float)) and math.isfinite(value)
+
+
+def _plain(value: Any) -> Any:
+    """Paths as text, lists as tuples and numpy's numbers as Python's: hashable and fit for JSON."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, (list, tuple)):
+        return tuple(_plain(item) for item in value)
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        return int(value) if isinstance(value, numbers.Integral) else float(value)
+    return value

@@ -1,0 +1,47 @@
+"""The fields of every job that makes a DEM."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from ..errors import DemsmithError
+from .base import Job
+
+ALIGN_CHOICES = ("edges", "centres")
+MAX_TILE_SIZE = 16384
+
+
+@dataclass(frozen=True)
+class GridOutput(Job):
+    """
+    cell_size: in map units; None picks a round value.
+    align: whether cell edges or cell centres lie on multiples of the cell size.
+    extent: (west, south, east, north), grown to whole cells; None covers the data.
+    extent_crs: the CRS of `extent`, if it is not that of the data.
+    template: a raster whose grid is used as it is, in place of the three above.
+    tile_size: cells per tile side; it changes speed and memory, never the result.
+    """
+
+    cell_size: float | None = None
+    align: str = "edges"
+    extent: tuple[float, float, float, float] | None = None
+    extent_crs: str | None = None
+    template: str | None = None
+    tile_size: int | None = None
+
+    def check(self) -> None:
+        super().check()
+        self.require_positive("cell_size")
+        self.require_choice("align", ALIGN_CHOICES)
+        self.require_whole("tile_size", 1, MAX_TILE_SIZE)
+        if self.extent is not None:
+            west, south, east, north = self.extent
+            if not (all(map(math.isfinite, self.extent)) and west < east and south < north):
+                raise DemsmithError(
+                    f"EXTENT has no area: x runs from {west} to {east} and y from {south} to {north}. "
+                    "Give each minimum below its maximum, or leave it out to cover all the data."
+                )
+
+    def input_paths(self) -> tuple[str, ...]:
+        return (*super().input_paths(), *([self.template] if self.template else []))

@@ -1,0 +1,13 @@
+"""The fields of every job that grids points."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .grid_output import GridOutput
+from .point_input import PointInput
+
+
+@dataclass(frozen=True)
+class GriddingJob(PointInput, GridOutput):
+    """Points in, a DEM out."""

@@ -1,0 +1,37 @@
+"""The request for an inverse-distance-weighted DEM."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .gridding import GriddingJob
+
+IDW_METHODS = ("sectors", "classic")
+MAX_NEIGHBOURS = 256
+MAX_POWER = 32
+
+
+@dataclass(frozen=True)
+class IdwJob(GriddingJob):
+    """
+    method: `sectors` weights the nearest point of each of eight sectors at the cell corners; `classic`
+        weights the `neighbours` nearest points at the cell centre.
+    radius: how far to look for points, in map units; None suits it to the point density.
+    power: weights are 1 / distance ** power.
+    adaptive: look up to twice as far on flat ground, and down to half as far on rough ground.
+    """
+
+    NAME = "idw"
+
+    method: str = "sectors"
+    radius: float | None = None
+    power: float = 2.0
+    neighbours: int = 8
+    adaptive: bool = False
+
+    def check(self) -> None:
+        super().check()
+        self.require_choice("method", IDW_METHODS)
+        self.require_positive("radius")
+        self.require_between("power", 0, MAX_POWER)
+        self.require_whole("neighbours", 1, MAX_NEIGHBOURS)

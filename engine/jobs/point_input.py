@@ -1,0 +1,38 @@
+"""The fields of every job that reads points."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..errors import DemsmithError
+from .base import Job
+
+POINT_CHOICES = ("auto", "ground", "all", "first", "last")
+
+
+@dataclass(frozen=True)
+class PointInput(Job):
+    """
+    input: the path of a LAS, LAZ or COPC file, or several.
+    points: which points to use; `auto` is ground if the input has any, else all.
+    crs: a CRS to assign in place of the files' own, as `EPSG:n`, WKT or a PROJ string.
+    """
+
+    input: tuple[str, ...] = ()
+    points: str = "auto"
+    crs: str | None = None
+
+    def check(self) -> None:
+        super().check()
+        if isinstance(self.input, str):
+            object.__setattr__(self, "input", (self.input,) if self.input else ())
+        if not self.input and self.needs_points():
+            raise DemsmithError("INPUT is missing. Give one or more LAS, LAZ or COPC files.")
+        self.require_choice("points", POINT_CHOICES)
+
+    def needs_points(self) -> bool:
+        """False for a job that has been given something else to work on."""
+        return True
+
+    def input_paths(self) -> tuple[str, ...]:
+        return (*super().input_paths(), *self.input)

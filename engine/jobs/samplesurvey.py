@@ -1,0 +1,40 @@
+"""The request for a simulated airborne survey."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import DemsmithError
+from .base import Job
+
+
+@dataclass(frozen=True)
+class SampleSurveyJob(Job):
+    """
+    point_count: exactly how many points to write.
+    density: points per square metre; with `point_count` it sets the size of the site.
+    strip_offset: metres by which neighbouring strips disagree; they lie half of it above and below the truth.
+    heading: direction of flight, in degrees clockwise from north.
+    seed: the same seed gives the same files.
+    truth: where to write the true ground surface, if it is wanted.
+    """
+
+    NAME = "samplesurvey"
+
+    point_count: int = 1_000_000
+    density: float = 8.0
+    strip_offset: float = 0.0
+    heading: float = 90.0
+    seed: int = 1
+    truth: str | None = None
+
+    def check(self) -> None:
+        super().check()
+        self.require_whole("point_count", 100, 2_000_000_000)
+        self.require_between("density", 0.05, 1000)
+        self.require_between("strip_offset", -10, 10)
+        self.require_between("heading", -360, 360)
+        self.require_whole("seed", 0, 2**31 - 1)
+        if Path(self.output).suffix.lower() not in (".las", ".laz"):
+            raise DemsmithError(f"OUTPUT {self.output} is not a point file. End its name in .las or .laz.")

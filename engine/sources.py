@@ -1,0 +1,88 @@
+"""From `INPUT` and `CRS` to opened files that agree on a coordinate system."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+
+from .crs import Crs
+from .errors import DemsmithError
+from .feedback import Stage
+from .io.las import LasSource
+from .io.source import Source
+from .jobs.point_input import PointInput
+
+
+@dataclass(frozen=True)
+class Sources:
+    """The files of one survey."""
+
+    files: tuple[Source, ...]
+    crs: Crs
+
+    @property
+    def name(self) -> str:
+        """The survey as messages call it."""
+        others = len(self.files) - 1
+        return self.files[0].path + (f" and {others:,} more file{'s' * (others > 1)}" if others else "")
+
+    @property
+    def count(self) -> int:
+        return sum(source.count for source in self.files)
+
+
+def open_sources(job: PointInput, stage: Stage) -> Sources:
+    """Read every header, so that a bad file is reported before any work is done."""
+    files = []
+    # A file named twice would count its points twice.
+    for path in {os.path.realpath(path): path for path in job.input}.values():
+        files.append(_open(path))
+        for note in files[-1].notes:
+            stage.warn(note)
+        stage.reach(0)
+    crs = _assigned_crs(job.crs, files) if job.crs else _common_crs(files, stage)
+    sources = Sources(tuple(files), crs)
+    if sources.count == 0:
+        raise DemsmithError(f"There are no points in {sources.name}. Choose an INPUT that holds points.")
+    return sources
+
+
+def _open(path: str) -> Source:
+    if not os.path.exists(path):
+        raise DemsmithError(f"INPUT {path} does not exist. Check the path.")
+    if not os.path.isfile(path):
+        raise DemsmithError(f"INPUT {path} is not a file. Give LAS, LAZ or COPC files.")
+    if os.path.getsize(path) == 0:
+        raise DemsmithError(f"INPUT {path} is empty (0 bytes). Copy or download the file again.")
+    return LasSource(path)
+
+
+def _assigned_crs(text: str, files: list[Source]) -> Crs:
+    """The user's CRS. If it says nothing of heights, a file's statement that they have a unit of their own holds."""
+    crs = Crs.from_text(text, "CRS")
+    own_units = (file.crs.stated_z_unit for file in files if file.crs.z_unit != file.crs.map_unit)
+    return Crs(crs.wkt, crs.stated_z_unit or next(own_units, None))
+
+
+def _common_crs(files: list[Source], stage: Stage) -> Crs:
+    filled = [source for source in files if source.count] or files
+    first_with = {source.crs: source for source in reversed(filled) if source.crs}
+    if not first_with:
+        stage.warn("The input has no CRS, so the output has none. Set CRS to assign one.")
+        return filled[0].crs
+    # The fullest description stands for all, whatever the order of the files.
+    best = max(first_with, key=lambda crs: (crs.has_vertical, crs.stated_z_unit is not None, crs.wkt))
+    for crs, source in first_with.items():
+        if not (best.same_map(crs) and best.same_heights(crs)):
+            units = "" if best.name != crs.name else f" (units of height: {best.z_unit:.4g} m and {crs.z_unit:.4g} m)"
+            raise DemsmithError(
+                f"The input files are in different coordinate systems: {first_with[best].path} is in {best.name}, "
+                f"and {source.path} is in {crs.name}{units}. Reproject them to one system, or set CRS if one of "
+                "them is only labelled wrongly."
+            )
+    unlabelled = [source.path for source in filled if not source.crs]
+    if unlabelled:
+        stage.warn(
+            f"Files without a CRS ({len(unlabelled):,}, such as {unlabelled[0]}) are taken to be in {best.name}."
+        )
+    return best

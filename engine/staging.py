@@ -1,0 +1,89 @@
+"""Outputs are written in a hidden folder beside their destination, and renamed once the job has succeeded."""
+
+from __future__ import annotations
+
+import os
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+
+from .errors import DemsmithError
+from .feedback import Feedback
+
+# Files that GDAL and QGIS keep beside a raster. Those of an earlier output would misdescribe the new one.
+_SIDECAR_ENDINGS = (".aux.xml", ".ovr", ".msk")
+
+
+class Staging:
+    """A context that publishes its files on success and removes them on any failure."""
+
+    def __init__(self, feedback: Feedback, inputs: Iterable[str]) -> None:
+        self._feedback = feedback
+        self._inputs = list(inputs)
+        self._folders: dict[Path, Path] = {}
+        self._claimed: dict[Path, str] = {}
+
+    def path_for(self, destination: str, parameter: str) -> str:
+        """Where to write the file meant for `destination`. Sidecars written beside it move with it.
+
+        Call this before the real work, so that an unwritable output is reported at once.
+        """
+        target = Path(os.path.realpath(destination))
+        problem = self._objection(target)
+        if problem:
+            raise DemsmithError(f"{parameter} cannot be written to {destination}: {problem}")
+        folder = target.with_name(f".demsmith-{os.urandom(6).hex()}.partial")
+        self._feedback.scratch(str(folder))
+        try:
+            folder.mkdir()
+            self._folders[folder] = target
+            (folder / target.name).touch()
+            (folder / target.name).unlink()
+        except OSError as error:
+            raise DemsmithError(
+                f"{parameter} cannot be written to {destination}: {error.strerror}. "
+                "Choose a folder and a name that you may write to."
+            ) from error
+        self._claimed[target] = parameter
+        return str(folder / target.name)
+
+    def _objection(self, target: Path) -> str | None:
+        if target in self._claimed:
+            return f"{self._claimed[target]} goes there too. Give each output its own name."
+        if not os.path.isdir(target.parent):
+            return f"the folder {target.parent} does not exist. Create it, or choose another."
+        if not os.path.exists(target):
+            return None
+        if not target.is_file():
+            return "that is a folder or a device. Give a file name."
+        if any(os.path.exists(path) and target.samefile(path) for path in self._inputs):
+            return "that file is an input, and inputs are never overwritten. Choose another name."
+        if not os.access(target, os.W_OK):
+            return "that file is read-only. Choose another name, or allow writing to it."
+        return None
+
+    def __enter__(self) -> Staging:
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        try:
+            if failure is None:
+                for folder, target in self._folders.items():
+                    self._publish(folder, target)
+        finally:
+            for folder in self._folders:
+                shutil.rmtree(folder, ignore_errors=True)
+
+    def _publish(self, folder: Path, target: Path) -> None:
+        sidecars = [path for path in folder.iterdir() if path.name != target.name]
+        try:
+            os.replace(folder / target.name, target)
+        except OSError as error:
+            raise DemsmithError(
+                f"{self._claimed[target]} cannot replace {target}: {error.strerror}. "
+                "Close any program or layer that has it open, or choose another name."
+            ) from error
+        for ending in _SIDECAR_ENDINGS:
+            Path(f"{target}{ending}").unlink(missing_ok=True)
+        for path in sidecars:
+            os.replace(path, target.with_name(path.name))

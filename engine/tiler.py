@@ -1,0 +1,110 @@
+"""The one tiler: it gives a gridding method an index of the points around each tile, and widens it on demand.
+
+A tile starts with a halo of a few point spacings, whatever the search radius. Kernels leave pending the
+nodes whose search ran past the halo, and only for those is a wider index built. Every node therefore sees
+all the points that matter to it, and no result depends on the tiling.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ..kernels.buckets import Box, bounds_of
+from ..kernels.neighbours import Index
+from .feedback import Stage
+from .lattice import BLOCK, Grid, Tile
+from .store import PointStore, even_spacing, sorted_into_buckets
+from .threads import in_order, thread_count
+
+_POINTS_PER_TILE = 150_000
+_FIRST_HALO_SPACINGS = 12
+# A bucket's width and height in spacings. Flat buckets make a search touch few rows and little beside them.
+_BUCKET_SHAPE = (0.6, 2.0)
+
+
+@dataclass(frozen=True)
+class Neighbourhood:
+    """The points of a survey, as a gridding method sees them."""
+
+    store: PointStore
+    spacing: float
+
+    def index(self, window: Box, points: np.ndarray | None = None) -> Index:
+        """An index of the points within the window, or of those given as standing for them."""
+        survey = self.store.bounds
+        points = self.store.gather(window) if points is None else points
+        bounds = (
+            Box(*bounds_of(points)[:4]) if len(points) else Box(window.west, window.south, window.west, window.south)
+        )
+        # The survey's spacing is the better guess for a half-empty tile, but must not multiply the buckets.
+        local = even_spacing(bounds, len(points))
+        spacing = min(max(self.spacing, 0.7 * local), local) if len(points) > 1 else self.spacing
+        buckets = sorted_into_buckets(points, bounds, _BUCKET_SHAPE[0] * spacing, _BUCKET_SHAPE[1] * spacing)
+        complete = Box(
+            window.west if window.west > survey.west else -math.inf,
+            window.south if window.south > survey.south else -math.inf,
+            window.east if window.east < survey.east else math.inf,
+            window.north if window.north < survey.north else math.inf,
+        )
+        return Index(buckets, spacing, complete, survey, np.array([math.inf, math.inf, -math.inf, -math.inf]))
+
+    def settle(self, xs: np.ndarray, ys: np.ndarray, reach: float, search: Callable[[Index, np.ndarray], None]) -> None:
+        """Call `search(index, pending)` with ever wider indexes until it has cleared every node of the mask.
+
+        It is not called at all if there is no point within `reach` of the nodes (xs[col], ys[row]).
+        """
+        nodes = _bounds(xs, ys)
+        if not self.store.may_have_points(nodes.grown(1.001 * reach)):
+            return
+        pending = np.ones((len(ys), len(xs)), bool)
+        first_halo = _FIRST_HALO_SPACINGS * self.spacing
+        if reach < 2 * first_halo:
+            first_halo = 1.001 * reach + 1e-5
+        window, halo, wanted = nodes.grown(first_halo), first_halo, None
+        while True:
+            index = self.index(window)
+            search(index, pending)
+            if not pending.any():
+                return
+            halo *= 4
+            nodes = _bounds(xs[pending.any(axis=0)], ys[pending.any(axis=1)])
+            missed = Box(*index.wanted.tolist()).grown(self.spacing)
+            wanted = wanted.union(missed) if wanted else missed
+            # A wider index usually turns up near points that make most of what was wanted needless.
+            window = nodes.grown(first_halo).union(wanted.clipped(nodes.grown(halo)))
+
+
+def _bounds(xs: np.ndarray, ys: np.ndarray) -> Box:
+    return Box(float(xs.min()), float(ys.min()), float(xs.max()), float(ys.max()))
+
+
+class GriddingMethod(Protocol):
+    def __call__(self, points: Neighbourhood, grid: Grid, tile: Tile) -> np.ndarray:
+        """The values of a tile, as (rows, cols) or (bands, rows, cols), with NaN for void."""
+
+
+def tile_side(points: Neighbourhood, grid: Grid, threads: int) -> int:
+    """A power of two that keeps a tile's points in the processor's cache, and every thread at work."""
+    points_per_cell = abs(grid.x.step * grid.y.step) / points.spacing**2
+    side = BLOCK
+    while side > 1 and side * side * points_per_cell > 2 * _POINTS_PER_TILE:
+        side //= 2
+    while side > 64 and grid.tile_count(side) < 4 * thread_count(threads):
+        side //= 2
+    return side
+
+
+def grid_tiles(
+    method: GriddingMethod, points: Neighbourhood, grid: Grid, side: int | None, threads: int, stage: Stage
+) -> Iterator[tuple[Tile, np.ndarray]]:
+    """Run a method over all tiles of a grid, on a pool of threads."""
+    side = side or tile_side(points, grid, threads)
+    results = in_order(lambda tile: (tile, method(points, grid, tile)), grid.tiles(side), threads)
+    for done, result in enumerate(results, 1):
+        yield result
+        stage.reach(done / grid.tile_count(side))

@@ -1,0 +1,1 @@
+"""Compiled functions, arrays in and arrays out: no files, no QGIS, no GDAL."""
