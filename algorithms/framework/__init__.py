@@ -1,0 +1,1 @@
+"""What the algorithms share: their life cycle, common parameters, styles and version differences."""

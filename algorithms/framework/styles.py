@@ -1,0 +1,70 @@
+"""How results look when QGIS loads them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from qgis.core import (
+    QgsColorRampShader,
+    QgsGradientColorRamp,
+    QgsGradientStop,
+    QgsProcessingContext,
+    QgsProcessingLayerPostProcessorInterface,
+    QgsRasterShader,
+    QgsSingleBandPseudoColorRenderer,
+)
+from qgis.PyQt.QtGui import QColor
+
+from . import compat
+
+Style = Callable[[Any], None]
+
+ELEVATION_COLOURS = ("#2f7d5b", "#8fbf6a", "#eadf9b", "#c9975b", "#8c6248", "#f4f1ec")
+_SAMPLED_CELLS = 250_000
+
+
+def _value_range(layer: Any) -> tuple[float, float]:
+    low, high = layer.dataProvider().cumulativeCut(1, 0.005, 0.995, layer.extent(), _SAMPLED_CELLS)
+    return (low, high) if low < high else (low - 1, low + 1) if low == high else (0.0, 1.0)
+
+
+def _ramp(layer: Any, colours: Sequence[str], low: float, high: float) -> None:
+    stops = [QgsGradientStop(place / (len(colours) - 1), QColor(colour)) for place, colour in enumerate(colours)]
+    gradient = QgsGradientColorRamp(stops[0].color, stops[-1].color, False, stops[1:-1])
+    ramp = QgsColorRampShader(low, high, gradient, compat.SMOOTH_RAMP)
+    values = [low + stop.offset * (high - low) for stop in stops]
+    ramp.setColorRampItemList(
+        [QgsColorRampShader.ColorRampItem(value, stop.color, f"{value:.5g}") for value, stop in zip(values, stops)]
+    )
+    shader = QgsRasterShader(low, high)
+    shader.setRasterShaderFunction(ramp)
+    renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, shader)
+    renderer.setClassificationMin(low)
+    renderer.setClassificationMax(high)
+    layer.setRenderer(renderer)
+
+
+def elevation(layer: Any) -> None:
+    _ramp(layer, ELEVATION_COLOURS, *_value_range(layer))
+
+
+class _Styler(QgsProcessingLayerPostProcessorInterface):
+    def __init__(self, style: Style) -> None:
+        super().__init__()
+        self._style = style
+
+    def postProcessLayer(self, layer: Any, context: QgsProcessingContext, feedback: Any) -> None:
+        if layer.isValid():
+            self._style(layer)
+            layer.triggerRepaint()
+
+
+# QGIS takes the C++ half of a post-processor only; without a reference here the Python half is collected.
+_stylers: list[_Styler] = []
+
+
+def style_when_loaded(context: QgsProcessingContext, output: str | None, style: Style) -> None:
+    if output and context.willLoadLayerOnCompletion(output):
+        _stylers.append(_Styler(style))
+        context.layerToLoadOnCompletionDetails(output).setPostProcessor(_stylers[-1])
