@@ -1,0 +1,1 @@
+"""DEMsmith beside its peers. Start with benchmarks/run."""

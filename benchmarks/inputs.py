@@ -1,0 +1,56 @@
+"""The generated inputs of the benchmarks. Each is made once, in the working folder."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+import laspy
+import numpy as np
+
+from ..engine.crs import Crs
+from ..engine.sample_site import SampleSite
+from ..engine.samplesurvey import CRS, SOUTH, WEST
+
+TILE_POINTS, TILE_WIDTH, TILE_HEIGHT, TILE_CELL = 6_940_000, 300, 380, 0.25
+TILE_REGION = f"-R{WEST:.0f}/{WEST + TILE_WIDTH:.0f}/{SOUTH:.0f}/{SOUTH + TILE_HEIGHT:.0f}"
+
+
+def made_once(name: str, make: Callable[[str], object]) -> str:
+    if not Path(name).exists():
+        make(f"partial-{name}")
+        os.replace(f"partial-{name}", name)
+    return name
+
+
+def write_random_points(path: str, site: SampleSite, count: int, area: tuple[float, ...] | None = None) -> None:
+    """Ground points in random places and in random order, within west, south, east, north of the site."""
+    west, south, east, north = area or (0, 0, site.width, site.height)
+    random = np.random.default_rng([int(west), int(south)])
+    header = laspy.LasHeader(version="1.2", point_format=1)
+    header.scales, header.offsets = np.full(3, 0.001), np.array([WEST, SOUTH, 0])
+    header.vlrs.append(laspy.vlrs.known.WktCoordinateSystemVlr(Crs.from_text(CRS, "CRS").reference().ExportToWkt()))
+    with laspy.open(path, mode="w", header=header) as writer:
+        for done in range(0, count, 1_000_000):
+            points = laspy.ScaleAwarePointRecord.zeros(min(1_000_000, count - done), header=header)
+            x, y = random.uniform(west, east, len(points)), random.uniform(south, north, len(points))
+            points.x, points.y, points.z = (
+                WEST + x,
+                SOUTH + y,
+                site.ground(x, y) + random.normal(0, 0.02, len(x)),
+            )
+            points.classification[:] = 2
+            points.return_number[:] = points.number_of_returns[:] = 1
+            writer.write_points(points)
+
+
+def tile(extension: str = "las") -> str:
+    """6.94 M points on 300 × 380 m, the size of the tile in Sharma et al. (2016)."""
+    site = SampleSite(TILE_WIDTH, TILE_HEIGHT, seed=1)
+    return made_once(f"tile.{extension}", lambda path: write_random_points(path, site, TILE_POINTS))
+
+
+def tile_as_doubles() -> str:
+    """The same points as binary x, y, z, which is GMT's fastest input."""
+    return made_once("tile.bin", lambda path: np.ascontiguousarray(laspy.read(tile()).xyz).tofile(path))

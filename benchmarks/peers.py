@@ -1,0 +1,42 @@
+"""The peers that are Python libraries, each as a process from file to file:  peers.py FUNCTION ARGUMENT…
+
+Each imports its own library, so that none pays for another's.
+"""
+
+import sys
+from typing import Any
+
+
+def _whitebox() -> Any:
+    import whitebox_workflows
+
+    environment = whitebox_workflows.WbEnvironment()
+    environment.verbose = False
+    return environment
+
+
+def whitebox_idw(points: str, cell: str, radius: str) -> None:
+    wbe = _whitebox()
+    dem = wbe.lidar.interpolation_gridding.lidar_idw_interpolation(
+        input=wbe.read_lidar(points), resolution=float(cell), weight=2.0, search_radius=float(radius)
+    )
+    wbe.write_raster(dem, "whitebox.tif")
+
+
+def scipy_idw(points: str, cell: str) -> None:
+    """Eight neighbours from a k-d tree on all cores. Nothing is written."""
+    import laspy
+    import numpy as np
+    from scipy.spatial import cKDTree
+
+    cloud, size = laspy.read(points), float(cell)
+    places, heights = np.column_stack([cloud.x, cloud.y]), np.asarray(cloud.z)
+    axes = [np.arange(low + size / 2, high, size) for low, high in zip(cloud.header.mins[:2], cloud.header.maxs)]
+    nodes = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
+    distances, nearest = cKDTree(places, balanced_tree=False, compact_nodes=False).query(nodes, k=8, workers=-1)
+    weights = 1 / np.maximum(distances, 1e-9) ** 2
+    print(((weights * heights[nearest]).sum(axis=1) / weights.sum(axis=1)).mean())
+
+
+if __name__ == "__main__":
+    globals()[sys.argv[1]](*sys.argv[2:])

@@ -1,0 +1,1 @@
+"""A module for each topic, with a function `run(bench)` that prints its tables."""
