@@ -11,7 +11,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
@@ -36,6 +36,7 @@ class Bench:
     real_data: Path | None
     runs: int
     peers: bool
+    _peer_costs: dict[tuple[str, ...], Cost] = field(default_factory=dict)
 
     def ours(self, job: Job, *, warm: bool = True, **environment: str) -> Cost:
         """The worker process, file to file. A first, untimed run fills the compile cache."""
@@ -49,7 +50,10 @@ class Bench:
         return self._median(lambda: run_once(words))
 
     def peer(self, *words: str) -> Cost | None:
-        return self.command(*words) if self.peers else None
+        """Measured once, however many rows it stands in."""
+        if self.peers and words not in self._peer_costs:
+            self._peer_costs[words] = self.command(*words)
+        return self._peer_costs.get(words)
 
     def python_peer(self, name: str, *arguments: object) -> Cost | None:
         """A function of peers.py, in a process of its own."""

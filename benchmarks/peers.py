@@ -23,6 +23,12 @@ def whitebox_idw(points: str, cell: str, radius: str) -> None:
     wbe.write_raster(dem, "whitebox.tif")
 
 
+def whitebox_tin(points: str, cell: str) -> None:
+    wbe = _whitebox()
+    dem = wbe.lidar.interpolation_gridding.lidar_tin_gridding(input=wbe.read_lidar(points), resolution=float(cell))
+    wbe.write_raster(dem, "whitebox.tif")
+
+
 def scipy_idw(points: str, cell: str) -> None:
     """Eight neighbours from a k-d tree on all cores. Nothing is written."""
     import laspy

@@ -15,7 +15,7 @@ from .io.raster_writer import RasterTarget, RasterWriter
 from .jobs.gridding import GriddingJob
 from .lattice import Grid, Tile
 from .sources import open_sources
-from .survey import Survey, read_survey
+from .survey import XYZ, Columns, Survey, read_survey
 from .tiler import GriddingMethod, Neighbourhood, grid_tiles
 
 # The default search radius in point spacings: enough to close the gaps that trees and houses leave in the
@@ -34,22 +34,26 @@ class Gridding:
     stage: Stage
 
     @classmethod
-    def prepare(cls, job: GriddingJob, stage: Stage) -> Gridding:
+    def prepare(
+        cls, job: GriddingJob, stage: Stage, columns: Columns = XYZ, cell_size_y: float | None = None
+    ) -> Gridding:
         sources = open_sources(job, stage)
         plan = GridPlan(job, sources.crs, stage)
-        survey = read_survey(job, sources, stage.part(0, 0.4))
-        grid = plan.grid(survey.store.bounds, survey.spacing, survey.store.count)
+        survey = read_survey(job, sources, stage.part(0, 0.4), columns)
+        grid = plan.grid(survey.store.bounds, survey.spacing, survey.store.count, cell_size_y)
         return cls(job, survey, grid, plan.crs, stage.part(0.4, 1))
 
     @property
     def points(self) -> Neighbourhood:
         return Neighbourhood(self.survey.store, self.survey.spacing)
 
-    def radius(self, asked: float | None) -> float:
+    def radius(self, asked: float | None, neighbours: int = 8) -> float:
         """The search radius that was asked for, or else one that suits the points and the cells."""
         if asked is not None:
             return float(asked)
-        radius = two_digits(max(_RADIUS_SPACINGS * self.survey.spacing, self.grid.cell_size))
+        radius = two_digits(
+            max(max(_RADIUS_SPACINGS, 1.5 * neighbours**0.5) * self.survey.spacing, 3 * self.grid.cell_size)
+        )
         self.stage.info(f"RADIUS: {radius:g}, chosen to suit the data.")
         return radius
 
@@ -62,8 +66,9 @@ class Gridding:
                 writer.write(tile, heights)
         self.report_voids(writer.void_cells)
 
-    def report_voids(self, count: int) -> None:
+    def report_voids(self, count: int, remedy: str | None = None) -> None:
+        remedy = remedy or "A larger RADIUS fills more."
         if count == self.grid.cells:
-            self.stage.warn("Every cell is void. Raise RADIUS, or check that the grid lies on the points.")
+            self.stage.warn(f"Every cell is void. Check that the grid lies on the points. {remedy}")
         elif count:
-            self.stage.info(f"{count:,} cells ({count / self.grid.cells:.1%}) are void. A larger RADIUS fills more.")
+            self.stage.info(f"{count:,} cells ({count / self.grid.cells:.1%}) are void. {remedy}")

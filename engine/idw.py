@@ -33,7 +33,7 @@ class SectorIdw:
         def search(index: Index, pending: np.ndarray) -> None:
             sector_heights(index, xs, ys, pending, corners, reach, self.rule, found)
 
-        points.settle(xs, ys, reach, search)
+        points.settle(xs, ys[:, None], reach, search)
         cells = np.empty((tile.rows, tile.cols), np.float32)
         mean_of_corners(corners, cells)
         return cells
@@ -52,7 +52,7 @@ class ClassicIdw:
         def search(index: Index, pending: np.ndarray) -> None:
             classic_heights(index, xs, ys, pending, cells, reach, self.rule, self.neighbours, found)
 
-        points.settle(xs, ys, reach, search)
+        points.settle(xs, ys[:, None], reach, search)
         return cells
 
 

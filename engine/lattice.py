@@ -67,6 +67,13 @@ class Axis(NamedTuple):
     def at(self, places: np.ndarray) -> np.ndarray:
         return self.origin + (self.first + places) * self.step
 
+    def cells_of(self, coordinates: np.ndarray) -> np.ndarray:
+        """The cell that holds each coordinate. One on an edge is in the cell that starts there, or the last."""
+        places = (coordinates - self.origin) / self.step - self.first
+        cells = np.floor(places + _ON_LATTICE).astype(np.int64)
+        cells[(cells == self.cells) & (places < self.cells + _ON_LATTICE)] -= 1
+        return cells
+
     def edge(self, number: int) -> float:
         # In decimal, so that cells of 0.1 start at 885022.1 and not at 885022.1000000001.
         return self.origin + float(Decimal(self.first + number) * Decimal(repr(self.step))) + 0.0

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from .attributes import find_attribute
 from .crs import Crs
 from .density import point_spacing
 from .errors import DemsmithError
+from .expression.parser import Formula
 from .feedback import Stage
 from .io.source import Chunk, Source
 from .jobs.point_input import PointInput
@@ -21,6 +23,41 @@ from .threads import in_order
 _GROUND, _ALL = Selection("ground"), Selection("all")
 # No airborne survey is this dense in metres or feet, and none is this sparse in degrees.
 _SPACING_IN_DEGREES = 0.002
+
+
+@dataclass(frozen=True)
+class Columns:
+    """What is kept of each point.
+
+    After x and y comes z, or the attribute `value` in its place; then the attributes that `formula` reads;
+    then, if `numbered`, a number that rises with the point's place in the input.
+    """
+
+    value: str | None = None
+    formula: Formula | None = None
+    numbered: bool = False
+
+    def attributes(self, source: Source) -> list[str]:
+        names = [find_attribute(source, self.value, "ATTRIBUTE")] if self.value else []
+        if self.formula:
+            names += [find_attribute(source, name, self.formula.parameter) for name in self.formula.attributes]
+        return names
+
+    def read(self, source: Source, chunk: Chunk, keep: np.ndarray, chunk_number: int) -> np.ndarray:
+        names = self.attributes(source)
+        if self.value:
+            keep = keep & np.isfinite(chunk.attribute(names[0]))
+        first = 2 if self.value else 3
+        points = np.empty((np.count_nonzero(keep), first + len(names) + self.numbered))
+        chunk.coordinates(keep, points)
+        for column, name in enumerate(names, first):
+            points[:, column] = chunk.attribute(name)[keep]
+        if self.numbered:
+            points[:, -1] = chunk_number * 2.0**24 + np.arange(len(points))
+        return points
+
+
+XYZ = Columns()
 
 
 @dataclass(frozen=True)
@@ -37,21 +74,21 @@ class Survey:
         return self.sources.crs
 
 
-def read_survey(job: PointInput, sources: Sources, stage: Stage) -> Survey:
+def read_survey(job: PointInput, sources: Sources, stage: Stage, columns: Columns = XYZ) -> Survey:
     if sources.crs.in_degrees:
         raise _degrees_error(sources, f"is in {sources.crs.name}, whose coordinates are degrees")
-    selection, batches = _read_batches(job, sources, stage.part(0, 0.95))
+    selection, batches = _read_batches(job, sources, columns, stage.part(0, 0.95))
     if not batches:
         raise DemsmithError(
             f"No points are left after selection: none of the {sources.count:,} points in {sources.name} are "
-            f"{selection} that are not withheld. Choose other POINTS, or classify the points first."
+            f"{selection} that are not withheld. Change POINTS or FILTER, or classify the points first."
         )
     store = PointStore(batches)
     survey = Survey(sources, selection, store, point_spacing(store, job.threads))
     if _looks_like_degrees(survey):
         raise _degrees_error(sources, "has coordinates that look like degrees of longitude and latitude")
     why = ""
-    if job.points == "auto":
+    if job.points == "auto" and not selection.filter:
         why = ", as POINTS is auto and the input has " + ("ground" if selection == _GROUND else "no ground class")
     stage.info(f"Using {store.count:,} of {sources.count:,} points: {selection}{why}.")
     stage.info(f"They lie about {survey.spacing:.3g} map units apart. CRS: {sources.crs.name}.")
@@ -59,29 +96,28 @@ def read_survey(job: PointInput, sources: Sources, stage: Stage) -> Survey:
     return survey
 
 
-def _read_batches(job: PointInput, sources: Sources, stage: Stage) -> tuple[Selection, list[Batch]]:
+def _read_batches(job: PointInput, sources: Sources, columns: Columns, stage: Stage) -> tuple[Selection, list[Batch]]:
     """One pass serves `auto` too: all points are kept only until the first ground point turns up."""
-    undecided = job.points == "auto"
-    asked = _GROUND if undecided else Selection(job.points)
+    formula = job.filter_formula()
+    undecided = job.points == "auto" and formula is None
+    asked = _GROUND if undecided else Selection("all" if job.points == "auto" else job.points, formula)
+    needed = [asked.attributes(source) | set(columns.attributes(source)) for source in sources.files]
 
-    def tasks() -> Iterator[tuple[Source, Callable[[], Chunk]]]:
-        for source in sources.files:
-            for load in source.chunks(asked.attributes, job.threads):
-                yield source, load
-
-    def read(task: tuple[Source, Callable[[], Chunk]]) -> tuple[int, Selection, Batch | None]:
-        source, load = task
+    def read(task: tuple[int, tuple[Source, Callable[[], Chunk]]]) -> tuple[int, Selection, Batch | None]:
+        number, (source, load) = task
         chunk, selection = load(), asked
-        keep = selection.mask(chunk, source.attributes)
+        keep = selection.mask(chunk, source)
         if undecided and not keep.any():
-            selection, keep = _ALL, _ALL.mask(chunk, source.attributes)
-        points = np.empty((np.count_nonzero(keep), 3))
-        chunk.coordinates(keep, points)
+            selection, keep = _ALL, _ALL.mask(chunk, source)
+        points = columns.read(source, chunk, keep, number)
         return len(chunk), selection, Batch.of(points) if len(points) else None
 
+    tasks = (
+        (source, load) for source, names in zip(sources.files, needed) for load in source.chunks(names, job.threads)
+    )
     batches: list[Batch] = []
     done = 0
-    for count, selection, batch in in_order(read, tasks(), job.threads, ahead=1):
+    for count, selection, batch in in_order(read, enumerate(tasks), job.threads, ahead=1):
         if undecided and selection == _GROUND:
             undecided, batches = False, []
         if batch is not None and (undecided or selection == asked):

@@ -34,10 +34,10 @@ class Neighbourhood:
     store: PointStore
     spacing: float
 
-    def index(self, window: Box, points: np.ndarray | None = None) -> Index:
-        """An index of the points within the window, or of those given as standing for them."""
+    def index(self, window: Box) -> Index:
+        """An index of the points within the window."""
         survey = self.store.bounds
-        points = self.store.gather(window) if points is None else points
+        points = self.store.gather(window)
         bounds = (
             Box(*bounds_of(points)[:4]) if len(points) else Box(window.west, window.south, window.west, window.south)
         )
@@ -56,12 +56,12 @@ class Neighbourhood:
     def settle(self, xs: np.ndarray, ys: np.ndarray, reach: float, search: Callable[[Index, np.ndarray], None]) -> None:
         """Call `search(index, pending)` with ever wider indexes until it has cleared every node of the mask.
 
-        It is not called at all if there is no point within `reach` of the nodes (xs[col], ys[row]).
+        It is not called at all if there is no point within `reach` of the nodes, whose xs and ys broadcast.
         """
         nodes = _bounds(xs, ys)
         if not self.store.may_have_points(nodes.grown(1.001 * reach)):
             return
-        pending = np.ones((len(ys), len(xs)), bool)
+        pending = np.ones(np.broadcast_shapes(xs.shape, ys.shape), bool)
         first_halo = _FIRST_HALO_SPACINGS * self.spacing
         if reach < 2 * first_halo:
             first_halo = 1.001 * reach + 1e-5
@@ -72,11 +72,18 @@ class Neighbourhood:
             if not pending.any():
                 return
             halo *= 4
-            nodes = _bounds(xs[pending.any(axis=0)], ys[pending.any(axis=1)])
+            nodes = _bounds(*(np.broadcast_to(axis, pending.shape)[pending] for axis in (xs, ys)))
             missed = Box(*index.wanted.tolist()).grown(self.spacing)
             wanted = wanted.union(missed) if wanted else missed
             # A wider index usually turns up near points that make most of what was wanted needless.
             window = nodes.grown(first_halo).union(wanted.clipped(nodes.grown(halo)))
+
+    def groups(self, places: np.ndarray) -> list[np.ndarray]:
+        """The row numbers of scattered places, in groups that each cover about a tile's worth of points."""
+        side = math.sqrt(_POINTS_PER_TILE) * self.spacing
+        _, homes = np.unique(np.floor(places[:, 0] / side) + 1j * np.floor(places[:, 1] / side), return_inverse=True)
+        order = np.argsort(homes, kind="stable")
+        return np.split(order, np.flatnonzero(np.diff(homes[order])) + 1) if len(order) else []
 
 
 def _bounds(xs: np.ndarray, ys: np.ndarray) -> Box:

@@ -100,8 +100,9 @@ class Algorithm(QgsProcessingAlgorithm):
         form.whole("THREADS", "Threads (0 for all cores)", "The result is the same for any number.", advanced=True)
 
     def checkParameterValues(self, parameters: dict[str, Any], context: QgsProcessingContext) -> tuple[bool, str]:
+        # QGIS's own check would refuse choices joined by commas, and says less about the rest.
         problem = objection(self, parameters, context)
-        return (False, problem) if problem else super().checkParameterValues(parameters, context)
+        return not problem, problem
 
     def processAlgorithm(
         self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback

@@ -7,6 +7,7 @@ from typing import Any
 
 from qgis.core import (
     QgsProcessingAlgorithm,
+    QgsProcessingOutputRasterLayer,
     QgsProcessingParameterBoolean,
     QgsProcessingParameterCrs,
     QgsProcessingParameterEnum,
@@ -16,6 +17,7 @@ from qgis.core import (
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterDestination,
     QgsProcessingParameterRasterLayer,
+    QgsProcessingParameterString,
 )
 from qgis.PyQt.QtCore import QCoreApplication
 
@@ -66,6 +68,9 @@ class Form:
     def switch(self, name: str, label: str, hint: str, *, advanced: bool = False) -> None:
         self.add(QgsProcessingParameterBoolean(name, label, self.default(name)), hint, advanced)
 
+    def text(self, name: str, label: str, hint: str, *, advanced: bool = False) -> None:
+        self.add(QgsProcessingParameterString(name, label, self.default(name) or None, optional=True), hint, advanced)
+
     def files(self, name: str, label: str, hint: str) -> None:
         self.add(QgsProcessingParameterMultipleLayers(name, label, compat.FILES, optional=True), hint)
 
@@ -89,3 +94,7 @@ class Form:
     def file_output(self, name: str, label: str, hint: str, file_filter: str) -> None:
         extra = self.default(name) is None
         self.add(QgsProcessingParameterFileDestination(name, label, file_filter, None, extra, not extra), hint)
+
+    def raster_result(self, name: str, label: str) -> None:
+        """A raster whose path the algorithm chooses."""
+        self._algorithm.addOutput(QgsProcessingOutputRasterLayer(name, tr(label)))

@@ -16,6 +16,13 @@ def point_input(form: Form) -> None:
         "Withheld points and noise (classes 7 and 18) stay out.",
         POINT_CHOICES,
     )
+    form.text(
+        "FILTER",
+        "Filter",
+        "A condition such as Echo[last] and Generic[Intensity > 40], or Class[ground water]. With one, auto takes "
+        "all points that pass it.",
+        advanced=True,
+    )
     form.crs(
         "CRS",
         "Assign a CRS",

@@ -21,6 +21,7 @@ from . import compat
 Style = Callable[[Any], None]
 
 ELEVATION_COLOURS = ("#2f7d5b", "#8fbf6a", "#eadf9b", "#c9975b", "#8c6248", "#f4f1ec")
+MAGNITUDE_COLOURS = ("#fdf6d8", "#9fd3b4", "#3fa0b8", "#2b5aa0", "#1b1f52")
 _SAMPLED_CELLS = 250_000
 
 
@@ -47,6 +48,10 @@ def _ramp(layer: Any, colours: Sequence[str], low: float, high: float) -> None:
 
 def elevation(layer: Any) -> None:
     _ramp(layer, ELEVATION_COLOURS, *_value_range(layer))
+
+
+def magnitude(layer: Any) -> None:
+    _ramp(layer, MAGNITUDE_COLOURS, *_value_range(layer))
 
 
 class _Styler(QgsProcessingLayerPostProcessorInterface):

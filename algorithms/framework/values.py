@@ -46,6 +46,8 @@ def objection(algorithm: QgsProcessingAlgorithm, parameters: dict[str, Any], con
     for definition in algorithm.parameterDefinitions():
         value, kind = _given(definition, parameters, context), definition.type()
         if value is None:
+            if definition.defaultValue() is None and not definition.flags() & compat.OPTIONAL:
+                return f"{definition.name()} ({definition.description()}) is missing. Give it a value."
             continue
         wanted = ""
         if kind == "number" and not _is_number(value):

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from .grid_output import GridOutput
 from .point_input import PointInput
 
+MAX_NEIGHBOURS = 256
+
 
 @dataclass(frozen=True)
 class GriddingJob(PointInput, GridOutput):

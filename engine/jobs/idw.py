@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .gridding import GriddingJob
+from .gridding import MAX_NEIGHBOURS, GriddingJob
 
 IDW_METHODS = ("sectors", "classic")
-MAX_NEIGHBOURS = 256
 MAX_POWER = 32
 
 

@@ -1,0 +1,167 @@
+"""Local kriging with a linear drift, for the variogram γ(h) = nugget + sill · (h / lag)^power.
+
+Heights are taken as increments from each node's nearest point, whose covariances γᵢ₀ + γⱼ₀ − γᵢⱼ are positive
+definite. That removes the constant drift and lets Cholesky solve the system without pivoting, so a group of
+nodes can go through it side by side in the processor's vector lanes.
+
+The nugget is noise of measurement: the surface does not jump to a point that lies on a node, and the kriging
+deviation is that of a new measurement there.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import inlined, kernel, part
+from .patches import Patches
+
+LANES = 32
+# Below the covariances of the increments come four right-hand sides.
+_NODE, _EAST, _NORTH, _VALUE = range(4)
+_ON_A_LINE = 1e-10
+
+
+class Variogram(NamedTuple):
+    nugget: float
+    sill: float
+    lag: float
+    power: float
+
+
+class Workspace(NamedTuple):
+    """Lanes are the last axis. `places` and `to_nearest` have a row for each neighbour, then one for the node."""
+
+    system: np.ndarray
+    places: np.ndarray
+    to_nearest: np.ndarray
+    sums: np.ndarray
+
+
+def workspace(neighbours: int) -> Workspace:
+    return Workspace(
+        np.zeros((neighbours + 4, neighbours + 1, LANES)),
+        np.zeros((4, neighbours + 1, LANES)),
+        np.zeros((neighbours + 1, LANES)),
+        np.zeros(LANES),
+    )
+
+
+@inlined
+def power_of(base: float, exponent: float) -> float:
+    """base ** exponent to about 1e-12, in plain arithmetic that can be vectorised, unlike the library's."""
+    bits = np.float64(base + 1e-150).view(np.int64)
+    # Split into a power of two and a mantissa between √½ and √2.
+    twos = (bits - 0x3FE6A09E667F3BCD) >> 52
+    mantissa = np.int64(bits - (twos << 52)).view(np.float64)
+    ratio = (mantissa - 1) / (mantissa + 1)
+    r2 = ratio * ratio
+    series = 1 + r2 * (1 / 3 + r2 * (1 / 5 + r2 * (1 / 7 + r2 * (1 / 9 + r2 * (1 / 11 + r2 * (1 / 13))))))
+    logarithm = exponent * (np.float64(np.int32(twos)) + ratio * series * (2 / math.log(2)))
+    whole = np.floor(logarithm + 0.5)
+    t = (logarithm - whole) * math.log(2)
+    tail = 1 / 120 + t * (1 / 720 + t * (1 / 5040 + t * (1 / 40320 + t * (1 / 362880 + t * (1 / 3628800)))))
+    growth = 1 + t * (1 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t * tail))))
+    return growth * np.int64((np.int64(np.int32(whole)) + 1023) << 52).view(np.float64)
+
+
+@part
+def _semivariances(places: np.ndarray, one: int, other: int, nugget: float, power: float, out: np.ndarray) -> None:
+    x1, y1, x2, y2 = places[0, one], places[1, one], places[0, other], places[1, other]
+    for lane in range(LANES):
+        out[lane] = nugget + power_of((x1[lane] - x2[lane]) ** 2 + (y1[lane] - y2[lane]) ** 2, 0.5 * power)
+
+
+@part
+def _load(patches: Patches, first: int, lag: float, places: np.ndarray) -> None:
+    """x and y in lags, value, and 1 for a point that exists. The last row stays the node, at the origin."""
+    for lane in range(LANES):
+        node = min(first + lane, len(patches.counts) - 1)
+        for place in range(patches.east.shape[1]):
+            places[0, place, lane] = patches.east[node, place] / lag
+            places[1, place, lane] = patches.north[node, place] / lag
+            places[2, place, lane] = patches.values[node, place]
+            places[3, place, lane] = place < patches.counts[node]
+        places[3, patches.east.shape[1], lane] = 1.0
+
+
+@part
+def _assemble(size: int, nugget: float, power: float, space: Workspace) -> None:
+    """Rows and columns 1 to size − 1 are the increments. A missing point gets a row of the identity."""
+    system, places, to_nearest = space.system, space.places, space.to_nearest
+    for row in range(1, size + 1):
+        own, exists = to_nearest[row], places[3, row]
+        _semivariances(places, row, 0, nugget, power, own)
+        for col in range(1, row):
+            entry, other, other_exists = system[row, col], to_nearest[col], places[3, col]
+            _semivariances(places, row, col, nugget, power, entry)
+            for lane in range(LANES):
+                entry[lane] = (own[lane] + other[lane] - entry[lane]) * exists[lane] * other_exists[lane]
+        for lane in range(LANES):
+            system[row, row, lane] = 2 * own[lane] if exists[lane] else 1.0
+        for axis in range(3):
+            entry, here, there = system[size + _EAST + axis, row], places[axis, row], places[axis, 0]
+            for lane in range(LANES):
+                entry[lane] = (here[lane] - there[lane]) * exists[lane]
+
+
+@part
+def _factorise(size: int, system: np.ndarray, sums: np.ndarray) -> None:
+    """Cholesky by columns, which also substitutes the right-hand sides forward. The diagonal is kept inverted."""
+    for col in range(1, size):
+        pivot = system[col, col]
+        for row in range(col, size + 4):
+            entry = system[row, col]
+            for lane in range(LANES):
+                sums[lane] = entry[lane]
+            for inner in range(1, col):
+                left, right = system[row, inner], system[col, inner]
+                for lane in range(LANES):
+                    sums[lane] -= left[lane] * right[lane]
+            if row == col:
+                for lane in range(LANES):
+                    entry[lane] = 1 / math.sqrt(sums[lane])
+            else:
+                for lane in range(LANES):
+                    entry[lane] = sums[lane] * pivot[lane]
+
+
+@inlined
+def _dot(system: np.ndarray, size: int, one: int, other: int, lane: int) -> float:
+    total = 0.0
+    for col in range(1, size):
+        total += system[size + one, col, lane] * system[size + other, col, lane]
+    return total
+
+
+@kernel
+def krige(patches: Patches, model: Variogram, space: Workspace, values: np.ndarray, deviations: np.ndarray) -> None:
+    """The estimate and its standard deviation at each node that has a point.
+
+    Points on one line cannot tell the drift, and are kriged without it.
+    """
+    size, system, places = patches.east.shape[1], space.system, space.places
+    for first in range(0, len(values), LANES):
+        _load(patches, first, model.lag, places)
+        _assemble(size, model.nugget / model.sill, model.power, space)
+        _factorise(size, system, space.sums)
+        for lane in range(min(LANES, len(values) - first)):
+            if patches.counts[first + lane] <= 0:
+                continue
+            value = places[2, 0, lane] + _dot(system, size, _NODE, _VALUE, lane)
+            variance = 2 * space.to_nearest[size, lane] - _dot(system, size, _NODE, _NODE, lane)
+            xx, yy = _dot(system, size, _EAST, _EAST, lane), _dot(system, size, _NORTH, _NORTH, lane)
+            xy = _dot(system, size, _EAST, _NORTH, lane)
+            determinant = xx * yy - xy * xy
+            if determinant > _ON_A_LINE * (xx + yy) ** 2:
+                # What the weights so far miss of the node's position, and the drift's share in making that up.
+                east = -places[0, 0, lane] - _dot(system, size, _EAST, _NODE, lane)
+                north = -places[1, 0, lane] - _dot(system, size, _NORTH, _NODE, lane)
+                along_x, along_y = (yy * east - xy * north) / determinant, (xx * north - xy * east) / determinant
+                value += along_x * _dot(system, size, _EAST, _VALUE, lane)
+                value += along_y * _dot(system, size, _NORTH, _VALUE, lane)
+                variance += along_x * east + along_y * north
+            values[first + lane] = value
+            deviations[first + lane] = math.sqrt(model.sill * max(variance, 0.0))

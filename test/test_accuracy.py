@@ -1,0 +1,12 @@
+"""Hold-out error on the six real surveys, against scipy's TIN."""
+
+from demsmith import GridJob
+from demsmith.benchmarks import holdout
+
+
+def test_the_best_methods_beat_the_tin(data):
+    methods = {"TIN": holdout.scipy_tin, "kriging": holdout.ours(GridJob, method="kriging")}
+    ratios = holdout.against_tin(
+        [holdout.rmse_by_method(holdout.split(data, name), methods) for name in holdout.DATA_SETS]
+    )
+    assert ratios["kriging"] <= 0.92
