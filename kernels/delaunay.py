@@ -85,7 +85,7 @@ def _intruder(index: Index, x: float, y: float, a: Vertex, b: Vertex, c: Vertex,
             if depth <= deepest:
                 on_vertex = (dx == b[0] and dy == b[1]) or (dx == c[0] and dy == c[1])
                 if not on_vertex and (depth < deepest or intruder == _EMPTY or _precedes(points, point, intruder)):
-                    deepest, intruder = depth, np.int64(point)
+                    deepest, intruder = depth, np.int64(point)  # type: ignore[assignment]
     return intruder, math.sqrt(centre_x * centre_x + centre_y * centre_y) + radius <= reach
 
 

@@ -21,7 +21,7 @@ def draw(x: float, y: float, z: float, seed: int) -> float:
     """Uniform in [0, 1). Coordinates count to 0.1 mm, so a file's own scale and offset do not matter."""
     state = mix(np.uint64(seed), np.int64(np.floor(x * 1e4 + 0.37)))
     state = mix(mix(state, np.int64(np.floor(y * 1e4 + 0.37))), np.int64(np.floor(z * 1e4 + 0.37)))
-    return np.int64(state >> np.uint64(11)) / 2.0**53
+    return float(np.int64(state >> np.uint64(11))) / 2.0**53
 
 
 @kernel

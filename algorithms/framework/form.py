@@ -7,7 +7,9 @@ from typing import Any
 
 from qgis.core import (
     QgsProcessingAlgorithm,
+    QgsProcessingOutputNumber,
     QgsProcessingOutputRasterLayer,
+    QgsProcessingOutputString,
     QgsProcessingParameterBoolean,
     QgsProcessingParameterCrs,
     QgsProcessingParameterEnum,
@@ -98,3 +100,12 @@ class Form:
     def raster_result(self, name: str, label: str) -> None:
         """A raster whose path the algorithm chooses."""
         self._algorithm.addOutput(QgsProcessingOutputRasterLayer(name, tr(label)))
+
+    def number_result(self, name: str, label: str) -> None:
+        self._algorithm.addOutput(QgsProcessingOutputNumber(name, tr(label)))
+
+    def text_result(self, name: str, label: str) -> None:
+        self._algorithm.addOutput(QgsProcessingOutputString(name, tr(label)))
+
+    def report(self, hint: str) -> None:
+        self.file_output("REPORT", "Report", hint, "HTML files (*.html)")

@@ -50,7 +50,7 @@ def objection(algorithm: QgsProcessingAlgorithm, parameters: dict[str, Any], con
                 return f"{definition.name()} ({definition.description()}) is missing. Give it a value."
             continue
         wanted = ""
-        if kind == "number" and not _is_number(value):
+        if kind in ("number", "band") and not _is_number(value):
             wanted = "a number, written with a decimal point and no unit"
         elif kind == "enum" and not set(_chosen(definition, value)) <= set(definition.options()):
             wanted = f"one of {', '.join(definition.options())}"
@@ -78,7 +78,7 @@ def job_fields(
         value = _given(definition, parameters, context)
         if value is None:
             continue
-        if kind == "number":
+        if kind in ("number", "band"):
             value = float(value)
         elif kind == "boolean":
             value = _YES_OR_NO[str(value).lower()]

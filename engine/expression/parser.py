@@ -175,7 +175,8 @@ class _Parser:
 
     def _items(self, names: dict[str, Any]) -> tuple[Any, ...]:
         """Numbers or these names, between spaces or commas, up to the closing bracket."""
-        tokens, items = self._tokens, []
+        tokens = self._tokens
+        items: list[Any] = []
         while not (items and tokens.skip("]")):
             sign = -1 if tokens.skip("-") else 1
             if tokens.ahead.kind == "number":
