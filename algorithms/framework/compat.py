@@ -6,6 +6,7 @@ from typing import Any
 
 import qgis.core
 from qgis.core import QgsCoordinateReferenceSystem
+from qgis.PyQt import QtCore
 
 
 def _first(*dotted_names: str) -> Any:
@@ -30,3 +31,23 @@ _WKT = _first("Qgis.CrsWktVariant.Preferred", "QgsCoordinateReferenceSystem.WKT_
 
 def wkt_of(crs: QgsCoordinateReferenceSystem) -> str | None:
     return str(crs.toWkt(_WKT)) if crs.isValid() else None
+
+
+POINT_LAYERS = _first("Qgis.ProcessingSourceType.VectorPoint", "QgsProcessing.TypeVectorPoint")
+LINE_LAYERS = _first("Qgis.ProcessingSourceType.VectorLine", "QgsProcessing.TypeVectorLine")
+POINT_GEOMETRY = _first("Qgis.GeometryType.Point", "QgsWkbTypes.PointGeometry")
+LINE_GEOMETRY = _first("Qgis.GeometryType.Line", "QgsWkbTypes.LineGeometry")
+POINT = _first("Qgis.WkbType.Point", "QgsWkbTypes.Point")
+LINE_STRING = _first("Qgis.WkbType.LineString", "QgsWkbTypes.LineString")
+ANY_VALIDITY = _first(
+    "Qgis.ProcessingFeatureSourceFlag.SkipGeometryValidityChecks",
+    "QgsProcessingFeatureSource.FlagSkipGeometryValidityChecks",
+)
+FAST_INSERT = _first("QgsFeatureSink.Flag.FastInsert", "QgsFeatureSink.FastInsert")
+NEW_PRIMARY_KEY = _first("QgsFeatureSink.SinkFlag.RegeneratePrimaryKey", "QgsFeatureSink.RegeneratePrimaryKey")
+
+
+def number_field(name: str, whole: bool = False) -> Any:
+    """Fields are typed by QMetaType from QGIS 3.38, and by QVariant before."""
+    kinds = QtCore.QMetaType.Type if qgis.core.Qgis.QGIS_VERSION_INT >= 33800 else QtCore.QVariant
+    return qgis.core.QgsField(name, kinds.LongLong if whole else kinds.Double)

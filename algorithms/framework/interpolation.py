@@ -1,0 +1,86 @@
+"""What the algorithms that interpolate in a DEM share."""
+
+from __future__ import annotations
+
+import contextlib
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingParameterBand,
+)
+
+from ...engine.errors import DemsmithError
+from ...engine.feedback import Feedback, Stage
+from ...engine.jobs.interpolation import INTERPOLATORS
+from . import compat
+from .form import Form
+from .values import job_fields
+
+
+def dem_parameters(form: Form) -> None:
+    form.raster("DEM", "DEM", "A raster of heights. Its cell centres are the known points.")
+    form.add(
+        QgsProcessingParameterBand("BAND", "Band", form.default("BAND"), "DEM", optional=True),
+        "The band that holds the heights. Its scale and offset are applied.",
+        advanced=True,
+    )
+
+
+def method_parameter(form: Form) -> None:
+    form.choice(
+        "METHOD",
+        "Interpolation method",
+        "bicubic suits most DEMs. biquintic is the most exact on smooth ground, bicubic-akima overshoots least of "
+        "the curved methods at walls and banks, and nearest gives the cell's own value.",
+        INTERPOLATORS,
+    )
+
+
+def fields_and_crs(
+    algorithm: QgsProcessingAlgorithm, parameters: dict[str, Any], context: QgsProcessingContext
+) -> tuple[dict[str, Any], QgsCoordinateReferenceSystem]:
+    """The job's fields, and the CRS that the DEM has in QGIS, which the user may have set by hand."""
+    layer = algorithm.parameterAsRasterLayer(parameters, "DEM", context)
+    fields = job_fields(algorithm, parameters, context)
+    crs = layer.crs() if layer else QgsCoordinateReferenceSystem()
+    if layer and crs != layer.dataProvider().crs():
+        fields["dem_crs"] = compat.wkt_of(crs)
+    return fields, crs
+
+
+class Within(Feedback):
+    """Shows a job's progress as one stretch of the algorithm's."""
+
+    def __init__(self, stage: Stage) -> None:
+        self._stage = stage
+
+    def info(self, text: str) -> None:
+        self._stage.info(text)
+
+    def warn(self, text: str) -> None:
+        self._stage.warn(text)
+
+    def progress(self, fraction: float) -> None:
+        self._stage.reach(fraction)
+
+    def is_cancelled(self) -> bool:
+        return self._stage.feedback.is_cancelled()
+
+
+@contextlib.contextmanager
+def exchange_folder() -> Iterator[Path]:
+    """Where coordinates go to the worker and heights come back."""
+    try:
+        with tempfile.TemporaryDirectory(prefix="demsmith-") as folder:
+            yield Path(folder)
+    except OSError as error:
+        raise DemsmithError(
+            f"A file cannot be written ({error}). Check that there is space for the output, and in "
+            f"{tempfile.gettempdir()}."
+        ) from error

@@ -1,0 +1,42 @@
+"""demsmith:resample"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsProcessingContext
+
+from ..engine.feedback import Feedback
+from ..engine.jobs.resample import ResampleJob
+from .framework import interpolation, sections, styles
+from .framework.algorithm import Algorithm
+from .framework.form import Form
+
+
+class ResampleAlgorithm(Algorithm):
+    JOB = ResampleJob
+    TITLE = "Resample DEM"
+    GROUP = "dem"
+    TAGS = "dem, resample, upsample, interpolate, align, warp, bicubic, biquintic, akima, cell size, resolution"
+    HELP = """Puts a DEM on a finer or shifted grid, or on that of another raster, by any of fifteen interpolators.
+
+    Each new cell takes the height of the interpolated surface at its centre. Without a cell size, the cells
+    become about half as wide. The CRS stays the same; a rotated DEM comes out north-up.
+
+    Voids keep their shape. Beside them and at the border, the method steps down to the highest order that the
+    valid cells allow, so no rim is lost.
+
+    Larger cells are not averaged: for that, use GDAL's Warp.
+
+    <b>Example:</b> to subtract two DEMs, resample one with the other as <i>Copy the grid of this raster</i>."""
+    STYLES = {"OUTPUT": styles.elevation}
+
+    def define(self, form: Form) -> None:
+        interpolation.dem_parameters(form)
+        interpolation.method_parameter(form)
+        sections.grid_output(form)
+        form.raster_output("OUTPUT", "Resampled DEM", "The format follows the extension.")
+
+    def execute(self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: Feedback) -> dict[str, Any]:
+        fields, _ = interpolation.fields_and_crs(self, parameters, context)
+        return self._launch(ResampleJob(**fields), feedback)

@@ -1,0 +1,167 @@
+"""demsmith:sample"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from qgis.core import (
+    QgsFeature,
+    QgsGeometry,
+    QgsProcessingContext,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterString,
+    QgsWkbTypes,
+)
+
+from ..engine.feedback import Feedback, Stage
+from ..engine.jobs.sample import SampleJob
+from .framework import compat, interpolation, styles, vector_styles
+from .framework.algorithm import Algorithm
+from .framework.form import Form
+from .framework.vector_input import VectorInput, reprojected, vector_parameter
+from .framework.vector_output import CHUNK, VectorOutputs, attribute_values, vector_output_parameter, with_numbers
+
+# Features are held in memory while the worker samples them, so that the layer is read only once. A larger
+# batch starts fewer workers and takes more memory.
+BATCH = 500_000
+_FIELD = "elevation"
+
+
+class SampleAlgorithm(Algorithm):
+    JOB = SampleJob
+    TITLE = "Sample DEM at points"
+    GROUP = "dem"
+    TAGS = "dem, sample, elevation, height, points, drape, interpolate, bicubic, biquintic, slope, aspect, z"
+    HELP = """Adds the interpolated height of a DEM to each point of a layer, and on request the slope and aspect.
+
+    Every feature and field is kept, and the layer may be in another CRS than the DEM. A point outside the DEM
+    or in a void cell gets NULL. Beside voids and at the border, the method steps down to the highest order that
+    the valid cells allow.
+
+    Slope and aspect are those of the interpolated surface at the point itself, in degrees. Aspect is the
+    downhill direction, clockwise from the DEM's north, and NULL on level ground.
+
+    The fields of a multipoint describe its first point, unless you split it. <i>Set Z</i> gives every point
+    its own height.
+
+    <b>Example:</b> to check a DEM against surveyed points, sample it and subtract <i>elevation</i> from the
+    surveyed height."""
+
+    def define(self, form: Form) -> None:
+        interpolation.dem_parameters(form)
+        vector_parameter(form, "LOCATIONS", "Points", "Points or multipoints, in any CRS.", "points")
+        interpolation.method_parameter(form)
+        form.switch("SLOPE", "Add the slope", "In degrees.")
+        form.switch("ASPECT", "Add the aspect", "The downhill direction, in degrees clockwise from north.")
+        form.add(
+            QgsProcessingParameterBoolean("SET_Z", "Set Z to the height", False),
+            "A point without a height keeps the Z that it has.",
+        )
+        form.add(
+            QgsProcessingParameterBoolean("SPLIT", "Split multipoints", False),
+            "Makes a feature of each point, with its own values.",
+            advanced=True,
+        )
+        form.add(
+            QgsProcessingParameterString("FIELD", "Name of the height field", _FIELD, optional=True),
+            "If the name is taken, a number is added to it.",
+            advanced=True,
+        )
+        vector_output_parameter(form, "OUTPUT", "Sampled points", "The points with their heights.", compat.POINT_LAYERS)
+
+    def execute(self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: Feedback) -> dict[str, Any]:
+        fields, dem_crs = interpolation.fields_and_crs(self, parameters, context)
+        set_z, split, name = fields.pop("set_z", False), fields.pop("split", False), fields.pop("field", "").strip()
+        points = VectorInput(self, parameters, "LOCATIONS", context, "points")
+        kind, kept = points.source.wkbType(), points.source.fields()
+        kind = QgsWkbTypes.singleType(kind) if split else kind
+        kind = QgsWkbTypes.addZ(kind) if set_z else kind
+
+        with interpolation.exchange_folder() as folder:
+            job = SampleJob(**fields, locations=str(folder / "locations.npy"), output=str(folder / "heights.npy"))
+            extras = [extra for extra in ("slope", "aspect") if getattr(job, extra)]
+            added = with_numbers(kept, {name or _FIELD: False}, feedback)
+            added = with_numbers(added, dict.fromkeys(extras, False), feedback)
+            with VectorOutputs(self, parameters, context, feedback, points.layer, [job.dem]) as outputs:
+                output = outputs.open("OUTPUT", added, kind, points.crs, renumber=split)
+                features = _single_points(points.features()) if split else points.features()
+                for start in itertools.count(0, BATCH):
+                    stage = Stage(feedback, min(start / points.count, 1), min((start + BATCH) / points.count, 1))
+                    batch = _Batch(features, min(points.count, BATCH), stage.part(0, 0.3))
+                    if start and not batch.features:
+                        break
+                    if batch.several:
+                        feedback.info("The fields of a multipoint describe its first point. SPLIT samples them all.")
+                    np.save(job.locations, reprojected(batch.places, points.crs, dem_crs, context))
+                    self._launch(job, interpolation.Within(stage.part(0.3, 0.4)))
+                    table = np.load(job.output)
+                    columns = [table[column] for column in ("elevation", *extras)]
+                    done = batch.with_values(kept.count(), columns)
+                    if set_z:
+                        done = batch.with_z(done, columns[0], output.unknown_z)
+                    output.write(done, len(batch.features), stage.part(0.4, 1))
+                    del batch, done
+        styles.style_when_loaded(context, output.result, vector_styles.by_elevation(1 + len(extras)))
+        return {"OUTPUT": output.result}
+
+
+def _single_points(features: Iterator[QgsFeature]) -> Iterator[QgsFeature]:
+    for feature in features:
+        for part in feature.geometry().asGeometryCollection() or [QgsGeometry()]:
+            single = QgsFeature(feature)
+            single.setGeometry(part)
+            yield single
+
+
+class _Batch:
+    """The next features, and their `places`: the first point of each, and then the further points of multipoints.
+
+    The loops here run once for every feature, and each call into QGIS that they save shows in the total time.
+    """
+
+    def __init__(self, features: Iterator[QgsFeature], expected: int, stage: Stage) -> None:
+        self.features: list[QgsFeature] = []
+        firsts: list[float] = []
+        further: list[float] = []
+        while chunk := list(itertools.islice(features, min(CHUNK, BATCH - len(self.features)))):
+            for geometry in map(QgsFeature.geometry, chunk):
+                try:
+                    point = geometry.asPoint()
+                    firsts += point.x(), point.y()
+                except (TypeError, ValueError):  # a multipoint, or no geometry
+                    values = [value for vertex in geometry.vertices() for value in (vertex.x(), vertex.y())]
+                    firsts += values[:2] or (math.nan, math.nan)
+                    further += values[2:]
+            self.features += chunk
+            stage.reach(len(self.features) / expected)
+        self.places = np.array(firsts + further).reshape(-1, 2)
+        self.several = bool(further)
+
+    def with_values(self, first_field: int, columns: list[np.ndarray]) -> Iterator[QgsFeature]:
+        width = first_field + len(columns)
+        for start in range(0, len(self.features), CHUNK):
+            chunk = self.features[start : start + CHUNK]
+            for feature in chunk:
+                feature.resizeAttributes(width)
+            for index, column in enumerate(columns, first_field):
+                for feature, value in zip(chunk, attribute_values(column[start : start + len(chunk)])):
+                    feature.setAttribute(index, value)
+            yield from chunk
+
+    def with_z(self, features: Iterator[QgsFeature], heights: np.ndarray, unknown: float) -> Iterator[QgsFeature]:
+        further = iter(heights[len(self.features) :].tolist())
+        for feature, first in zip(features, heights.tolist()):
+            geometry = feature.geometry()
+            if not geometry.isEmpty():
+                shape = geometry.get()
+                shape.addZValue(unknown)
+                parts = map(shape.geometryN, range(shape.numGeometries())) if geometry.isMultipart() else [shape]
+                for point, height in zip(parts, itertools.chain([first], further)):
+                    if not math.isnan(height):
+                        point.setZ(height)
+                feature.setGeometry(geometry)
+            yield feature

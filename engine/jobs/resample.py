@@ -1,0 +1,15 @@
+"""The request for a DEM on another grid."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .grid_output import GridOutput
+from .interpolation import InterpolationJob
+
+
+@dataclass(frozen=True)
+class ResampleJob(InterpolationJob, GridOutput):
+    """Without `cell_size` or `template`, the new cells are a round size near half that of the DEM's."""
+
+    NAME = "resample"

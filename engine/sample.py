@@ -1,0 +1,38 @@
+"""Height, slope and aspect at given locations."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .dem_surface import DemSurface
+from .feedback import Stage
+from .io.coordinate_table import claim_table, read_table, write_table
+from .jobs.sample import SampleJob
+from .staging import Staging
+
+
+def run(job: SampleJob, staging: Staging, stage: Stage) -> dict[str, Any]:
+    path = claim_table(staging, job.output, "OUTPUT")
+    surface = DemSurface(job)
+    columns = read_table(job.locations, "LOCATIONS")
+    gradient = job.slope or job.aspect
+    values = surface.at(columns["x"], columns["y"], job.threads, stage.part(0, 0.9), gradient=gradient)
+    columns["elevation"] = values[0]
+    if gradient:
+        if job.method in ("nearest", "level-mean"):
+            stage.warn(f"METHOD {job.method} is level in every cell: its slope is 0 and it has no aspect. Try bicubic.")
+        slope, aspect = surface.slope_and_aspect(values[1], values[2], columns["y"])
+        if job.slope:
+            columns["slope"] = slope
+        if job.aspect:
+            columns["aspect"] = aspect
+    write_table(path, columns)
+
+    count, missing = len(values[0]), int(np.isnan(values[0]).sum())
+    if count and missing == count:
+        stage.warn(f"None of {count:,} locations lies on a valid cell of the DEM. Check the CRS of both.")
+    elif missing:
+        stage.info(f"{missing:,} of {count:,} locations are not on a valid cell of the DEM, and have no height.")
+    return {"OUTPUT": job.output}
