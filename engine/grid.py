@@ -87,7 +87,7 @@ def _moving_surface(job: GridJob, gridding: Gridding, columns: Columns) -> Movin
         variogram = fit_variogram(gridding.points, radius, job.neighbour_count, job.threads)
         gridding.stage.info(
             f"Variogram: {variogram.nugget:.6g} + {variogram.sill / variogram.lag**variogram.power:.6g} "
-            f"· h^{variogram.power:g}, fitted by cross-validation."
+            f"· h^{variogram.power:g} with a stretch of {variogram.stretch:.6g} down slopes, fitted by cross-validation."
         )
     return MovingSurface(
         method=job.method,

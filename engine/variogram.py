@@ -1,7 +1,8 @@
 """Fitting the variogram of a survey by cross-validation.
 
-A sample of the points is each kriged from its neighbours without it. The power and the share of the nugget
-are those with the least error; the scale then puts 68 % of the errors within the kriging deviation.
+A sample of the points is each kriged from its neighbours without it. The power, the share of the nugget and
+the stretch are those with the least error; the scale then puts 68 % of the errors within the kriging
+deviation.
 """
 
 from __future__ import annotations
@@ -24,8 +25,12 @@ SAMPLE_SIZE = 5000
 _MOST_NEIGHBOURS = 32
 _FEWEST_TRIALS = 20
 _WITHIN_ONE_SIGMA = 0.6827
-# (power, log₁₀ of nugget / sill): where the search starts, which also serves data too few to fit, and its limits.
-_USUAL, _LOWEST, _HIGHEST = (1.4, -1.5), (0.2, -6.0), (1.95, 3.0)
+
+# The power, log₁₀(nugget / sill) and log₄(1 + stretch).
+Shape = tuple[float, float, float]
+# Where the search starts, which also serves data too few to fit, and its limits.
+_USUAL, _LOWEST, _HIGHEST = (1.4, -1.5, 0.0), (0.2, -6.0, 0.0), (1.95, 3.0, 3.0)
+_MOVES = np.kron([[1], [-1]], [(0.4, 0, 0), (0, 1.5, 0), (0.4, 1.5, 0), (0, 0, 1)])
 
 
 class LeftOut(NamedTuple):
@@ -63,10 +68,10 @@ def fit_variogram(points: Neighbourhood, radius: float, neighbours: int, threads
         points, sample_points(points.store, SAMPLE_SIZE, threads), radius, neighbours, threads
     )
 
-    def model(shape: tuple[float, float]) -> Variogram:
-        return Variogram(10 ** shape[1], 1.0, points.spacing, shape[0])
+    def model(shape: Shape) -> Variogram:
+        return Variogram(10 ** shape[1], 1.0, points.spacing, shape[0], 4 ** shape[2] - 1)
 
-    def predict(shape: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
+    def predict(shape: Shape) -> tuple[np.ndarray, np.ndarray]:
         values, deviations = np.full((2, len(truth)), np.nan)
         krige(patches, model(shape), workspace(neighbours), values, deviations)
         return values, deviations
@@ -78,7 +83,7 @@ def fit_variogram(points: Neighbourhood, radius: float, neighbours: int, threads
     if not counted.any():
         return model(_USUAL)
 
-    def loss(shape: tuple[float, float]) -> float:
+    def loss(shape: Shape) -> float:
         # Between absolute and squared error: a few walls and cliffs should not decide alone.
         errors = np.abs(predict(shape)[0] - truth)[counted]
         return float(np.mean(errors * np.sqrt(errors))) if np.isfinite(errors).all() else math.inf
@@ -91,17 +96,17 @@ def fit_variogram(points: Neighbourhood, radius: float, neighbours: int, threads
     return model(shape)._replace(nugget=model(shape).nugget * sill, sill=sill)
 
 
-def _minimise(loss: Callable[[tuple[float, float]], float], threads: int) -> tuple[float, float]:
-    """A pattern search over the eight points around the best so far, with halving steps."""
+def _minimise(loss: Callable[[Shape], float], threads: int) -> Shape:
+    """A pattern search around the best so far, with halving steps."""
     best, losses = _USUAL, {_USUAL: loss(_USUAL)}
     for step in (1.0, 0.5, 0.25):
         while True:
-            around = [(best[0] + 0.4 * step * a, best[1] + 1.5 * step * b) for a in (-1, 0, 1) for b in (-1, 0, 1)]
-            shapes = [(float(power), float(share)) for power, share in np.clip(around, _LOWEST, _HIGHEST).round(4)]
+            around = np.clip(best + step * _MOVES, _LOWEST, _HIGHEST).round(4)
+            shapes = [(power, share, stretch) for power, share, stretch in around.tolist()]
             fresh = [shape for shape in dict.fromkeys(shapes) if shape not in losses]
             losses.update(zip(fresh, in_order(loss, fresh, threads)))
             better = min(shapes, key=losses.__getitem__)
-            if not losses[better] < losses[best] * (1 - 1e-4):
+            if not losses[better] < losses[best] * (1 - 5e-4):
                 break
             best = better
     return best

@@ -4,6 +4,9 @@ Heights are taken as increments from each node's nearest point, whose covariance
 definite. That removes the constant drift and lets Cholesky solve the system without pivoting, so a group of
 nodes can go through it side by side in the processor's vector lanes.
 
+Ground changes less along a contour than down a bank. On a local slope s, distances down the slope therefore
+count √(1 + stretch · sin² s) times as much as those along it, with areas unchanged.
+
 The nugget is noise of measurement: the surface does not jump to a point that lies on a node, and the kriging
 deviation is that of a new measurement there.
 """
@@ -29,6 +32,7 @@ class Variogram(NamedTuple):
     sill: float
     lag: float
     power: float
+    stretch: float = 0.0
 
 
 class Workspace(NamedTuple):
@@ -75,13 +79,42 @@ def _semivariances(places: np.ndarray, one: int, other: int, nugget: float, powe
 
 
 @part
-def _load(patches: Patches, first: int, lag: float, places: np.ndarray) -> None:
-    """x and y in lags, value, and 1 for a point that exists. The last row stays the node, at the origin."""
+def _gradient(patches: Patches, node: int) -> tuple[float, float]:
+    """Of the least-squares plane through a patch; level if the points lie on a line."""
+    count = patches.counts[node]
+    x = y = z = xx = xy = yy = xz = yz = 0.0
+    for place in range(count):
+        east, north = patches.east[node, place], patches.north[node, place]
+        up = patches.values[node, place] - patches.values[node, 0]
+        x, y, z = x + east, y + north, z + up
+        xx, xy, yy, xz, yz = xx + east * east, xy + east * north, yy + north * north, xz + east * up, yz + north * up
+    xx, xy, yy, xz, yz = (
+        count * xx - x * x,
+        count * xy - x * y,
+        count * yy - y * y,
+        count * xz - x * z,
+        count * yz - y * z,
+    )
+    determinant = xx * yy - xy * xy
+    if not determinant > _ON_A_LINE * (xx + yy) ** 2:
+        return 0.0, 0.0
+    return (yy * xz - xy * yz) / determinant, (xx * yz - xy * xz) / determinant
+
+
+@part
+def _load(patches: Patches, first: int, model: Variogram, places: np.ndarray) -> None:
+    """x and y in stretched lags, value, and 1 for a point that exists. The last row is the node, at the origin."""
     for lane in range(LANES):
         node = min(first + lane, len(patches.counts) - 1)
+        dx, dy = _gradient(patches, node) if model.stretch else (0.0, 0.0)
+        share = model.stretch / (1 + dx * dx + dy * dy)
+        factor = math.sqrt(1 + share * (dx * dx + dy * dy))
+        extra, scale = share / (factor + 1), 1 / (model.lag * math.sqrt(factor))
         for place in range(patches.east.shape[1]):
-            places[0, place, lane] = patches.east[node, place] / lag
-            places[1, place, lane] = patches.north[node, place] / lag
+            east, north = patches.east[node, place], patches.north[node, place]
+            uphill = extra * (dx * east + dy * north)
+            places[0, place, lane] = (east + uphill * dx) * scale
+            places[1, place, lane] = (north + uphill * dy) * scale
             places[2, place, lane] = patches.values[node, place]
             places[3, place, lane] = place < patches.counts[node]
         places[3, patches.east.shape[1], lane] = 1.0
@@ -144,7 +177,7 @@ def krige(patches: Patches, model: Variogram, space: Workspace, values: np.ndarr
     """
     size, system, places = patches.east.shape[1], space.system, space.places
     for first in range(0, len(values), LANES):
-        _load(patches, first, model.lag, places)
+        _load(patches, first, model, places)
         _assemble(size, model.nugget / model.sill, model.power, space)
         _factorise(size, system, space.sums)
         for lane in range(min(LANES, len(values) - first)):

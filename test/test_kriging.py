@@ -18,11 +18,15 @@ def test_kriging_equals_the_dense_solution(neighbours, radius):
     x, y = scatter(150, 20, 15)
     x[1], y[1] = x[0], y[0]
     path, log = (
-        write_las("p.las", EAST + x, NORTH + y, np.random.default_rng(0).normal(hills(3 * x, 3 * y), 0.2)),
+        write_las(
+            "p.las", EAST + x, NORTH + y, np.random.default_rng(0).normal(hills(3 * x, 3 * y) + 3 * np.tanh(x - y), 0.2)
+        ),
         Log(),
     )
     dem = krige(path, log, neighbours=neighbours, radius=radius, cell_size=1, extrapolation_check=False)
-    nugget, sill, power = map(float, re.search(r"Variogram: (\S+) \+ (\S+) · h\^([\d.]+)", log.text).groups())
+    nugget, sill, power, stretch = map(
+        float, re.search(r"Variogram: (\S+) \+ (\S+) · h\^([\d.]+) with a stretch of (\S+)", log.text).groups()
+    )
     points, nodes = ground_of(path), np.dstack(dem.centres())
     points = points[np.argsort(points[:, 2])]
     for cell in np.ndindex(nodes.shape[:2]):
@@ -30,6 +34,10 @@ def test_kriging_equals_the_dense_solution(neighbours, radius):
         distances = np.hypot(*offsets.T)
         near = np.argsort(distances, kind="stable")[: min(neighbours, np.count_nonzero(distances <= radius))]
         count, drift = len(near), np.column_stack([np.ones(len(near)), offsets[near]])
+        gradient = np.linalg.lstsq(drift, points[near, 2], rcond=None)[0][1:]
+        metric = np.eye(2) + stretch * np.outer(gradient, gradient) / (1 + gradient @ gradient)
+        offsets = offsets @ np.linalg.cholesky(metric / np.sqrt(np.linalg.det(metric)))
+        distances = np.hypot(*offsets.T)
         between = (nugget + sill * distance_matrix(offsets[near], offsets[near]) ** power) * (1 - np.eye(count))
         wanted = np.r_[nugget + sill * distances[near] ** power, 1, 0, 0]
         solution = np.linalg.solve(np.block([[between, drift], [drift.T, np.zeros((3, 3))]]), wanted)
