@@ -23,6 +23,10 @@ from .tiler import GriddingMethod, Neighbourhood, grid_tiles
 _RADIUS_SPACINGS = 12
 
 
+def default_radius(spacing: float, cell_size: float, neighbours: int = 8) -> float:
+    return two_digits(max(max(_RADIUS_SPACINGS, 1.5 * neighbours**0.5) * spacing, 3 * cell_size))
+
+
 @dataclass(frozen=True)
 class Gridding:
     """A survey that has been read, and the grid that is to be made from it."""
@@ -51,9 +55,7 @@ class Gridding:
         """The search radius that was asked for, or else one that suits the points and the cells."""
         if asked is not None:
             return float(asked)
-        radius = two_digits(
-            max(max(_RADIUS_SPACINGS, 1.5 * neighbours**0.5) * self.survey.spacing, 3 * self.grid.cell_size)
-        )
+        radius = default_radius(self.survey.spacing, self.grid.cell_size, neighbours)
         self.stage.info(f"RADIUS: {radius:g}, chosen to suit the data.")
         return radius
 

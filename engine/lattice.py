@@ -67,9 +67,13 @@ class Axis(NamedTuple):
     def at(self, places: np.ndarray) -> np.ndarray:
         return self.origin + (self.first + places) * self.step
 
+    def places_of(self, coordinates: np.ndarray) -> np.ndarray:
+        """The inverse of `at`."""
+        return (coordinates - self.origin) / self.step - self.first
+
     def cells_of(self, coordinates: np.ndarray) -> np.ndarray:
         """The cell that holds each coordinate. One on an edge is in the cell that starts there, or the last."""
-        places = (coordinates - self.origin) / self.step - self.first
+        places = self.places_of(coordinates)
         cells = np.floor(places + _ON_LATTICE).astype(np.int64)
         cells[(cells == self.cells) & (places < self.cells + _ON_LATTICE)] -= 1
         return cells

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 
 from .crs import Crs
 from .errors import DemsmithError
 from .feedback import Stage
 from .io.las import LasSource
-from .io.source import Source
+from .io.source import Chunk, Source
 from .jobs.point_input import PointInput
 
 
@@ -29,6 +30,14 @@ class Sources:
     @property
     def count(self) -> int:
         return sum(source.count for source in self.files)
+
+    def chunks(
+        self, attributes: Callable[[Source], Collection[str] | None]
+    ) -> Iterator[tuple[Source, Callable[[], Chunk]]]:
+        """The loaders of all files in turn. Every pass meets the same chunks."""
+        for source in self.files:
+            for load in source.chunks(attributes(source)):
+                yield source, load
 
 
 def open_sources(job: PointInput, stage: Stage) -> Sources:

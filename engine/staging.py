@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import shutil
+import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -21,6 +22,7 @@ class Staging:
         self._feedback = feedback
         self._inputs = list(inputs)
         self._folders: dict[Path, Path] = {}
+        self._scratch: Path | None = None
         self._claimed: dict[Path, str] = {}
 
     def path_for(self, destination: str, parameter: str) -> str:
@@ -32,8 +34,7 @@ class Staging:
         problem = self._objection(target)
         if problem:
             raise DemsmithError(f"{parameter} cannot be written to {destination}: {problem}")
-        folder = target.with_name(f".demsmith-{os.urandom(6).hex()}.partial")
-        self._feedback.scratch(str(folder))
+        folder = self._announce_folder(target.parent)
         try:
             folder.mkdir()
             self._folders[folder] = target
@@ -46,6 +47,22 @@ class Staging:
             ) from error
         self._claimed[target] = parameter
         return str(folder / target.name)
+
+    def scratch_path(self, name: str) -> str:
+        """A place for a working file, gone when the job ends.
+
+        It is beside the first output, since the system's temporary folder may be small or held in memory.
+        """
+        if self._scratch is None:
+            parent = next((folder.parent for folder in self._folders), Path(tempfile.gettempdir()))
+            self._scratch = self._announce_folder(parent)
+            self._scratch.mkdir()
+        return str(self._scratch / f"{os.urandom(4).hex()}-{name}")
+
+    def _announce_folder(self, parent: Path) -> Path:
+        folder = parent / f".demsmith-{os.urandom(6).hex()}.partial"
+        self._feedback.scratch(str(folder))
+        return folder
 
     def _objection(self, target: Path) -> str | None:
         if target in self._claimed:
@@ -71,7 +88,7 @@ class Staging:
                 for folder, target in self._folders.items():
                     self._publish(folder, target)
         finally:
-            for folder in self._folders:
+            for folder in [*self._folders, *([self._scratch] if self._scratch else [])]:
                 shutil.rmtree(folder, ignore_errors=True)
 
     def _publish(self, folder: Path, target: Path) -> None:

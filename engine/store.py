@@ -11,6 +11,8 @@ import numpy as np
 from ..kernels.buckets import Box, Buckets, bounds_of, copy_inside, count_near, sort_into
 
 _POINTS_PER_BLOCK = 512
+# A point's number is its chunk's number, shifted by this many bits, plus its rank in the chunk.
+RANK_BITS = 24
 
 
 def sorted_into_buckets(points: np.ndarray, bounds: Box, col_width: float, row_height: float) -> Buckets:
@@ -37,13 +39,14 @@ class Batch:
     bounds: Box
     lowest: float
     highest: float
+    chunk: int
 
     @classmethod
-    def of(cls, points: np.ndarray) -> Batch:
+    def of(cls, points: np.ndarray, chunk: int = 0) -> Batch:
         *edges, lowest, highest = bounds_of(points)
         bounds = Box(*edges)
         side = even_spacing(bounds, len(points) // _POINTS_PER_BLOCK)
-        return cls(sorted_into_buckets(points, bounds, side, side), bounds, lowest, highest)
+        return cls(sorted_into_buckets(points, bounds, side, side), bounds, lowest, highest, chunk)
 
     def __len__(self) -> int:
         return len(self.blocks.points)
@@ -59,7 +62,14 @@ class PointStore:
         self.bounds = reduce(Box.union, (batch.bounds for batch in batches))
         self.lowest = min(batch.lowest for batch in batches)
         self.highest = max(batch.highest for batch in batches)
+        sizes = np.bincount([batch.chunk for batch in batches], [len(batch) for batch in batches]).astype(np.int64)
+        self.chunk_starts = np.r_[0, np.cumsum(sizes)]
         self._edges = np.array([batch.bounds for batch in batches]).T
+
+    def places_of(self, points: np.ndarray) -> np.ndarray:
+        """From 0 to count − 1 in the order of the input, for points whose last column is their number."""
+        numbers = points[:, -1].astype(np.int64)
+        return np.asarray(self.chunk_starts[numbers >> RANK_BITS] + (numbers & ((1 << RANK_BITS) - 1)))
 
     def _meeting(self, box: Box) -> list[Batch]:
         west, south, east, north = self._edges

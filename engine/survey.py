@@ -17,7 +17,7 @@ from .io.source import Chunk, Source
 from .jobs.point_input import PointInput
 from .selection import Selection
 from .sources import Sources
-from .store import Batch, PointStore
+from .store import RANK_BITS, Batch, PointStore
 from .threads import in_order
 
 _GROUND, _ALL = Selection("ground"), Selection("all")
@@ -30,18 +30,19 @@ class Columns:
     """What is kept of each point.
 
     After x and y comes z, or the attribute `value` in its place; then the attributes that `formula` reads;
-    then, if `numbered`, a number that rises with the point's place in the input.
+    then the `extras`, as zeros where a file lacks them; then, if `numbered`, a number that rises with the point's place in the input.
     """
 
     value: str | None = None
     formula: Formula | None = None
     numbered: bool = False
+    extras: tuple[str, ...] = ()
 
     def attributes(self, source: Source) -> list[str]:
         names = [find_attribute(source, self.value, "ATTRIBUTE")] if self.value else []
         if self.formula:
             names += [find_attribute(source, name, self.formula.parameter) for name in self.formula.attributes]
-        return names
+        return [*names, *self.extras]
 
     def read(self, source: Source, chunk: Chunk, keep: np.ndarray, chunk_number: int) -> np.ndarray:
         names = self.attributes(source)
@@ -51,9 +52,9 @@ class Columns:
         points = np.empty((np.count_nonzero(keep), first + len(names) + self.numbered))
         chunk.coordinates(keep, points)
         for column, name in enumerate(names, first):
-            points[:, column] = chunk.attribute(name)[keep]
+            points[:, column] = chunk.attribute(name)[keep] if name in source.attributes else 0
         if self.numbered:
-            points[:, -1] = chunk_number * 2.0**24 + np.arange(len(points))
+            points[:, -1] = (chunk_number << RANK_BITS) + np.arange(len(points))
         return points
 
 
@@ -74,8 +75,11 @@ class Survey:
         return self.sources.crs
 
 
-def read_survey(job: PointInput, sources: Sources, stage: Stage, columns: Columns = XYZ) -> Survey:
-    if sources.crs.in_degrees:
+def read_survey(
+    job: PointInput, sources: Sources, stage: Stage, columns: Columns = XYZ, *, planar: bool = True
+) -> Survey:
+    """`planar` refuses coordinates in degrees, for a job that measures distances."""
+    if planar and sources.crs.in_degrees:
         raise _degrees_error(sources, f"is in {sources.crs.name}, whose coordinates are degrees")
     selection, batches = _read_batches(job, sources, columns, stage.part(0, 0.95))
     if not batches:
@@ -85,7 +89,7 @@ def read_survey(job: PointInput, sources: Sources, stage: Stage, columns: Column
         )
     store = PointStore(batches)
     survey = Survey(sources, selection, store, point_spacing(store, job.threads))
-    if _looks_like_degrees(survey):
+    if planar and _looks_like_degrees(survey):
         raise _degrees_error(sources, "has coordinates that look like degrees of longitude and latitude")
     why = ""
     if job.points == "auto" and not selection.filter:
@@ -101,7 +105,7 @@ def _read_batches(job: PointInput, sources: Sources, columns: Columns, stage: St
     formula = job.filter_formula()
     undecided = job.points == "auto" and formula is None
     asked = _GROUND if undecided else Selection("all" if job.points == "auto" else job.points, formula)
-    needed = [asked.attributes(source) | set(columns.attributes(source)) for source in sources.files]
+    needed = {source: asked.attributes(source) | set(columns.attributes(source)) for source in sources.files}
 
     def read(task: tuple[int, tuple[Source, Callable[[], Chunk]]]) -> tuple[int, Selection, Batch | None]:
         number, (source, load) = task
@@ -110,11 +114,9 @@ def _read_batches(job: PointInput, sources: Sources, columns: Columns, stage: St
         if undecided and not keep.any():
             selection, keep = _ALL, _ALL.mask(chunk, source)
         points = columns.read(source, chunk, keep, number)
-        return len(chunk), selection, Batch.of(points) if len(points) else None
+        return len(chunk), selection, Batch.of(points, number) if len(points) else None
 
-    tasks = (
-        (source, load) for source, names in zip(sources.files, needed) for load in source.chunks(names, job.threads)
-    )
+    tasks = sources.chunks(needed.__getitem__)
     batches: list[Batch] = []
     done = 0
     for count, selection, batch in in_order(read, enumerate(tasks), job.threads, ahead=1):

@@ -27,31 +27,38 @@ _FIRST_HALO_SPACINGS = 12
 _BUCKET_SHAPE = (0.6, 2.0)
 
 
+def index_of(points: np.ndarray, spacing: float = math.inf) -> Index:
+    """An index of points that are all there is. `spacing` is that of the survey, if it is known."""
+    bounds = Box(*bounds_of(points)[:4]) if len(points) else Box(0.0, 0.0, 0.0, 0.0)
+    # The survey's spacing is the better guess for a half-empty tile, but must not multiply the buckets.
+    local = even_spacing(bounds, len(points))
+    spacing = min(max(spacing, 0.7 * local), local)
+    buckets = sorted_into_buckets(points, bounds, _BUCKET_SHAPE[0] * spacing, _BUCKET_SHAPE[1] * spacing)
+    nothing_wanted = np.array([math.inf, math.inf, -math.inf, -math.inf])
+    return Index(buckets, spacing, bounds.grown(math.inf), bounds, nothing_wanted)
+
+
 @dataclass(frozen=True)
 class Neighbourhood:
-    """The points of a survey, as a gridding method sees them."""
+    """The points of a survey as a gridding method sees them; with `only`, those in the mask that it returns."""
 
     store: PointStore
     spacing: float
+    only: Callable[[np.ndarray], np.ndarray] | None = None
 
     def index(self, window: Box) -> Index:
         """An index of the points within the window."""
         survey = self.store.bounds
         points = self.store.gather(window)
-        bounds = (
-            Box(*bounds_of(points)[:4]) if len(points) else Box(window.west, window.south, window.west, window.south)
-        )
-        # The survey's spacing is the better guess for a half-empty tile, but must not multiply the buckets.
-        local = even_spacing(bounds, len(points))
-        spacing = min(max(self.spacing, 0.7 * local), local) if len(points) > 1 else self.spacing
-        buckets = sorted_into_buckets(points, bounds, _BUCKET_SHAPE[0] * spacing, _BUCKET_SHAPE[1] * spacing)
+        if self.only:
+            points = np.compress(self.only(points), points, axis=0)
         complete = Box(
             window.west if window.west > survey.west else -math.inf,
             window.south if window.south > survey.south else -math.inf,
             window.east if window.east < survey.east else math.inf,
             window.north if window.north < survey.north else math.inf,
         )
-        return Index(buckets, spacing, complete, survey, np.array([math.inf, math.inf, -math.inf, -math.inf]))
+        return index_of(points, self.spacing)._replace(complete=complete, survey=survey)
 
     def settle(self, xs: np.ndarray, ys: np.ndarray, reach: float, search: Callable[[Index, np.ndarray], None]) -> None:
         """Call `search(index, pending)` with ever wider indexes until it has cleared every node of the mask.

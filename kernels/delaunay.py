@@ -123,8 +123,11 @@ def _interpolate(points: np.ndarray, a: Vertex, b: Vertex, c: Vertex, longest: f
 
 
 @part
-def _height(index: Index, x: float, y: float, longest: float, spacing: float, found: Found) -> tuple[float, bool]:
-    """The height at a node, and whether the index reached far enough to tell."""
+def _height(index: Index, x: float, y: float, longest: float, spacing: float, found: Found) -> tuple[float, float]:
+    """The height at a node, and a distance within which its circumcircle lies.
+
+    That is infinite if the circle was not wholly checked, and NaN if the index does not reach far enough.
+    """
     points, far = index.buckets.points, _HUGE * longest
     a, b, c = (-far, -0.61 * far, NONE), (far, -0.57 * far, NONE), (0.03 * far, 1.13 * far, NONE)
     # Look near first, and twice as far beyond the nearest point each time that the circle sticks out.
@@ -133,21 +136,21 @@ def _height(index: Index, x: float, y: float, longest: float, spacing: float, fo
         reach = min(gap + beyond, CHECKED * longest)
         point, enclosed = _intruder(index, x, y, a, b, c, reach)
         if point == _UNKNOWN:
-            return math.nan, False
+            return math.nan, math.nan
         if point != _EMPTY:
             a, b, c = _pivot(a, b, c, (points[point, 0] - x, points[point, 1] - y, point))
         elif a[2] == NONE:
             count = nearest(index, x, y, longest, 1, found)
             if count != 1:
-                return math.nan, count != NONE
+                return math.nan, math.nan if count == NONE else math.inf
             gap = math.sqrt(found.distances2[0])
         else:
             if enclosed or reach >= longest:
                 height = _interpolate(points, a, b, c, longest)
                 if enclosed or math.isnan(height) or reach >= CHECKED * longest:
-                    return height, True
+                    return height, reach if enclosed else math.inf
             beyond *= 2
-    return math.nan, True
+    return math.nan, math.inf
 
 
 @kernel
@@ -163,5 +166,17 @@ def delaunay_heights(
             if not (box.west - SLACK <= x <= box.east + SLACK and box.south - SLACK <= y <= box.north + SLACK):
                 pending[row, col] = False
             elif pending[row, col]:
-                heights[row, col], settled = _height(index, x, y, longest, spacing, found)
-                pending[row, col] = not settled
+                heights[row, col], reach = _height(index, x, y, longest, spacing, found)
+                pending[row, col] = math.isnan(reach)
+
+
+@kernel
+def delaunay_at_points(
+    index: Index, xs: np.ndarray, ys: np.ndarray, pending: np.ndarray, heights: np.ndarray, reaches: np.ndarray,
+    longest: float, spacing: float, found: Found,
+) -> None:  # fmt: skip
+    """The same at scattered places. No point added beyond `reaches` from a place can change its height."""
+    for place in range(len(xs)):
+        if pending[place]:
+            heights[place], reaches[place] = _height(index, xs[place], ys[place], longest, spacing, found)
+            pending[place] = math.isnan(reaches[place])

@@ -70,5 +70,6 @@ need_python "$PRIVATE/packages" "$ROOT/requirements.txt" --no-deps
 # The tools that test and check the project.
 need_tools() {
     need_python "$PRIVATE/tools" "$ROOT/test/requirements.txt"
-    export PYTHONPATH=$PRIVATE/tools:$PRIVATE/packages
+    need_python "$PRIVATE/test-peers" "$ROOT/test/peers.txt" --no-deps
+    export PYTHONPATH=$PRIVATE/tools:$PRIVATE/test-peers:$PRIVATE/packages
 }

@@ -16,7 +16,7 @@ from demsmith.engine.io.las import LasSource
 
 
 def read_all(path, name=None):
-    chunks = [load() for load in LasSource(str(path)).chunks([name] if name else None, 2)]
+    chunks = [load() for load in LasSource(str(path)).chunks([name] if name else None)]
     if name:
         return np.concatenate([chunk.attribute(name) for chunk in chunks])
     parts = [np.empty((len(chunk), 3)) for chunk in chunks]
@@ -58,7 +58,7 @@ def test_the_earliest_laz_layout(data):
 
 def test_only_the_layers_needed_are_decompressed():
     path = hilly_las("p.laz", gps_time=np.arange(3000.0))
-    (load,) = LasSource(path).chunks(["classification"], 1)
+    (load,) = LasSource(path).chunks(["classification"])
     assert len(np.unique(load().attribute("gps_time"))) <= 2
     assert len(np.unique(read_all(path, "gps_time"))) == 3000
 

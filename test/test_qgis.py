@@ -32,6 +32,7 @@ def test_every_job_is_an_algorithm_with_help(qgis):
         assert all(parameter.help() for parameter in algorithm.parameterDefinitions())
         names = {parameter.name().lower() for parameter in algorithm.parameterDefinitions()}
         assert "threads" in names
+        names |= set() if job_type.HAS_OUTPUT else {"output"}
         assert {field.name for field in dataclasses.fields(job_type) if not field.name.endswith("_crs")} <= names
 
 

@@ -71,7 +71,11 @@ class Form:
         self.add(QgsProcessingParameterBoolean(name, label, self.default(name)), hint, advanced)
 
     def text(self, name: str, label: str, hint: str, *, advanced: bool = False) -> None:
-        self.add(QgsProcessingParameterString(name, label, self.default(name) or None, optional=True), hint, advanced)
+        self.add(
+            QgsProcessingParameterString(name, label, str(self.default(name) or "") or None, optional=True),
+            hint,
+            advanced,
+        )
 
     def files(self, name: str, label: str, hint: str) -> None:
         self.add(QgsProcessingParameterMultipleLayers(name, label, compat.FILES, optional=True), hint)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ...engine.jobs.grid_output import ALIGN_CHOICES
 from ...engine.jobs.point_input import POINT_CHOICES
+from ...engine.jobs.slope_source import Z_UNITS
 from .form import Form
 
 
@@ -48,3 +49,11 @@ def grid_output(form: Form) -> None:
         advanced=True,
     )
     form.whole("TILE_SIZE", "Tile side (cells)", "The unit of work. It affects speed and memory only.", advanced=True)
+
+
+def slope_classes(form: Form, *, advanced: bool = False) -> None:
+    form.whole("CLASSES", "Number of slope classes", "Found by natural breaks.", advanced=advanced)
+    form.text("BREAKS", "Own breaks (degrees)", "Such as 4, 8, 13. They replace the natural ones.", advanced=advanced)
+    form.choice(
+        "Z_UNIT", "Unit of height", "auto is what the data state, or else the map unit.", list(Z_UNITS), advanced=True
+    )

@@ -9,6 +9,7 @@ from qgis.core import (
     QgsColorRampShader,
     QgsGradientColorRamp,
     QgsGradientStop,
+    QgsPalettedRasterRenderer,
     QgsProcessingContext,
     QgsProcessingLayerPostProcessorInterface,
     QgsRasterShader,
@@ -52,6 +53,22 @@ def elevation(layer: Any) -> None:
 
 def magnitude(layer: Any) -> None:
     _ramp(layer, MAGNITUDE_COLOURS, *_value_range(layer))
+
+
+def differences(layer: Any) -> None:
+    """Blue below zero and red above."""
+    limit = max(map(abs, _value_range(layer)))
+    _ramp(layer, ("#2b5aa0", "#9cc3e0", "#f7f7f5", "#f0ac88", "#b2293a"), -limit, limit)
+
+
+def classes(layer: Any) -> None:
+    """The colours and names that the raster carries."""
+    table = layer.dataProvider().colorTable(1)
+    names = QgsPalettedRasterRenderer.colorTableToClassData([entry for entry in table if entry.color.alpha()])
+    if names:
+        layer.setRenderer(
+            QgsPalettedRasterRenderer(layer.dataProvider(), 1, [name for name in names if "°" in name.label])
+        )
 
 
 class _Styler(QgsProcessingLayerPostProcessorInterface):

@@ -9,7 +9,6 @@ from functools import partial
 import numpy as np
 
 from ...kernels.records import decode_coordinates
-from ..threads import thread_count
 from .las_crs import crs_of
 from .las_fields import Field, fields_of
 from .las_header import LasHeader, damaged, read_header
@@ -74,14 +73,14 @@ class LasSource:
                 raise damaged(self.path, "it became shorter while it was being read")
         return records
 
-    def chunks(self, attributes: Collection[str] | None, threads: int) -> Iterator[Callable[[], LasChunk]]:
-        for load in self._record_loaders(attributes, threads):
+    def chunks(self, attributes: Collection[str] | None) -> Iterator[Callable[[], LasChunk]]:
+        for load in self._record_loaders(attributes):
             yield partial(self._chunk, load)
 
     def _chunk(self, load: Callable[[], np.ndarray]) -> LasChunk:
         return LasChunk(self.header, self.fields, load())
 
-    def _record_loaders(self, attributes: Collection[str] | None, threads: int) -> Iterator[Callable[[], np.ndarray]]:
+    def _record_loaders(self, attributes: Collection[str] | None) -> Iterator[Callable[[], np.ndarray]]:
         laz = self._laz
         if laz is None:
             for first in range(0, self.count, CHUNK_POINTS):
@@ -92,18 +91,18 @@ class LasSource:
             for records in laz.in_turn(layers, CHUNK_POINTS):
                 yield records.view
         else:
-            for batch in _batches(laz.table, thread_count(threads)):
+            for batch in _batches(laz.table):
                 yield partial(laz.decompress, batch, layers)
 
 
-def _batches(chunks: list[LazChunk], threads: int) -> Iterator[list[LazChunk]]:
-    """Runs of chunks that keep all of lazrs's threads busy."""
+def _batches(chunks: list[LazChunk]) -> Iterator[list[LazChunk]]:
+    """Runs of chunks for lazrs's threads to share: sixteen of the usual size."""
     batch: list[LazChunk] = []
     points = 0
     for chunk in chunks:
         batch.append(chunk)
         points += chunk.points
-        if points >= CHUNK_POINTS and (len(batch) % threads == 0 or points >= 4 * CHUNK_POINTS):
+        if points >= 2 * CHUNK_POINTS:
             yield batch
             batch, points = [], 0
     if points:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import struct
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +41,20 @@ class Field(NamedTuple):
             values = np.where(stored == self.no_data, np.nan, values)
         return values
 
+    def write(self, records: np.ndarray, values: np.ndarray) -> None:
+        """Values beyond the field's range are clipped to it."""
+        stored = self.stored(records)
+        if self.scale != 1 or self.offset != 0:
+            values = (values - self.offset) / self.scale
+        if stored.dtype.kind != "f":
+            limits = np.iinfo(stored.dtype)
+            values = np.clip(
+                np.rint(np.nan_to_num(values * 1.0)), limits.min, (1 << self.bits) - 1 if self.bits else limits.max
+            )
+        if self.bits:
+            values = stored & (0xFF ^ ((1 << self.bits) - 1) << self.shift) | values.astype(np.uint8) << self.shift
+        stored[:] = values
+
 
 _ALWAYS = "XY_RETURNS_CHANNEL"
 _FORMATS_0_TO_5 = {
@@ -75,12 +90,9 @@ _COLOUR_AT = {2: 20, 3: 28, 5: 28, 7: 30, 8: 30, 10: 30}
 _NEAR_INFRARED_AT = {8: 36, 10: 36}
 
 
-def fields_of(header: LasHeader) -> dict[str, Field]:
-    """Every attribute of the file's points by name, extra bytes included."""
-    point_format = header.point_format
+def standard_fields(point_format: int, scale: Sequence[float], offset: Sequence[float]) -> dict[str, Field]:
     fields = {
-        name: Field(4 * axis, "<i4", "Z", scale=header.scale[axis], offset=header.offset[axis])
-        for axis, name in enumerate("xyz")
+        name: Field(4 * axis, "<i4", "Z", scale=scale[axis], offset=offset[axis]) for axis, name in enumerate("xyz")
     }
     fields["intensity"] = Field(12, "<u2", "INTENSITY")
     fields.update(_FORMATS_0_TO_5 if point_format < 6 else _FORMATS_6_TO_10)
@@ -91,6 +103,12 @@ def fields_of(header: LasHeader) -> dict[str, Field]:
             fields[name] = Field(_COLOUR_AT[point_format] + 2 * place, "<u2", "RGB")
     if point_format in _NEAR_INFRARED_AT:
         fields["nir"] = Field(_NEAR_INFRARED_AT[point_format], "<u2", "NIR")
+    return fields
+
+
+def fields_of(header: LasHeader) -> dict[str, Field]:
+    """Every attribute of the file's points by name, extra bytes included."""
+    fields = standard_fields(header.point_format, header.scale, header.offset)
     for name, field in extra_fields(header)[0].items():
         fields.setdefault(name, field)
     return fields

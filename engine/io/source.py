@@ -34,7 +34,7 @@ class Source(Protocol):
     attributes: tuple[str, ...]
     notes: list[str]
 
-    def chunks(self, attributes: Collection[str] | None, threads: int) -> Iterator[Callable[[], Chunk]]:
+    def chunks(self, attributes: Collection[str] | None) -> Iterator[Callable[[], Chunk]]:
         """Yield, in file order, functions that each load one chunk and may run in any thread.
 
         Only the coordinates and these attributes need be right in them; None stands for all.

@@ -21,6 +21,7 @@ class Job:
     """A request that can be written as JSON. Its fields are the algorithm's parameters, in lower case."""
 
     NAME: ClassVar[str] = ""
+    HAS_OUTPUT: ClassVar[bool] = True
 
     output: str = ""
     threads: int = 0
@@ -38,7 +39,7 @@ class Job:
 
     def check(self) -> None:
         """Raise `DemsmithError` for a field that cannot be right. Overrides call this one first."""
-        if not self.output:
+        if self.HAS_OUTPUT and not self.output:
             raise DemsmithError("OUTPUT is missing. Give the path of the file to write.")
         self.require_whole("threads", 0, MAX_THREADS)
 
@@ -48,6 +49,11 @@ class Job:
 
     def to_json(self) -> str:
         return json.dumps({"job": self.NAME, **dataclasses.asdict(self)})
+
+    def require_point_file(self, field: str) -> None:
+        path = getattr(self, field)
+        if path and not path.lower().endswith((".las", ".laz")):
+            raise DemsmithError(f"{field.upper()} {path} is not a point file. End its name in .las or .laz.")
 
     def require_choice(self, field: str, choices: Sequence[str]) -> None:
         if getattr(self, field) not in choices:

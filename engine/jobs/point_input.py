@@ -29,13 +29,16 @@ class PointInput(Job):
         super().check()
         if isinstance(self.input, str):
             object.__setattr__(self, "input", (self.input,) if self.input else ())
-        if not self.input and self.needs_points():
+        if not self.has_points() and self.needs_points():
             raise DemsmithError("INPUT is missing. Give one or more LAS, LAZ or COPC files.")
         self.require_choice("points", POINT_CHOICES)
         self.filter_formula()
 
     def filter_formula(self) -> Formula | None:
         return parse(self.filter, "FILTER") if self.filter and self.filter.strip() else None
+
+    def has_points(self) -> bool:
+        return bool(self.input)
 
     def needs_points(self) -> bool:
         """False for a job that has been given something else to work on."""

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from pathlib import Path
 
-from ..errors import DemsmithError
 from .base import Job
 
 
@@ -36,5 +34,4 @@ class SampleSurveyJob(Job):
         self.require_between("strip_offset", -10, 10)
         self.require_between("heading", -360, 360)
         self.require_whole("seed", 0, 2**31 - 1)
-        if Path(self.output).suffix.lower() not in (".las", ".laz"):
-            raise DemsmithError(f"OUTPUT {self.output} is not a point file. End its name in .las or .laz.")
+        self.require_point_file("output")

@@ -1,0 +1,47 @@
+"""demsmith:reduce"""
+
+from __future__ import annotations
+
+from ..engine.jobs.reduce import OTHER_POINT_CHOICES, ReduceJob
+from .framework import sections
+from .framework.algorithm import Algorithm
+from .framework.form import POINT_FILES, Form
+
+
+class ReduceAlgorithm(Algorithm):
+    JOB = ReduceJob
+    TITLE = "Reduce points by slope"
+    GROUP = "points"
+    TAGS = "lidar, las, laz, thin, decimate, reduce, simplify, smaller, jenks, beta"
+    HELP = """Thins a point cloud where the ground is flat and keeps it whole where it is steep.
+
+    Where at least β % of a cell's points lie on ground of one flat slope class, one of those points stays. A lower β
+    removes more. Kept points are unchanged and in their order.
+
+    Only the selected points are thinned, which by default are the ground. <b>Points outside the selection are
+    dropped</b>, unless <i>Points outside the selection</i> is keep.
+
+    <i>Largest error</i> is a guarantee: points are put back until none that is removed lies further than that above
+    or below the TIN of the rest. The report shows what other values of β would have cost.
+
+    <b>Example:</b> a largest error of 0.1 gives a far smaller cloud whose surface is within 10 cm everywhere."""
+
+    def define(self, form: Form) -> None:
+        sections.point_input(form)
+        form.number("BETA", "β (% of a cell's points)", "If not set, from 75 to 90 by the range of slope.")
+        form.number("CELL_SIZE", "Cell size (map units)", "A thinned cell keeps one point. If not set, one metre.")
+        form.number("MAX_ERROR", "Largest error (units of height)", "If not set, no points are put back.")
+        form.choice("OTHER_POINTS", "Points outside the selection", "Trees, roofs and noise, say.", OTHER_POINT_CHOICES)
+        form.raster("DEM", "Take slopes from this DEM", "If not set, they come from the points.", advanced=True)
+        sections.slope_classes(form, advanced=True)
+        form.text(
+            "REDUCIBLE_CLASSES",
+            "Classes that may be thinned",
+            "How many of the flattest, or a list such as 1,2,3.",
+            advanced=True,
+        )
+        form.whole("SEED", "Seed", "Decides which point of a cell stays.", advanced=True)
+        form.file_output("OUTPUT", "Reduced points", "A LAS or LAZ file.", POINT_FILES)
+        form.report("Slope classes, points kept, and size against DEM error.")
+        form.number_result("POINTS_IN", "Points before")
+        form.number_result("POINTS_OUT", "Points after")

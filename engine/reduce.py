@@ -1,0 +1,89 @@
+"""Landscape-driven reduction: a smaller cloud for the same DEM."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .density import round_size
+from .errors import DemsmithError
+from .feedback import Stage
+from .grid_plan import GridPlan
+from .io.raster_reader import Dem
+from .io.source import Chunk, Source
+from .jobs.grid_output import GridOutput
+from .jobs.reduce import ReduceJob
+from .lattice import Grid
+from .lookup import in_crs
+from .reduce_report import TRIAL_BETAS, write_report
+from .rewrite import layout_for, rewrite
+from .slope_map import SlopeMap, dem_of_points, scratch_target
+from .sources import open_sources
+from .staging import Staging
+from .survey import Columns, Survey, read_survey
+from .thinning import Cells, restore, thin
+
+
+def run(job: ReduceJob, staging: Staging, stage: Stage) -> dict[str, Any]:
+    path = staging.path_for(job.output, "OUTPUT")
+    report_path = staging.path_for(job.report, "REPORT") if job.report else None
+    dem = Dem(job.dem) if job.dem else None
+    work = stage.part(0, 0.6 if report_path else 1)
+    survey = read_survey(job, open_sources(job, stage), work.part(0, 0.2), Columns(numbered=True))
+    cells, count = Cells(survey, job.cell_size or 1 / survey.crs.map_unit, job.threads), survey.store.count
+    grid = _slope_grid(job, cells, stage) if report_path or not dem else None
+    if dem is None:
+        assert grid is not None
+        dem = dem_of_points(survey, grid, staging, job.threads, work.part(0.2, 0.4))
+    slopes = SlopeMap.of(dem, job, scratch_target(staging, "slope"), work.part(0.4, 0.45))
+
+    beta = slopes.suggested_beta if job.beta is None else job.beta
+    why = "" if job.beta is not None else ", as suggested for this range of slope"
+    stage.info(f"β = {beta:g}{why}, in cells of {cells.size:.4g}.")
+    if beta < 50:
+        stage.warn("With BETA below 50 a minority class can decide a cell, and fewer points may go than at 50.")
+    classes, removed = np.zeros((2, count), np.uint8)
+    raster, betas = in_crs(slopes.raster, survey.crs, staging, stage), [beta, *(TRIAL_BETAS if report_path else ())]
+    thin(cells, slopes, raster, job.classes_to_reduce(), betas, job.seed, classes, removed, work.part(0.45, 0.6))
+    unclassed = count - np.count_nonzero(classes)
+    if unclassed == count:
+        raise DemsmithError(f"DEM {job.dem} has no heights where the points are. Give one that covers them, or none.")
+    if unclassed:
+        stage.warn(f"{unclassed:,} points lie where the DEM has no height. They are all kept.")
+    restored = 0
+    if job.max_error is not None:
+        restored = restore(cells, removed, job.max_error, np.zeros(count, np.float32), work.part(0.6, 0.8))
+        stage.info(f"Put {restored:,} points back to stay within MAX_ERROR.")
+
+    written = _write(job, survey, removed, path, work.part(0.8, 1))
+    others = survey.sources.count - count
+    considered = count + others * (job.other_points == "keep")
+    stage.info(f"Kept {written:,} of {considered:,} points ({written / considered:.1%}).")
+    if others:
+        fate = "kept as they are" if job.other_points == "keep" else "dropped; set OTHER_POINTS=keep to keep them"
+        stage.info(f"The {others:,} points outside the selection are {fate}.")
+    if report_path and grid:
+        write_report(report_path, job, cells, slopes, grid, beta, classes, removed, restored, stage.part(0.6, 1))
+    return {"OUTPUT": job.output, "POINTS_IN": considered, "POINTS_OUT": written, "REPORT": job.report}
+
+
+def _slope_grid(job: ReduceJob, cells: Cells, stage: Stage) -> Grid:
+    """Half the size of the cells where the points allow. Slope has to vary within a cell, or β means nothing."""
+    survey = cells.survey
+    request = GridOutput(output=job.output, cell_size=max(cells.size / 2, round_size(survey.spacing)))
+    return GridPlan(request, survey.crs, stage).grid(survey.store.bounds, survey.spacing, survey.store.count)
+
+
+def _write(job: ReduceJob, survey: Survey, removed: np.ndarray, path: str, stage: Stage) -> int:
+    store = survey.store
+    layout = layout_for(survey.sources, stage, (store.bounds.west, store.bounds.south, store.lowest))
+
+    def records_of(number: int, source: Source, chunk: Chunk) -> np.ndarray:
+        selected = survey.selection.mask(chunk, source)
+        keep = ~selected if job.other_points == "keep" else np.zeros(len(chunk), bool)
+        if selected.any():
+            keep[selected] = removed[store.chunk_starts[number] : store.chunk_starts[number + 1]] & 1 == 0
+        return layout.records(source, chunk, keep)
+
+    return rewrite(survey.sources, layout, path, records_of, job.threads, stage)

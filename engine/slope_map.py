@@ -1,0 +1,144 @@
+"""The slope of a DEM or of points, with its histogram and classes (Sharma et al. 2016, §3.1)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..kernels.idw import Weighting
+from ..kernels.slope import best_splits, horn_slope
+from .crs import Crs
+from .errors import DemsmithError
+from .feedback import Stage
+from .gridding import default_radius
+from .idw import SectorIdw
+from .io.raster_reader import Dem
+from .io.raster_writer import RasterTarget, RasterWriter
+from .jobs.slope_source import Z_UNITS, SlopeSource
+from .lattice import BLOCK, Grid, Tile
+from .staging import Staging
+from .survey import Survey
+from .threads import in_order
+from .tiler import Neighbourhood, grid_tiles
+
+BINS_PER_DEGREE = 500
+_GREEN_TO_RED = np.array([(56, 168, 0), (255, 235, 0), (255, 150, 0), (225, 20, 20)])
+
+
+def scratch_target(staging: Staging, name: str) -> RasterTarget:
+    path = staging.scratch_path(f"{name}.tif")
+    return RasterTarget("A working raster", path, path, "GTiff")
+
+
+def plain_idw(spacing: float, grid: Grid) -> SectorIdw:
+    """The gridding that stands behind slopes taken from points."""
+    return SectorIdw(Weighting(default_radius(spacing, grid.cell_size), 2.0, False, 1.0))
+
+
+def dem_of_points(survey: Survey, grid: Grid, staging: Staging, threads: int, stage: Stage) -> Dem:
+    target, points = scratch_target(staging, "dem"), Neighbourhood(survey.store, survey.spacing)
+    with RasterWriter(target, grid, survey.crs, threads) as writer:
+        for tile, heights in grid_tiles(plain_idw(survey.spacing, grid), points, grid, None, threads, stage):
+            writer.write(tile, heights)
+    dem = Dem(target.path)
+    dem.crs = survey.crs
+    return dem
+
+
+def natural_breaks(histogram: np.ndarray, classes: int) -> tuple[float, ...]:
+    """The upper slopes of all classes but the last. There are fewer classes if there are fewer distinct slopes."""
+    bins = np.flatnonzero(histogram)
+    classes = min(classes, len(bins))
+    centred = bins - np.average(bins, weights=histogram[bins])
+    weights, sums = (np.r_[0.0, np.cumsum(histogram[bins] * factor)] for factor in (1.0, centred))
+    splits = np.zeros((classes, len(bins) + 1), np.int64)
+    best_splits(weights, sums, np.zeros(splits.shape), splits)
+    ends = [len(bins)]
+    for level in range(classes - 1, 0, -1):
+        ends.append(splits[level, ends[-1]])
+    # Half a bin stands in for a break at zero, which could not be given back as BREAKS.
+    return tuple(max(int(bins[end - 1]), 0.5) / BINS_PER_DEGREE for end in ends[:0:-1])
+
+
+@dataclass(frozen=True)
+class SlopeMap:
+    """Bin n of `histogram` counts the cells whose slope rounds up to n / BINS_PER_DEGREE degrees."""
+
+    raster: Dem
+    histogram: np.ndarray
+    breaks: tuple[float, ...]
+
+    @classmethod
+    def of(cls, dem: Dem, job: SlopeSource, target: RasterTarget, stage: Stage) -> SlopeMap:
+        """`target` receives the slope raster, and is a GeoTIFF."""
+        grid, crs = dem.grid, Crs(dem.crs.wkt, Z_UNITS[job.z_unit] or dem.crs.stated_z_unit)
+        if not crs and grid.cell_size < 0.002 and max(map(abs, grid.bounds())) <= 360:
+            raise DemsmithError(f"DEM {dem.path} has no CRS, and its cells look like degrees. Assign its CRS first.")
+
+        def slope_of(tile: Tile) -> tuple[Tile, np.ndarray, np.ndarray]:
+            degrees = np.empty((tile.rows, tile.cols), np.float32)
+            horn_slope(dem.read(tile.grown(1)), *_cell_sizes(grid, crs, tile), degrees)
+            return (
+                tile,
+                degrees,
+                np.bincount(np.ceil(degrees[~np.isnan(degrees)].astype(float) * BINS_PER_DEGREE).astype(int)),
+            )
+
+        histogram = np.zeros(90 * BINS_PER_DEGREE + 1, np.int64)
+        with RasterWriter(target, grid, crs, job.threads, bands=["slope (degrees)"], heights=False) as writer:
+            for done, (tile, degrees, counts) in enumerate(in_order(slope_of, grid.tiles(BLOCK), job.threads), 1):
+                writer.write(tile, degrees)
+                histogram[: len(counts)] += counts
+                stage.reach(done / grid.tile_count(BLOCK))
+        if not histogram.any():
+            raise DemsmithError(f"DEM {dem.path} has no cell with a value. Give one that holds heights.")
+        slopes = cls(Dem(target.path), histogram, job.breaks or natural_breaks(histogram, job.classes))
+        slopes.raster.crs = crs
+        if not job.breaks and len(slopes.breaks) + 1 < job.classes:
+            stage.info(f"The ground is too even for {job.classes} classes of slope.")
+        stage.info(f"Slope classes: {', '.join(slopes.labels)}.")
+        return slopes
+
+    @property
+    def span(self) -> tuple[float, float]:
+        low, high = np.flatnonzero(self.histogram)[[0, -1]].tolist()
+        return low / BINS_PER_DEGREE, high / BINS_PER_DEGREE
+
+    @property
+    def suggested_beta(self) -> float:
+        """The lower end of what the paper's Table 1 gives for this range of slope."""
+        spread = self.span[1] - self.span[0]
+        return 90.0 if spread >= 60 else 85.0 if spread >= 50 else 80.0 if spread >= 40 else 75.0
+
+    @property
+    def labels(self) -> list[str]:
+        edges = [min([self.span[0], *self.breaks]), *self.breaks, max([self.span[1], *self.breaks])]
+        return [f"{low:.2f}°–{high:.2f}°" for low, high in zip(edges, edges[1:])]
+
+    @property
+    def colours(self) -> list[tuple[int, ...]]:
+        """Green for the flattest class, through yellow and orange to red."""
+        places = np.linspace(0, 3, len(self.breaks) + 1)
+        return [tuple(round(np.interp(place, range(4), channel)) for channel in _GREEN_TO_RED.T) for place in places]
+
+    def classes_of(self, degrees: np.ndarray) -> np.ndarray:
+        """From 1; 0 where there is no slope. A slope on a break belongs to the class below."""
+        classes = (~np.isnan(degrees)).astype(np.uint8)
+        for limit in self.breaks:
+            classes += degrees > limit
+        return classes
+
+
+def _cell_sizes(grid: Grid, crs: Crs, tile: Tile) -> tuple[np.ndarray, np.ndarray]:
+    """The width and height of each row's cells, in units of z."""
+    across = along = np.full(tile.rows, crs.map_unit)
+    if crs.in_degrees:
+        reference = crs.reference()
+        radians, major = reference.GetAngularUnits(), reference.GetSemiMajor()
+        eccentricity2 = 1 - (reference.GetSemiMinor() / major) ** 2
+        latitude = grid.centres(tile)[1] * radians
+        flattened = 1 - eccentricity2 * np.sin(latitude) ** 2
+        across = radians * major * np.cos(latitude) / np.sqrt(flattened)
+        along = radians * major * (1 - eccentricity2) / flattened**1.5
+    return abs(grid.x.step) * across / crs.z_unit, abs(grid.y.step) * along / crs.z_unit
