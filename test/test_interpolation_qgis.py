@@ -115,10 +115,14 @@ def test_failure_and_cancel_leave_earlier_files_alone(qgis, dem):
     assert not list(Path().glob(".demsmith*"))
 
 
-def test_sample_adds_a_table_to_a_geopackage(qgis, dem):
+def test_sample_adds_a_table_to_the_geopackage_that_it_reads(qgis, dem):
     path = sample(qgis, dem, layer_of("Point", ["Point(3 -4)"]), OUTPUT=os.path.abspath("out.gpkg"))
-    out = sample(qgis, dem, layer_of("Point", ["Point(5 -4)"]), OUTPUT=f"ogr:dbname='{path}' table=\"more\" (geom)")
-    assert (column(f"{path}|layername=out", "elevation"), column(out, "elevation")) == ([103], [105])
+    table = f"ogr:dbname='{path}' table=\"{{}}\" (geom)"
+    by_path = sample(qgis, dem, path, OUTPUT=table.format("by_path"))
+    layer = QgsVectorLayer(f"{path}|layername=out")
+    qgis.runAndLoadResults("demsmith:sample", {"DEM": dem, "LOCATIONS": layer, "OUTPUT": table.format("loaded")})
+    (loaded,) = QgsProject.instance().mapLayers().values()
+    assert column(by_path, "elevation_2") == column(loaded, "elevation_2") == column(layer, "elevation") == [103]
 
 
 def test_profile_of_multilines_in_another_crs(qgis, dem):

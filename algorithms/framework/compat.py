@@ -45,9 +45,13 @@ ANY_VALIDITY = _first(
 )
 FAST_INSERT = _first("QgsFeatureSink.Flag.FastInsert", "QgsFeatureSink.FastInsert")
 NEW_PRIMARY_KEY = _first("QgsFeatureSink.SinkFlag.RegeneratePrimaryKey", "QgsFeatureSink.RegeneratePrimaryKey")
+REPLACE_TABLE = _first(
+    "QgsVectorFileWriter.ActionOnExistingFile.CreateOrOverwriteLayer", "QgsVectorFileWriter.CreateOrOverwriteLayer"
+)
 
 
 def number_field(name: str, whole: bool = False) -> Any:
     """Fields are typed by QMetaType from QGIS 3.38, and by QVariant before."""
     kinds = QtCore.QMetaType.Type if qgis.core.Qgis.QGIS_VERSION_INT >= 33800 else QtCore.QVariant
-    return qgis.core.QgsField(name, kinds.LongLong if whole else kinds.Double)
+    # A shapefile's whole numbers are read back as real ones if they may have more than 18 digits.
+    return qgis.core.QgsField(name, kinds.LongLong, "", 18) if whole else qgis.core.QgsField(name, kinds.Double)

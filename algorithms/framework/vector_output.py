@@ -24,6 +24,7 @@ from qgis.core import (
     QgsProcessingParameterFeatureSink,
     QgsProperty,
     QgsProviderRegistry,
+    QgsVectorFileWriter,
 )
 from qgis.PyQt import sip
 
@@ -96,9 +97,11 @@ class VectorOutputs(contextlib.ExitStack):
     def is_input_table(self, address: str) -> bool:
         uri, mine = QgsDataSourceUri(address), self._input_uri
         path = self._input.get("path")
-        if path and os.path.exists(path) and os.path.exists(uri.database()):
+        target, _, layer_name = address.partition("|layername=")
+        target, target_table = uri.database() or target, uri.table() or layer_name
+        if path and os.path.exists(path) and os.path.exists(target):
             table = self._input.get("layerName") or mine.table() or Path(path).stem
-            return os.path.samefile(path, uri.database()) and table.lower() == uri.table().lower()
+            return os.path.samefile(path, target) and target_table.lower() in ("", table.lower())
         same = [(one.host(), one.service(), one.database(), one.schema(), one.table()) for one in (uri, mine)]
         return bool(uri.table()) and same[0] == same[1]
 
@@ -113,7 +116,8 @@ class VectorOutput:
     """A file is written in staging. A table in a database is gathered in memory, and copied at the end."""
 
     def __init__(self, outputs: VectorOutputs, name: str, shape: tuple[Any, ...], renumber: bool) -> None:
-        self._outputs, self._name, self._shape, self._renumber = outputs, name, shape, renumber
+        self._outputs, self._name, self._shape = outputs, name, shape
+        self._flags = QgsFeatureSink.SinkFlags(compat.NEW_PRIMARY_KEY) if renumber else QgsFeatureSink.SinkFlags()
         self.result = outputs.destination(name)
         value, provider = outputs.parameters[name], _PROVIDER.fullmatch(self.result)
         defined = isinstance(value, QgsProcessingOutputLayerDefinition)
@@ -121,7 +125,7 @@ class VectorOutput:
         if self.result == "TEMPORARY_OUTPUT" or self.result.startswith("memory:"):
             self._sink, self.result = self._create(value)
         elif provider or (defined and value.useRemapping()):
-            if outputs.is_input_table(provider[2] if provider else ""):
+            if outputs.is_input_table(provider[2] if provider else self.result):
                 raise DemsmithError(
                     f"{name} cannot be written to that table: it is an input, and inputs are never overwritten. "
                     "Choose another name."
@@ -140,16 +144,37 @@ class VectorOutput:
         return 0.0 if self.result.lower().endswith(("json", ".geojsonl", ".geojsons", ".kml")) else math.nan
 
     def _create(self, value: Any) -> tuple[Any, str]:
-        flags = QgsFeatureSink.SinkFlags(compat.NEW_PRIMARY_KEY) if self._renumber else QgsFeatureSink.SinkFlags()
         try:
             sink, result = self._outputs.algorithm.parameterAsSink(
-                {self._name: value}, self._name, self._outputs.context, *self._shape, flags
+                {self._name: value}, self._name, self._outputs.context, *self._shape, self._flags
             )
         except QgsProcessingException as error:
             raise self._failure(str(error)) from None
         if sink is None:
             raise self._failure("")
         return sink, result
+
+    def _create_table(self) -> tuple[Any, str]:
+        """QGIS's own sink cannot add a table to a GeoPackage from which the input was just read."""
+        value, context = self._outputs.parameters[self._name], self._outputs.context
+        defined = isinstance(value, QgsProcessingOutputLayerDefinition)
+        uri = QgsDataSourceUri(self.result[len("ogr:") :] if self.result.startswith("ogr:") else "")
+        path = uri.database()
+        if not (uri.table() and path.lower().endswith(".gpkg") and os.path.exists(path)) or (
+            defined and value.useRemapping()
+        ):
+            return self._create(value)
+        options = QgsVectorFileWriter.SaveVectorOptions()
+        options.driverName, options.layerName, options.actionOnExistingFile = "GPKG", uri.table(), compat.REPLACE_TABLE
+        options.layerOptions = [f"GEOMETRY_NAME={uri.geometryColumn() or 'geom'}"]
+        writer = QgsVectorFileWriter.create(path, *self._shape, context.transformContext(), options, self._flags)
+        if writer.errorMessage():
+            raise self._failure(writer.errorMessage())
+        result = f"{path}|layername={uri.table()}"
+        if defined and value.destinationProject:
+            details = QgsProcessingContext.LayerDetails(uri.table(), value.destinationProject, self._name)
+            context.addLayerToLoadOnCompletion(result, details)
+        return writer, result
 
     def _failure(self, reason: str) -> DemsmithError:
         return DemsmithError(
@@ -177,7 +202,7 @@ class VectorOutput:
         if self._held is not None:
             if failure:
                 return
-            self._sink, self.result = self._create(self._outputs.parameters[self._name])
+            self._sink, self.result = self._create_table()
         try:
             if self._held:
                 self._add(self._held)
