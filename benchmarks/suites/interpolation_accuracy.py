@@ -25,7 +25,7 @@ def run(bench: Bench) -> None:
         for name, dem in dems.items()
         for factor in THINNINGS
     }
-    _table("Thinned DEMs: RMSE in metres", errors, 1, ".3f")
+    _table("Thinned DEMs: RMSE in each DEM's unit of height", errors, 1, ".3f")
 
 
 def _table(title: str, errors: dict[str, dict[str, float]], scale: float, style: str) -> None:
