@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import html
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -127,6 +127,33 @@ def _write_crs(dataset: Any, crs: Crs) -> None:
     dataset.SetSpatialRef(reference)
 
 
+class Blocks:
+    """Gathers tiles into whole GeoTIFF blocks. A block written twice would take up room in the file twice."""
+
+    def __init__(self, whole: Tile) -> None:
+        self._whole = whole
+        self.open: dict[Tile, tuple[np.ndarray, int]] = {}
+
+    def completed_by(self, tile: Tile, values: np.ndarray) -> Iterator[tuple[Tile, np.ndarray]]:
+        """The last two axes of `values` are rows and columns."""
+        for row in range(tile.row // BLOCK * BLOCK, tile.row + tile.rows, BLOCK):
+            for col in range(tile.col // BLOCK * BLOCK, tile.col + tile.cols, BLOCK):
+                block = Tile(col, row, BLOCK, BLOCK).clipped(self._whole)
+                piece = block.clipped(tile)
+                part = values[(..., *piece.within(tile))]
+                if piece == block:
+                    yield block, part
+                    continue
+                shape = (*values.shape[:-2], block.rows, block.cols)
+                cells, filled = self.open.pop(block, None) or (np.empty(shape, values.dtype), 0)
+                cells[(..., *piece.within(block))] = part
+                filled += piece.rows * piece.cols
+                if filled < block.rows * block.cols:
+                    self.open[block] = cells, filled
+                else:
+                    yield block, cells
+
+
 class RasterWriter:
     """A context that takes tiles with NaN for void. Each block is compressed once, when it is complete.
 
@@ -145,9 +172,9 @@ class RasterWriter:
         dtype: type = np.float32,
         no_data: float = NO_DATA,
     ) -> None:
-        self._target, self._grid, self._dtype, self._no_data = target, grid, dtype, no_data
+        self._target, self._dtype, self._no_data = target, dtype, no_data
         self._band_count = len(bands)
-        self._open_blocks: dict[Tile, tuple[np.ndarray, int]] = {}
+        self._blocks = Blocks(grid.whole)
         self._unflushed, self._flush_every = 0, 8 * thread_count(threads)
         self.void_cells = 0
         with target.failures_reported():
@@ -168,24 +195,10 @@ class RasterWriter:
         void = ~np.isfinite(values)
         self.void_cells += int(np.count_nonzero(void[0]))
         values = np.where(void, self._no_data, values).astype(self._dtype, copy=False)
-        for row in range(tile.row // BLOCK * BLOCK, tile.row + tile.rows, BLOCK):
-            for col in range(tile.col // BLOCK * BLOCK, tile.col + tile.cols, BLOCK):
-                block = Tile(col, row, BLOCK, BLOCK).clipped(self._grid.whole)
-                piece = block.clipped(tile)
-                self._fill(block, piece, values[(slice(None), *piece.within(tile))])
+        for block, cells in self._blocks.completed_by(tile, values):
+            self._write_block(block, cells)
 
-    def _fill(self, block: Tile, piece: Tile, values: np.ndarray) -> None:
-        if piece != block:
-            cells, filled = self._open_blocks.pop(block, None) or (
-                np.empty((self._band_count, block.rows, block.cols), self._dtype),
-                0,
-            )
-            cells[(slice(None), *piece.within(block))] = values
-            filled += piece.rows * piece.cols
-            if filled < block.rows * block.cols:
-                self._open_blocks[block] = cells, filled
-                return
-            values = cells
+    def _write_block(self, block: Tile, values: np.ndarray) -> None:
         with self._target.failures_reported():
             for number, band in enumerate(values, 1):
                 self.dataset.GetRasterBand(number).WriteArray(band, block.col, block.row)
@@ -202,7 +215,7 @@ class RasterWriter:
             with contextlib.suppress(DemsmithError), self._target.failures_reported():
                 self.dataset = None
             return
-        assert not self._open_blocks, "some cells were never written"
+        assert not self._blocks.open, "some cells were never written"
         with self._target.failures_reported():
             self.dataset.FlushCache()
             self.dataset = None
