@@ -1,0 +1,1 @@
+"""The .demz format, which docs/demz-format.md specifies."""
