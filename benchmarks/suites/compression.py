@@ -1,0 +1,52 @@
+"""`compress` and `decompress` on 16 M cells, beside JPEG XL."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator
+
+import numpy as np
+from osgeo import gdal, gdal_array
+
+from ...engine.jobs.compress import CompressJob
+from ...engine.jobs.decompress import DecompressJob
+from ...engine.lattice import Tile, split
+from ...engine.sample_site import SampleSite
+from ..bench import ROOT, Bench, Cost, race
+from ..inputs import made_once
+
+SIDE, LARGE_SIDE = 4000, 8000
+
+
+def _dem(side: int, kind: str) -> str:
+    """The sample site in cells of 1 m with 3 cm of noise: Int16 in centimetres, or Float32 in metres."""
+
+    def make(path: str) -> None:
+        site, random = SampleSite(side, side, seed=1), np.random.default_rng(1)
+        code = gdal_array.NumericTypeCodeToGDALTypeCode(np.dtype(kind).type)
+        dataset = gdal.GetDriverByName("GTiff").Create(path, side, side, 1, code, ["TILED=YES"])
+        dataset.SetGeoTransform((0, 1, 0, side, 0, -1))
+        for tile in split(Tile(0, 0, side, side), 512):
+            y, x = np.mgrid[tile.slices].reshape(2, -1) + 0.5
+            heights = (site.ground(x, y) + random.normal(0, 0.03, len(x))).reshape(tile.rows, tile.cols)
+            cells = heights if kind == "float32" else np.rint((heights - 200) * 100).clip(-32768, 32767)
+            dataset.GetRasterBand(1).WriteArray(cells.astype(kind), tile.col, tile.row)
+
+    return made_once(f"dem-{side}-{kind}.tif", make)
+
+
+def run(bench: Bench) -> None:
+    race("Compression", _races(bench))
+
+
+def _races(bench: Bench) -> Iterator[tuple[str, Cost, str, Cost | None]]:
+    for side, kind in ((SIDE, "int16"), (SIDE, "float32"), (LARGE_SIDE, "int16")):
+        dem, cells = _dem(side, kind), f"{side**2 / 1e6:g} M {kind} cells"
+        peer: tuple[str, Cost | None] = "", None
+        if side == SIDE:
+            script = str(ROOT / "benchmarks" / "jpeg_xl.py")
+            peer = "JPEG XL effort 9, encoding", bench.peer(sys.executable, script, dem, "dem.jxl")
+            unverified = CompressJob(dem=dem, verify=False, output="dem.demz")
+            yield f"Compress {cells}, not verified", bench.ours(unverified), *peer
+        yield f"Compress {cells}", bench.ours(CompressJob(dem=dem, output="dem.demz")), *peer
+        yield f"Decompress {cells}", bench.ours(DecompressJob(input="dem.demz", output="restored.tif")), *peer
