@@ -19,7 +19,7 @@ from .jobs.compress import CompressJob
 from .staging import Staging
 from .threads import in_order
 
-# Up to this many cells, the time that any method takes hardly shows beside start-up.
+# Up to this many cells, trying every option on whole tiles is affordable.
 _QUICK_ANYWAY = 4_000_000
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from .correction_coders import HUFFMAN, MIXED, NODES, code_arithmetic, code_huffman
 from .jit import inlined, kernel, part
-from .machine import bit_length, pointer
+from .machine import bit_length, pointer, quotient
 from .range_coder import DAMAGED, code_counted, code_mixed, coder_of, folded, unfolded
 
 MARGIN = 4
@@ -100,7 +100,7 @@ def _prepare_row(levels: np.ndarray, row: int, weights: np.ndarray, room: Room) 
 
 
 @inlined
-def _predict(here: Any, row: int, col: int, weights: np.ndarray, top: int, room: Room) -> tuple[int, int]:
+def _predict(here: Any, row: int, col: int, weights: np.ndarray, top: int, room: Room) -> tuple[Any, Any]:
     """The blended prediction in 64ths of a level, and how far apart the predictors are."""
     count, stride = len(weights), room.sums.shape[1]
     guesses, logs = pointer(room.guesses, 0), pointer(room.guesses, MAX_PREDICTORS)
@@ -110,7 +110,7 @@ def _predict(here: Any, row: int, col: int, weights: np.ndarray, top: int, room:
         taps, errors = pointer(weights, predictor * (BIAS + 1)), _errors_of(room, row, predictor)
         at = predictor * stride + col
         total = pointer(room.sums, 0)[at] + taps[0] * a + taps[4] * b + taps[12] * c + taps[22] * d
-        guess = a << 6 if row == MARGIN else min(max(total >> 10, 0), top << 6)
+        guess = int(a << 6) if row == MARGIN else min(max(total >> 10, 0), top << 6)
         if count == 1:
             guesses[0] = guess
             return guess, 0
@@ -122,11 +122,11 @@ def _predict(here: Any, row: int, col: int, weights: np.ndarray, top: int, room:
         trust = pointer(_TRUST, 0)[min(logs[predictor] - least, 31)]
         total += trust * guesses[predictor]
         trusts += trust
-    return np.int64(np.uint64(total) // np.uint64(trusts)), highest - lowest
+    return quotient(total, trusts), highest - lowest
 
 
 @part
-def _code_repeat(coder: Any, model: Any, here: Any, above: Any, col: int, scale: int, guess: int, asks: int) -> int:
+def _code_repeat(coder: Any, model: Any, here: Any, above: Any, col: int, scale: int, guess: int, asks: int) -> Any:
     """The level of the neighbour that the cell repeats, or −1 if it repeats none."""
     west, north, east, corner = here[col - 1], above[col], above[col + 1], above[col - 1]
     pattern = (west == north) + 2 * (west == corner) + 4 * (north == corner) + 8 * (north == east)
@@ -147,7 +147,7 @@ def _code_repeat(coder: Any, model: Any, here: Any, above: Any, col: int, scale:
 
 
 @inlined
-def _neighbour(cell: Any, stride: int, tap: int) -> int:
+def _neighbour(cell: Any, stride: int, tap: int) -> Any:
     return np.int64(cell[NEIGHBOURS[tap, 1] - NEIGHBOURS[tap, 0] * stride])
 
 
@@ -167,7 +167,7 @@ def _code_facet(coder: Any, model: Any, cell: Any, marks: Any, stride: int, plan
     for turn in range(len(PLANES)):
         plane, agreeing, pull = planes[turn], 0, 0
         for other in range(len(PLANES)):
-            close = np.int64(abs(planes[other] - plane) <= 2)
+            close = 1 if abs(planes[other] - plane) <= 2 else 0
             agreeing |= close << other
             pull += close * (planes[other] - plane)
         if agreeing & asked or plane < 2:

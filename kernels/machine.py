@@ -1,4 +1,4 @@
-"""Two machine operations that numba does not offer, for the coders' inner loops."""
+"""Machine operations that numba does not offer, for the coders' inner loops."""
 
 from __future__ import annotations
 
@@ -27,3 +27,13 @@ def bit_length(_typing: Any, _number: Any) -> Any:
         return builder.sub(context.get_constant(types.int64, 64), zeros)
 
     return types.int64(types.int64), generate
+
+
+@intrinsic
+def quotient(_typing: Any, _dividend: Any, _divisor: Any) -> Any:
+    """Of a number that is not negative by a positive one, without the tests of sign that `//` makes."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.udiv(*arguments)
+
+    return types.int64(types.int64, types.int64), generate

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from .jit import inlined, kernel, part
-from .machine import bit_length, pointer
+from .machine import bit_length, pointer, quotient
 
 # The fields of a coder's state. When decoding, LOW is the distance from the low end of the range to the code.
 LOW, RANGE, AT, END, DECODING, DAMAGED = range(6)
@@ -66,7 +66,7 @@ def _code_bit(coder: Any, chance: int, bit: int) -> int:
     state = coder[0]
     bound = (state[RANGE] >> 16) * chance
     if state[DECODING]:
-        bit = np.int64(state[LOW] < bound)
+        bit = 1 if state[LOW] < bound else 0
     _narrow(coder, bound & (bit - 1), bound if bit else state[RANGE] - bound)
     return bit
 
@@ -81,7 +81,7 @@ def code_plain(coder: Any, count: int, value: int) -> int:
         share = state[RANGE] >> taken
         piece = (value >> count) & ((1 << taken) - 1)
         if state[DECODING]:
-            piece = np.int64(np.uint64(state[LOW]) // np.uint64(share))
+            piece = quotient(state[LOW], share)
             if piece >> taken:
                 state[DAMAGED], state[LOW], piece = 1, 0, 0
         _narrow(coder, piece * share, share)

@@ -90,6 +90,13 @@ def test_what_a_geotiff_cannot_hold_goes_beside_it():
     assert_round_trip("dem.vrt")
 
 
+def test_metadata_that_a_geotiff_drops_without_a_crs():
+    dataset = gdal.Translate("dem.vrt", write_raster("source.tif", terrain(8, 8), crs=None))
+    dataset.SetMetadata({"AREA_OR_POINT": "Area", "SOURCE": "survey"})
+    del dataset
+    assert_round_trip("dem.vrt")
+
+
 def test_palette_and_control_points():
     dataset = gdal.Open(write_raster("dem.tif", terrain(1, 1).astype("u1"), None, None), gdal.GA_Update)
     palette = gdal.ColorTable()

@@ -12,7 +12,7 @@ from ...kernels import level_coder
 from ...kernels.level_coder import BIAS, LEVEL_LIMIT, MARGIN, MAX_PREDICTORS, Room, Scheme, code_levels
 from ...kernels.range_coder import FRESH_WEIGHT
 from ...kernels.side_coders import SIDE_COUNTERS, code_classes
-from .predictors import WEIGHT_REACH, Weights, repeats_for, weights_for
+from .predictors import WEIGHT_REACH, Weights, for_steps, repeats_for, weights_for
 from .wire import Reader, Writer, counters, require
 
 _CODERS = {"huffman": coders.HUFFMAN, "arithmetic": coders.ARITHMETIC, "auto": coders.MIXED}
@@ -86,27 +86,47 @@ def _huffman_table(lengths: list[int]) -> np.ndarray:
     return table
 
 
-def _lean_suffices(levels: np.ndarray, classes: np.ndarray, options: list[Weights], scheme: Scheme) -> bool:
-    strip = slice(max(len(levels) - _TRIAL_ROWS, 0) // 2, (len(levels) + _TRIAL_ROWS) // 2)
-    levels, classes, sizes = levels[strip], classes[strip], []
-    for weights, coder in ((options[0], coders.MIXED), (options[-1], coders.ARITHMETIC)):
-        out, padded = Writer(), _with_margins(levels, levels.shape, int(levels.flat[np.argmin(classes)]), np.int32)
-        arguments = _arguments(padded, classes, weights, scheme._replace(coder=coder), _huffman_table([]))
-        out.stream(code_levels, levels.size, *arguments)
-        sizes.append(len(out))
-    # A strip of sea says nothing about the land.
-    return sizes[1] > levels.size / 16 and sizes[0] > (1 - _WORTHWHILE) * sizes[1]
+def _coded_size(levels: np.ndarray, classes: np.ndarray, weights: Weights, scheme: Scheme) -> int:
+    out, padded = Writer(), _with_margins(levels, levels.shape, int(levels.flat[np.argmin(classes)]), np.int32)
+    out.stream(code_levels, levels.size, *_arguments(padded, classes, weights, scheme, _huffman_table([])))
+    return len(out)
+
+
+def _by_trial(
+    levels: np.ndarray, classes: np.ndarray, options: list[Weights], top: int, thrifty: bool
+) -> tuple[Weights, Scheme]:
+    """What `auto` makes of a tile: the best in trials on all of it or, if thrifty, on a strip across its middle."""
+    weights, scheme = options[0], Scheme(top, coders.MIXED, repeats_for(levels, classes))
+    strip = slice(max(len(levels) - _TRIAL_ROWS, 0) // 2, (len(levels) + _TRIAL_ROWS) // 2) if thrifty else slice(None)
+    part, gaps = levels[strip], classes[strip]
+
+    def cost(weights: Weights, scheme: Scheme) -> float:
+        return _coded_size(part, gaps, weights, scheme) + 1.3 * np.count_nonzero(weights.rows) * part.size / levels.size
+
+    least = cost(weights, scheme)
+    if thrifty:
+        # A strip of sea says nothing about the land.
+        if least < part.size / 16:
+            return weights, scheme
+        lean = options[-1], scheme._replace(coder=coders.ARITHMETIC)
+        if least > (1 - _WORTHWHILE) * cost(*lean):
+            return lean
+    for repeats in (level_coder.ON_FLATS, level_coder.EVERYWHERE)[thrifty:]:
+        if repeats != scheme.repeats and (size := cost(weights, scheme._replace(repeats=repeats))) < least:
+            least, scheme = size, scheme._replace(repeats=repeats)
+    for other in [] if thrifty else [options[-1], *for_steps(levels, classes)]:
+        if (size := cost(other, scheme)) < least:
+            least, weights = size, other
+    return weights, scheme
 
 
 def write_levels(out: Writer, levels: np.ndarray, classes: np.ndarray, method: Method) -> np.ndarray:
     """Write the levels of the cells of class 0. Returns the corrections, which mean nothing for other cells."""
     first, coder = int(levels.flat[np.argmin(classes)]), _CODERS[method.coder]
-    automatic = method.predictor == method.coder == "auto"
-    repeats = repeats_for(levels, classes) if automatic else level_coder.NOWHERE
-    scheme, options = Scheme(int(levels.max()), coder, repeats), weights_for(method.predictor, levels, classes)
-    weights = options[0]
-    if automatic and method.thrifty and _lean_suffices(levels, classes, options, scheme):
-        scheme, weights = scheme._replace(coder=coders.ARITHMETIC), options[-1]
+    options = weights_for(method.predictor, levels, classes)
+    weights, scheme = options[0], Scheme(int(levels.max()), coder, level_coder.NOWHERE)
+    if method.predictor == method.coder == "auto":
+        weights, scheme = _by_trial(levels, classes, options, scheme.top, method.thrifty)
     out.numbers(*scheme, first, weights.precision, len(weights.rows) - 1)
     for row in weights.rows:
         used = np.trim_zeros(row, "b")

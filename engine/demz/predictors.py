@@ -120,6 +120,24 @@ def _blend(samples: np.ndarray) -> list[Weights]:
     return [Weights(precision, np.rint(rows * 2**precision).astype(np.int64)) for rows in unbiased]
 
 
+def for_steps(levels: np.ndarray, classes: np.ndarray) -> list[Weights]:
+    """Blends for surfaces with walls and crowns, where a cell is level with one neighbour and not between them.
+
+    Plain copies of W, N and NE, alone and beside weights of least absolute error, which the steps pull less.
+    """
+    copies = np.zeros((3, BIAS), np.int64)
+    copies[1, 1] = copies[2, 3] = 1
+    equations = _samples(levels, classes).reshape(-1, BIAS)
+    if len(equations) < 1000:
+        return [Weights(0, copies)]
+    weights = np.zeros(_UNKNOWNS)
+    for _ in range(5):
+        shares = 1 / (abs(equations[:, :-1] @ weights - equations[:, -1]) + 0.5)
+        weights = _solved((equations.T * shares) @ equations, 11, 0.3)
+    fitted = np.rint(256 * np.r_[0, weights]).astype(np.int64)
+    return [Weights(0, copies), Weights(8, np.vstack([fitted, 256 * copies]))]
+
+
 def repeats_for(levels: np.ndarray, classes: np.ndarray) -> int:
     """Where cells equal their neighbours more often than smooth ground would, or lie on planes with them."""
     step = 1 + len(levels) // 75 * 2

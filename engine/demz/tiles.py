@@ -107,7 +107,7 @@ def _ordinary(classes: np.ndarray) -> Cells:
 
 def _preamble(cells: np.ndarray, specials: np.ndarray, classes: np.ndarray) -> Writer:
     out = Writer()
-    out.numbers(classes.any())
+    out.numbers(bool(classes.any()))
     if classes.any():
         out.numbers(len(specials))
         out.extend(_little_endian(specials).tobytes())

@@ -171,6 +171,12 @@ class ExactWriter:
             element.attrib.update({"coordinateEpoch": wanted.epoch} if wanted.epoch else {})
         if wanted.transform and wanted.transform != found.transform:
             _put(root, "GeoTransform", ",".join(wanted.transform))
+        for domain, items in wanted.metadata.items():
+            lost = set(items) - set(found.metadata.get(domain, []))
+            if lost and not domain.startswith(("xml:", "json:")):
+                element = ElementTree.SubElement(root, "Metadata", {"domain": domain} if domain else {})
+                for key, _, value in sorted(item.partition("=") for item in lost):
+                    ElementTree.SubElement(element, "MDI", key=key).text = value
         for number, (band, held) in enumerate(zip(wanted.bands, found.bands), 1):
             if band.no_data != held.no_data:
                 _put(_band_element(root, number), "NoDataValue", band.no_data)
