@@ -37,6 +37,11 @@ class Tile(NamedTuple):
         end_row = min(self.row + self.rows, other.row + other.rows)
         return Tile(col, row, max(end_col - col, 0), max(end_row - row, 0))
 
+    def union(self, other: Tile) -> Tile:
+        col, row = min(self.col, other.col), min(self.row, other.row)
+        end_col = max(self.col + self.cols, other.col + other.cols)
+        return Tile(col, row, end_col - col, max(self.row + self.rows, other.row + other.rows) - row)
+
     def within(self, outer: Tile) -> tuple[slice, slice]:
         """Where this tile lies in an array that covers `outer`."""
         return Tile(self.col - outer.col, self.row - outer.row, self.cols, self.rows).slices
@@ -132,6 +137,12 @@ class Grid:
         west, east = sorted((self.x.edge(tile.col), self.x.edge(tile.col + tile.cols)))
         south, north = sorted((self.y.edge(tile.row), self.y.edge(tile.row + tile.rows)))
         return Box(west, south, east, north)
+
+    def cells_under(self, box: Box) -> Tile:
+        """The cells that a box touches, which may lie beyond the grid."""
+        cols = self.x.cells_of(np.array([box.west, box.east])).tolist()
+        rows = self.y.cells_of(np.array([box.south, box.north])).tolist()
+        return Tile(min(cols), min(rows), max(cols) - min(cols) + 1, max(rows) - min(rows) + 1)
 
     def centres(self, tile: Tile) -> tuple[np.ndarray, np.ndarray]:
         return self.x.at(tile.col + 0.5 + np.arange(tile.cols)), self.y.at(tile.row + 0.5 + np.arange(tile.rows))

@@ -78,7 +78,7 @@ class SlopeMap:
 
         def slope_of(tile: Tile) -> tuple[Tile, np.ndarray, np.ndarray]:
             degrees = np.empty((tile.rows, tile.cols), np.float32)
-            horn_slope(dem.read(tile.grown(1)), *_cell_sizes(grid, crs, tile), degrees)
+            horn_slope(dem.read(tile.grown(1)), *cell_sizes(grid, crs, tile), degrees)
             return (
                 tile,
                 degrees,
@@ -130,7 +130,7 @@ class SlopeMap:
         return classes
 
 
-def _cell_sizes(grid: Grid, crs: Crs, tile: Tile) -> tuple[np.ndarray, np.ndarray]:
+def cell_sizes(grid: Grid, crs: Crs, tile: Tile) -> tuple[np.ndarray, np.ndarray]:
     """The width and height of each row's cells, in units of z."""
     across = along = np.full(tile.rows, crs.map_unit)
     if crs.in_degrees:

@@ -1,0 +1,26 @@
+"""demsmith:fillgaps"""
+
+from __future__ import annotations
+
+from ..engine.jobs.fillgaps import FillGapsJob
+from .framework import sections, styles
+from .framework.algorithm import Algorithm
+from .framework.form import Form
+
+
+class FillGapsAlgorithm(Algorithm):
+    JOB = FillGapsJob
+    TITLE = "Fill the gaps in a DEM"
+    GROUP = "dem"
+    TAGS = "dem, fill, nodata, void, hole, gap, inpaint, curvature, smooth"
+    HELP = """Fills a DEM's voids with a surface that continues the slopes and curvature around them.
+
+    Valid cells keep their exact values, and the DEM keeps its data type.
+
+    <b>Example:</b> a largest gap of 20 closes the holes left by buildings, but not the sea."""
+    STYLES = {"OUTPUT": styles.elevation}
+
+    def define(self, form: Form) -> None:
+        form.raster("DEM", "DEM", "Its first band is filled.")
+        sections.max_gap(form, "In metres for a DEM in degrees. If not set, every void is filled.")
+        form.raster_output("OUTPUT", "Filled DEM", "The format follows the extension.")
