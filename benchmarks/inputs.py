@@ -51,6 +51,32 @@ def tile(extension: str = "las") -> str:
     return made_once(f"tile.{extension}", lambda path: write_random_points(path, site, TILE_POINTS))
 
 
-def tile_as_doubles() -> str:
+def as_doubles(points: str) -> str:
     """The same points as binary x, y, z, which is GMT's fastest input."""
-    return made_once("tile.bin", lambda path: np.ascontiguousarray(laspy.read(tile()).xyz).tofile(path))
+    return made_once(f"{Path(points).stem}.bin", lambda path: np.ascontiguousarray(laspy.read(points).xyz).tofile(path))
+
+
+def sparse_survey(cells: int) -> str:
+    """Random points that fall in 17 % of this many cells of 0.25 m, on a site half as wide again as it is long."""
+    height = round((cells / 1.5) ** 0.5 * TILE_CELL)
+    site, count = SampleSite(1.5 * height, height, seed=1), round(-np.log(1 - 0.17) * cells)
+    return made_once(f"sparse-{cells}.las", lambda path: write_random_points(path, site, count))
+
+
+def large_survey(files: int) -> str:
+    """Ten times the tile at its density: one file in random order, or a folder of 100."""
+    site = SampleSite(950, 1200, seed=1)
+
+    def make_tiles(folder: str) -> None:
+        os.makedirs(folder, exist_ok=True)
+        for col, row in np.ndindex(10, 10):
+            area = 95 * col, 120 * row, 95 * (col + 1), 120 * (row + 1)
+            write_random_points(f"{folder}/{col}-{row}.las", site, TILE_POINTS // 10, area)
+
+    if files == 100:
+        return made_once("large", make_tiles)
+    return made_once("large.las", lambda path: write_random_points(path, site, 10 * TILE_POINTS))
+
+
+def tile_as_text() -> str:
+    return made_once("tile.csv", lambda path: np.savetxt(path, laspy.read(tile()).xyz, "%.3f", ","))

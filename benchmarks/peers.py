@@ -29,6 +29,12 @@ def whitebox_tin(points: str, cell: str) -> None:
     wbe.write_raster(dem, "whitebox.tif")
 
 
+def whitebox_thin(points: str, cell: str) -> None:
+    wbe = _whitebox()
+    thinned = wbe.lidar.filtering_classification.lidar_thin(input=wbe.read_lidar(points), resolution=float(cell))
+    wbe.write_lidar(thinned[0] if isinstance(thinned, tuple) else thinned, "whitebox.las")
+
+
 def scipy_idw(points: str, cell: str) -> None:
     """Eight neighbours from a k-d tree on all cores. Nothing is written."""
     import laspy

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import importlib
+from dataclasses import replace
 from typing import Any
 
 from . import environment
 from .errors import DemsmithError
 from .feedback import Feedback, Stage
 from .jobs.base import Job
+from .jobs.resources import Resources
 from .staging import Staging
 
 
@@ -24,6 +26,8 @@ def run(job: Job, feedback: Feedback | None = None) -> dict[str, Any]:
         from ..kernels import jit
 
         with jit.session(environment.kernel_cache_folder, lambda: stage.info(_COMPILING)):
+            if isinstance(job, Resources):
+                job = _within_means(job, stage)
             method = importlib.import_module(f".{job.NAME}", __package__)
             with Staging(stage.feedback, job.input_paths()) as staging:
                 results: dict[str, Any] = method.run(job, staging, stage)
@@ -42,6 +46,15 @@ def run(job: Job, feedback: Feedback | None = None) -> dict[str, Any]:
             f"{place}{error.strerror or error}. Check that the disk is connected, has space and may be used."
         ) from error
     return results
+
+
+def _within_means(job: Resources, stage: Stage) -> Job:
+    from .memory import affordable_threads, limit_gdal_cache
+
+    limit_gdal_cache(job)
+    if job.scheduler and not job.USES_CLUSTER:
+        stage.warn(f"{job.NAME} runs on this computer: only idw and grid send their tiles to SCHEDULER.")
+    return replace(job, threads=affordable_threads(job), scheduler=job.scheduler if job.USES_CLUSTER else None)
 
 
 _COMPILING = "Compiling DEMsmith's kernels for this computer. This takes some seconds, on the first run only."

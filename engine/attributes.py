@@ -22,6 +22,10 @@ _ALIASES = {
     "channeldesc": "scannerchannel",
     "infrared": "nir",
 }
+_LAS_NAMES = (
+    "x", "y", "z", "classification", "intensity", "return_number", "number_of_returns", "withheld", "point_source_id",
+    "gps_time", "scan_angle", "user_data", "red", "green", "blue",
+)  # fmt: skip
 
 
 def plain(name: str) -> str:
@@ -45,3 +49,8 @@ def find_attribute(source: Source, name: str, parameter: str) -> str:
         f"{parameter} uses the attribute {name}, which {source.path} does not have. "
         f"Its attributes are: {', '.join(source.attributes)}."
     )
+
+
+def column_name(name: str) -> str:
+    """The LAS name for a table's column if it has one, so that POINTS works on it; else its own."""
+    return next((known for known in _LAS_NAMES if plain(known) == standard(name) and plain(name) != "amplitude"), name)

@@ -35,7 +35,7 @@ def _occupied_squares(store: PointStore, side: float, threads: int) -> float:
     marks = np.zeros(1 << min(max(store.count.bit_length() - 3, 12), 26), np.uint8)
 
     def mark(batch: Batch) -> None:
-        mark_occupied(batch.blocks.points, side, marks)
+        mark_occupied(batch.loaded().points, side, marks)
 
     for _ in in_order(mark, store.batches, threads):
         pass

@@ -26,6 +26,11 @@ def packages_folder() -> Path:
     return home() / f"python{sys.version_info.major}.{sys.version_info.minor}" / "packages"
 
 
+def dask_folder() -> Path:
+    """The optional packages for `SCHEDULER`. Any that the user has installed come first."""
+    return packages_folder().with_name("dask")
+
+
 def kernel_cache_folder() -> Path:
     """A writable folder for compiled kernels; one for this run alone if the user's own is not writable."""
     folder = home() / "kernels"
@@ -43,6 +48,8 @@ def activate_packages() -> None:
     folder = packages_folder()
     if folder.is_dir() and str(folder) not in sys.path:
         sys.path.insert(0, str(folder))
+    if dask_folder().is_dir() and str(dask_folder()) not in sys.path:
+        sys.path.append(str(dask_folder()))
     missing = [name for name in ADDED_PACKAGES if importlib.util.find_spec(name) is None]
     if missing:
         raise DemsmithError(f"DEMsmith needs Python packages that are missing: {', '.join(missing)}. {remedy()}")

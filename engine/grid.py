@@ -68,7 +68,7 @@ def run(job: GridJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     formula = job.weight_formula() if weighted else None
     is_height = plain(job.attribute) == "z"
     columns = Columns(None if is_height else job.attribute, formula, numbered=job.method == "snap")
-    gridding = Gridding.prepare(job, stage, columns, job.cell_size_y)
+    gridding = Gridding.prepare(job, staging, stage, columns, job.cell_size_y)
 
     method: GriddingMethod
     if job.method == "snap":
@@ -87,7 +87,7 @@ def _moving_surface(job: GridJob, gridding: Gridding, columns: Columns) -> Movin
         variogram = fit_variogram(gridding.points, radius, job.neighbour_count, job.threads)
         gridding.stage.info(
             f"Variogram: {variogram.nugget:.6g} + {variogram.sill / variogram.lag**variogram.power:.6g} "
-            f"· h^{variogram.power:g} with a stretch of {variogram.stretch:.6g} down slopes, fitted by cross-validation."
+            f"· h^{variogram.power:g} with a stretch of {variogram.stretch:.6g} down slopes, by cross-validation."
         )
     return MovingSurface(
         method=job.method,

@@ -7,20 +7,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..kernels.buckets import Box
+from .cluster import cluster_tiles
 from .crs import Crs
 from .density import two_digits
 from .feedback import Stage
-from .grid_plan import GridPlan
+from .grid_plan import GridPlan, describe
 from .io.raster_writer import RasterTarget, RasterWriter
+from .io.source import Source
 from .jobs.gridding import GriddingJob
 from .lattice import Grid, Tile
-from .sources import open_sources
-from .survey import XYZ, Columns, Survey, read_survey
-from .tiler import GriddingMethod, Neighbourhood, grid_tiles
+from .selection import Selection
+from .sources import Sources, open_sources
+from .staging import Staging
+from .survey import XYZ, Columns, NothingSelected, Survey, read_survey
+from .tiler import GriddingMethod, Neighbourhood, grid_tiles, tile_side
 
 # The default search radius in point spacings: enough to close the gaps that trees and houses leave in the
 # ground points, while lakes stay void.
 _RADIUS_SPACINGS = 12
+_MOSTLY_EMPTY = 0.02
 
 
 def default_radius(spacing: float, cell_size: float, neighbours: int = 8) -> float:
@@ -32,20 +38,28 @@ class Gridding:
     """A survey that has been read, and the grid that is to be made from it."""
 
     job: GriddingJob
+    sources: Sources
     survey: Survey
     grid: Grid
     crs: Crs
+    staging: Staging
     stage: Stage
 
     @classmethod
     def prepare(
-        cls, job: GriddingJob, stage: Stage, columns: Columns = XYZ, cell_size_y: float | None = None
+        cls, job: GriddingJob, staging: Staging, stage: Stage, columns: Columns = XYZ, cell_size_y: float | None = None
     ) -> Gridding:
         sources = open_sources(job, stage)
         plan = GridPlan(job, sources.crs, stage)
-        survey = read_survey(job, sources, stage.part(0, 0.4), columns)
+        survey = _read_around(job, sources, plan.region, staging, stage.part(0, 0.4), columns)
         grid = plan.grid(survey.store.bounds, survey.spacing, survey.store.count, cell_size_y)
-        return cls(job, survey, grid, plan.crs, stage.part(0.4, 1))
+        covered = survey.store.count * survey.spacing**2 / (grid.bounds().width * grid.bounds().height)
+        if covered < _MOSTLY_EMPTY and plan.region is None and grid.cells > 1_000_000:
+            stage.warn(
+                f"The points cover only {covered:.2%} of the grid ({describe(survey.store.bounds)}). If stray points "
+                "have stretched it, set EXTENT, or leave them out with Region[…] in FILTER."
+            )
+        return cls(job, sources, survey, grid, plan.crs, staging, stage.part(0.4, 1))
 
     @property
     def points(self) -> Neighbourhood:
@@ -60,7 +74,12 @@ class Gridding:
         return radius
 
     def tiles(self, method: GriddingMethod) -> Iterator[tuple[Tile, np.ndarray]]:
-        return grid_tiles(method, self.points, self.grid, self.job.tile_size, self.job.threads, self.stage)
+        job = self.job
+        side = job.tile_size or tile_side(self.points, self.grid, job.threads)
+        if job.scheduler:
+            context = self.staging.scratch_path("job")
+            return cluster_tiles(job.scheduler, context, method, self.points, self.grid, side, self.stage)
+        return grid_tiles(method, self.points, self.grid, side, job.threads, self.stage)
 
     def write(self, method: GriddingMethod, target: RasterTarget) -> None:
         with RasterWriter(target, self.grid, self.crs, self.job.threads) as writer:
@@ -74,3 +93,32 @@ class Gridding:
             self.stage.warn(f"Every cell is void. Check that the grid lies on the points. {remedy}")
         elif count:
             self.stage.info(f"{count:,} cells ({count / self.grid.cells:.1%}) are void. {remedy}")
+
+
+def _read_around(
+    job: GriddingJob, sources: Sources, region: Box | None, staging: Staging, stage: Stage, columns: Columns
+) -> Survey:
+    """Leave unread the files and COPC nodes that are too far from the region to matter.
+
+    How far that is may depend on the points' spacing, so a first guess can prove too small.
+    """
+    margin = job.reach(0.5 / sources.crs.map_unit)
+    while region is not None and 0 < (near := sources.within(region.grown(margin))).count < sources.count:
+        try:
+            survey = read_survey(job, near, staging, stage, columns)
+        except NothingSelected:
+            break
+        # Whether there is a ground class is a question about all of the input.
+        fell_back = job.points == "auto" and survey.selection == Selection("all")
+        if fell_back and any(map(_has_ground, sources.files)):
+            break
+        margin = job.reach(survey.spacing)
+        if sources.within(region.grown(margin)).count <= near.count:
+            stage.info(f"Skipped {sources.count - near.count:,} points that lie far outside the grid.")
+            return survey
+    return read_survey(job, sources, staging, stage, columns)
+
+
+def _has_ground(source: Source) -> bool:
+    ground = Selection("ground")
+    return any(ground.mask(load(), source).any() for load in source.chunks(ground.attributes(source)))

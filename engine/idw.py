@@ -58,7 +58,7 @@ class ClassicIdw:
 
 def run(job: IdwJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     target = RasterTarget.claim(staging, job.output, "OUTPUT")
-    gridding = Gridding.prepare(job, stage)
+    gridding = Gridding.prepare(job, staging, stage)
     rule = Weighting(gridding.radius(job.radius), float(job.power), bool(job.adaptive), gridding.crs.z_scale)
     method: GriddingMethod = SectorIdw(rule) if job.method == "sectors" else ClassicIdw(rule, job.neighbours)
     gridding.write(method, target)

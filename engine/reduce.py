@@ -16,6 +16,7 @@ from .jobs.grid_output import GridOutput
 from .jobs.reduce import ReduceJob
 from .lattice import Grid
 from .lookup import in_crs
+from .memory import Memory
 from .reduce_report import TRIAL_BETAS, write_report
 from .rewrite import layout_for, rewrite
 from .slope_map import SlopeMap, dem_of_points, scratch_target
@@ -30,7 +31,7 @@ def run(job: ReduceJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     report_path = staging.path_for(job.report, "REPORT") if job.report else None
     dem = Dem(job.dem) if job.dem else None
     work = stage.part(0, 0.6 if report_path else 1)
-    survey = read_survey(job, open_sources(job, stage), work.part(0, 0.2), Columns(numbered=True))
+    survey = read_survey(job, open_sources(job, stage), staging, work.part(0, 0.2), Columns(numbered=True))
     cells, count = Cells(survey, job.cell_size or 1 / survey.crs.map_unit, job.threads), survey.store.count
     grid = _slope_grid(job, cells, stage) if report_path or not dem else None
     if dem is None:
@@ -43,7 +44,8 @@ def run(job: ReduceJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     stage.info(f"β = {beta:g}{why}, in cells of {cells.size:.4g}.")
     if beta < 50:
         stage.warn("With BETA below 50 a minority class can decide a cell, and fewer points may go than at 50.")
-    classes, removed = np.zeros((2, count), np.uint8)
+    memory = Memory.of(job, staging)
+    classes, removed = memory.zeros(count, np.uint8), memory.zeros(count, np.uint8)
     raster, betas = in_crs(slopes.raster, survey.crs, staging, stage), [beta, *(TRIAL_BETAS if report_path else ())]
     thin(cells, slopes, raster, job.classes_to_reduce(), betas, job.seed, classes, removed, work.part(0.45, 0.6))
     unclassed = count - np.count_nonzero(classes)
@@ -53,11 +55,11 @@ def run(job: ReduceJob, staging: Staging, stage: Stage) -> dict[str, Any]:
         stage.warn(f"{unclassed:,} points lie where the DEM has no height. They are all kept.")
     restored = 0
     if job.max_error is not None:
-        restored = restore(cells, removed, job.max_error, np.zeros(count, np.float32), work.part(0.6, 0.8))
+        restored = restore(cells, removed, job.max_error, memory.zeros(count, np.float32), work.part(0.6, 0.8))
         stage.info(f"Put {restored:,} points back to stay within MAX_ERROR.")
 
     written = _write(job, survey, removed, path, work.part(0.8, 1))
-    others = survey.sources.count - count
+    others = survey.total - count
     considered = count + others * (job.other_points == "keep")
     stage.info(f"Kept {written:,} of {considered:,} points ({written / considered:.1%}).")
     if others:

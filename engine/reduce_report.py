@@ -39,7 +39,7 @@ def write_report(
         {
             "Input": survey.sources.name,
             "Points considered": f"{count:,} {survey.selection}",
-            "Other points": f"{survey.sources.count - count:,}, {'kept' if job.other_points == 'keep' else 'dropped'}",
+            "Other points": f"{survey.total - count:,}, {'kept' if job.other_points == 'keep' else 'dropped'}",
             "β and cell size": f"{beta:g} %, {cells.size:.4g} map units",
             "Kept": f"{count - gone[0].sum():,} ({shares[0]:.1f} %)",
             **({} if job.max_error is None else {f"Put back to stay within {job.max_error:g}": f"{restored:,}"}),

@@ -18,7 +18,7 @@ def draw_for(points: np.ndarray, seed: int) -> np.ndarray:
 
 def sample_points(store: PointStore, about: int, threads: int, seed: int = 0) -> np.ndarray:
     def pick(batch: Batch) -> np.ndarray:
-        points = batch.blocks.points
+        points = batch.loaded().points
         return points[draw_for(points, seed) < about / store.count]
 
     sample = np.concatenate(list(in_order(pick, store.batches, threads)))

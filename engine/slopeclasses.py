@@ -30,8 +30,8 @@ def run(job: SlopeClassesJob, staging: Staging, stage: Stage) -> dict[str, Any]:
         if job.cell_size or job.extent or job.template:
             stage.warn("The outputs have the grid of DEM, so CELL_SIZE, EXTENT and TEMPLATE are not used.")
     else:
-        gridding = Gridding.prepare(job, stage.part(0, 0.5))
-        sources = gridding.survey.sources
+        gridding = Gridding.prepare(job, staging, stage.part(0, 0.5))
+        sources = gridding.sources
         dem = dem_of_points(gridding.survey, gridding.grid, staging, job.threads, gridding.stage)
     slopes = SlopeMap.of(dem, job, scratch_target(staging, "slope"), stage.part(0.5, 0.7))
     _write_classes(slopes, class_target, job.threads, stage.part(0.7, 0.8))

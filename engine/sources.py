@@ -6,11 +6,15 @@ import os
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 
+from ..kernels.buckets import Box
 from .crs import Crs
 from .errors import DemsmithError
 from .feedback import Stage
+from .input_files import LAS_ENDINGS, files_of
 from .io.las import LasSource
 from .io.source import Chunk, Source
+from .io.table import ArraySource
+from .io.text import TextSource
 from .jobs.point_input import PointInput
 
 
@@ -29,7 +33,11 @@ class Sources:
 
     @property
     def count(self) -> int:
+        """An estimate, if there are text files."""
         return sum(source.count for source in self.files)
+
+    def within(self, box: Box) -> Sources:
+        return Sources(tuple(filter(None, (source.within(box) for source in self.files))), self.crs)
 
     def chunks(
         self, attributes: Callable[[Source], Collection[str] | None]
@@ -43,12 +51,14 @@ class Sources:
 def open_sources(job: PointInput, stage: Stage) -> Sources:
     """Read every header, so that a bad file is reported before any work is done."""
     files = []
-    # A file named twice would count its points twice.
-    for path in {os.path.realpath(path): path for path in job.input}.values():
-        files.append(_open(path))
+    for path in files_of(job.input):
+        files.append(_open(path, job))
         for note in files[-1].notes:
             stage.warn(note)
         stage.reach(0)
+    texts = [source for source in files if isinstance(source, TextSource) and source.count]
+    if texts:
+        stage.info(str(texts[0]))
     crs = _assigned_crs(job.crs, files) if job.crs else _common_crs(files, stage)
     sources = Sources(tuple(files), crs)
     if sources.count == 0:
@@ -56,14 +66,16 @@ def open_sources(job: PointInput, stage: Stage) -> Sources:
     return sources
 
 
-def _open(path: str) -> Source:
-    if not os.path.exists(path):
-        raise DemsmithError(f"INPUT {path} does not exist. Check the path.")
+def _open(path: str, job: PointInput) -> Source:
     if not os.path.isfile(path):
-        raise DemsmithError(f"INPUT {path} is not a file. Give LAS, LAZ or COPC files.")
-    if os.path.getsize(path) == 0:
+        raise DemsmithError(f"INPUT {path} is not a file. Give files of points, or a folder of them.")
+    with open(path, "rb") as stream:
+        start = stream.read(6)
+    if not start:
         raise DemsmithError(f"INPUT {path} is empty (0 bytes). Copy or download the file again.")
-    return LasSource(path)
+    if start.startswith(b"LASF") or path.lower().endswith(LAS_ENDINGS):
+        return LasSource(path)
+    return ArraySource(path) if start == b"\x93NUMPY" else TextSource(path, job.separator, job.column_names())
 
 
 def _assigned_crs(text: str, files: list[Source]) -> Crs:

@@ -15,14 +15,17 @@ from .expression.parser import Formula
 from .feedback import Stage
 from .io.source import Chunk, Source
 from .jobs.point_input import PointInput
+from .memory import Memory
 from .selection import Selection
 from .sources import Sources
-from .store import RANK_BITS, Batch, PointStore
+from .staging import Staging
+from .store import RANK_BITS, Batch, PointStore, StoreBuilder
 from .threads import in_order
 
 _GROUND, _ALL = Selection("ground"), Selection("all")
 # No airborne survey is this dense in metres or feet, and none is this sparse in degrees.
 _SPACING_IN_DEGREES = 0.002
+_SHARE_OF_MEMORY = 0.5
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,8 @@ class Columns:
     """What is kept of each point.
 
     After x and y comes z, or the attribute `value` in its place; then the attributes that `formula` reads;
-    then the `extras`, as zeros where a file lacks them; then, if `numbered`, a number that rises with the point's place in the input.
+    then the `extras`, as zeros where a file lacks them; then, if `numbered`, a number that
+    rises with the point's place in the input.
     """
 
     value: str | None = None
@@ -61,14 +65,20 @@ class Columns:
 XYZ = Columns()
 
 
+class NothingSelected(DemsmithError):
+    """The input has points, but none that the job may use."""
+
+
 @dataclass(frozen=True)
 class Survey:
-    """The points that a job works on. `spacing` is their typical distance apart, in map units."""
+    """The points that a job works on. `spacing` is their usual distance apart; `total` counts all read."""
 
     sources: Sources
     selection: Selection
     store: PointStore
     spacing: float
+    total: int
+    file_of_chunk: tuple[int, ...] = ()
 
     @property
     def crs(self) -> Crs:
@@ -76,57 +86,69 @@ class Survey:
 
 
 def read_survey(
-    job: PointInput, sources: Sources, stage: Stage, columns: Columns = XYZ, *, planar: bool = True
+    job: PointInput, sources: Sources, staging: Staging, stage: Stage, columns: Columns = XYZ, *, planar: bool = True
 ) -> Survey:
     """`planar` refuses coordinates in degrees, for a job that measures distances."""
     if planar and sources.crs.in_degrees:
         raise _degrees_error(sources, f"is in {sources.crs.name}, whose coordinates are degrees")
-    selection, batches = _read_batches(job, sources, columns, stage.part(0, 0.95))
-    if not batches:
-        raise DemsmithError(
-            f"No points are left after selection: none of the {sources.count:,} points in {sources.name} are "
+    # A cluster's workers fetch their points from the file.
+    room = 0 if job.scheduler else int(_SHARE_OF_MEMORY * Memory.of(job, staging).spare)
+    builder = StoreBuilder(room, lambda: staging.scratch_path("points"))
+    selection, total, files = _read_batches(job, sources, columns, builder, stage.part(0, 0.95))
+    if not builder.batches:
+        raise NothingSelected(
+            f"No points are left after selection: none of the {total:,} points in {sources.name} are "
             f"{selection} that are not withheld. Change POINTS or FILTER, or classify the points first."
         )
-    store = PointStore(batches)
-    survey = Survey(sources, selection, store, point_spacing(store, job.threads))
+    store = PointStore(builder.batches)
+    survey = Survey(sources, selection, store, point_spacing(store, job.threads), total, files)
     if planar and _looks_like_degrees(survey):
         raise _degrees_error(sources, "has coordinates that look like degrees of longitude and latitude")
     why = ""
     if job.points == "auto" and not selection.filter:
         why = ", as POINTS is auto and the input has " + ("ground" if selection == _GROUND else "no ground class")
-    stage.info(f"Using {store.count:,} of {sources.count:,} points: {selection}{why}.")
+    stage.info(f"Using {store.count:,} of {total:,} points: {selection}{why}.")
     stage.info(f"They lie about {survey.spacing:.3g} map units apart. CRS: {sources.crs.name}.")
+    if any(batch.spill for batch in store.batches) and not job.scheduler:
+        stage.info("They do not all fit in MEMORY_MB, so the rest are kept on disk beside the output.")
     stage.reach(1)
     return survey
 
 
-def _read_batches(job: PointInput, sources: Sources, columns: Columns, stage: Stage) -> tuple[Selection, list[Batch]]:
-    """One pass serves `auto` too: all points are kept only until the first ground point turns up."""
+def _read_batches(
+    job: PointInput, sources: Sources, columns: Columns, builder: StoreBuilder, stage: Stage
+) -> tuple[Selection, int, tuple[int, ...]]:
+    """Returns the selection that was made, how many points were read, and the file that each chunk came from.
+
+    One pass serves `auto` too: all points are kept only until the first ground point turns up.
+    """
     formula = job.filter_formula()
     undecided = job.points == "auto" and formula is None
     asked = _GROUND if undecided else Selection("all" if job.points == "auto" else job.points, formula)
     needed = {source: asked.attributes(source) | set(columns.attributes(source)) for source in sources.files}
 
-    def read(task: tuple[int, tuple[Source, Callable[[], Chunk]]]) -> tuple[int, Selection, Batch | None]:
+    def read(task: tuple[int, tuple[Source, Callable[[], Chunk]]]) -> tuple[Source, int, Selection, Batch | None]:
         number, (source, load) = task
         chunk, selection = load(), asked
         keep = selection.mask(chunk, source)
         if undecided and not keep.any():
             selection, keep = _ALL, _ALL.mask(chunk, source)
         points = columns.read(source, chunk, keep, number)
-        return len(chunk), selection, Batch.of(points, number) if len(points) else None
+        return source, len(chunk), selection, Batch.of(points, number) if len(points) else None
 
     tasks = sources.chunks(needed.__getitem__)
-    batches: list[Batch] = []
-    done = 0
-    for count, selection, batch in in_order(read, enumerate(tasks), job.threads, ahead=1):
+    numbers = {source: number for number, source in enumerate(sources.files)}
+    done, files = 0, []
+    for source, count, selection, batch in in_order(read, enumerate(tasks), job.threads, ahead=1):
         if undecided and selection == _GROUND:
-            undecided, batches = False, []
+            undecided = False
+            builder.clear()
         if batch is not None and (undecided or selection == asked):
-            batches.append(batch)
+            builder.add(batch)
+        files.append(numbers[source])
         done += count
         stage.reach(done / sources.count)
-    return _ALL if undecided else asked, batches
+    return _ALL if undecided else asked, done, tuple(files)
 
 
 def _looks_like_degrees(survey: Survey) -> bool:

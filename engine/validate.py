@@ -39,7 +39,7 @@ def run(job: ValidateJob, staging: Staging, stage: Stage) -> dict[str, Any]:
         factor = _height_factor(reference.crs, dem.crs, stage)
         compare = partial(_against_raster, dem, in_crs(reference, dem.crs, staging, stage), factor)
     else:
-        survey = read_survey(job, open_sources(job, stage), stage.part(0, 0.5), planar=False)
+        survey = read_survey(job, open_sources(job, stage), staging, stage.part(0, 0.5), planar=False)
         factor, name = _height_factor(survey.crs, dem.crs, stage), survey.sources.name
         dem = in_crs(dem, survey.crs, staging, stage)
         compare, stage = partial(_against_points, dem, survey.store, factor), stage.part(0.5, 1)

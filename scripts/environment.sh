@@ -67,9 +67,12 @@ need_debian qgis:/usr/bin/qgis python3-qgis:$SITE/qgis qgis-providers:/usr/bin/q
 PRIVATE=$DEMSMITH_HOME/$(basename "$(readlink -f "$PYTHON")")
 need_python "$PRIVATE/packages" "$ROOT/requirements.txt" --no-deps
 
+need_dask() { need_python "$PRIVATE/dask" "$ROOT/requirements-dask.txt"; }
+
 # The tools that test and check the project.
 need_tools() {
     need_python "$PRIVATE/tools" "$ROOT/test/requirements.txt"
     need_python "$PRIVATE/test-peers" "$ROOT/test/peers.txt" --no-deps
-    export PYTHONPATH=$PRIVATE/tools:$PRIVATE/test-peers:$PRIVATE/packages
+    need_dask
+    export PYTHONPATH=$PRIVATE/tools:$PRIVATE/test-peers:$PRIVATE/packages:$PRIVATE/dask
 }

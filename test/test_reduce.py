@@ -171,7 +171,8 @@ def test_the_report_in_qgis(qgis):
 @pytest.mark.parametrize(
     ("fields", "word"),
     [({"beta": 101}, "BETA"), ({"max_error": -1}, "MAX_ERROR"), ({"reducible_classes": "0"}, "REDUCIBLE_CLASSES"),
-     ({"output": "out.tif"}, ".laz"), ({"output": "hills.las"}, "never overwritten"), ({"dem": "far.tif"}, "covers them")],
+     ({"output": "out.tif"}, ".laz"), ({"output": "hills.las"}, "never overwritten"),
+     ({"dem": "far.tif"}, "covers them")],
 )  # fmt: skip
 def test_bad_requests_are_refused(fields, word):
     write_raster("far.tif", np.zeros((3, 3)), (0, 1, 0, 0, 0, -1))

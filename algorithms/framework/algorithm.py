@@ -17,7 +17,10 @@ from qgis.PyQt.QtGui import QIcon
 from ...engine.errors import Cancelled, DemsmithError
 from ...engine.feedback import Feedback
 from ...engine.jobs.base import Job
+from ...engine.jobs.resources import Resources
+from . import sections
 from .form import Form, tr
+from .point_layers import with_layer_points
 from .styles import Style, style_when_loaded
 from .values import job_fields, objection
 
@@ -97,6 +100,8 @@ class Algorithm(QgsProcessingAlgorithm):
     def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:
         form = Form(self, self.JOB)
         self.define(form)
+        if issubclass(self.JOB, Resources):
+            sections.resources(form)
         form.whole("THREADS", "Threads (0 for all cores)", "The result is the same for any number.", advanced=True)
 
     def checkParameterValues(self, parameters: dict[str, Any], context: QgsProcessingContext) -> tuple[bool, str]:
@@ -121,4 +126,5 @@ class Algorithm(QgsProcessingAlgorithm):
         return {name: value for name, value in results.items() if value is not None}
 
     def execute(self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: Feedback) -> dict[str, Any]:
-        return self._launch(self.JOB(**job_fields(self, parameters, context)), feedback)
+        with with_layer_points(self, parameters, context, job_fields(self, parameters, context), feedback) as fields:
+            return self._launch(self.JOB(**fields), feedback)

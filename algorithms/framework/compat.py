@@ -34,6 +34,7 @@ def wkt_of(crs: QgsCoordinateReferenceSystem) -> str | None:
 
 
 POINT_LAYERS = _first("Qgis.ProcessingSourceType.VectorPoint", "QgsProcessing.TypeVectorPoint")
+POINT_CLOUDS = _first("Qgis.ProcessingSourceType.PointCloud", "QgsProcessing.TypePointCloud")
 LINE_LAYERS = _first("Qgis.ProcessingSourceType.VectorLine", "QgsProcessing.TypeVectorLine")
 POINT_GEOMETRY = _first("Qgis.GeometryType.Point", "QgsWkbTypes.PointGeometry")
 LINE_GEOMETRY = _first("Qgis.GeometryType.Line", "QgsWkbTypes.LineGeometry")

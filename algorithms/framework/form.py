@@ -14,7 +14,9 @@ from qgis.core import (
     QgsProcessingParameterCrs,
     QgsProcessingParameterEnum,
     QgsProcessingParameterExtent,
+    QgsProcessingParameterField,
     QgsProcessingParameterFileDestination,
+    QgsProcessingParameterMapLayer,
     QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterDestination,
@@ -86,6 +88,17 @@ class Form:
             hint,
             advanced,
         )
+
+    def point_layer(self, name: str, label: str, hint: str) -> None:
+        self.add(
+            QgsProcessingParameterMapLayer(
+                name, label, optional=True, types=[compat.POINT_LAYERS, compat.POINT_CLOUDS]
+            ),
+            hint,
+        )
+
+    def field(self, name: str, label: str, hint: str, layer: str, *, advanced: bool = False) -> None:
+        self.add(QgsProcessingParameterField(name, label, None, layer, optional=True), hint, advanced)
 
     def crs(self, name: str, label: str, hint: str, *, advanced: bool = False) -> None:
         self.add(QgsProcessingParameterCrs(name, label, optional=True), hint, advanced)

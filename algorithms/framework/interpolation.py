@@ -13,6 +13,7 @@ from qgis.core import (
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingParameterBand,
+    QgsRasterLayer,
 )
 
 from ...engine.errors import DemsmithError
@@ -20,7 +21,7 @@ from ...engine.feedback import Feedback, Stage
 from ...engine.jobs.interpolation import INTERPOLATORS
 from . import compat
 from .form import Form
-from .values import job_fields
+from .values import is_file, job_fields
 
 
 def dem_parameters(form: Form) -> None:
@@ -46,8 +47,12 @@ def fields_and_crs(
     algorithm: QgsProcessingAlgorithm, parameters: dict[str, Any], context: QgsProcessingContext
 ) -> tuple[dict[str, Any], QgsCoordinateReferenceSystem]:
     """The job's fields, and the CRS that the DEM has in QGIS, which the user may have set by hand."""
-    layer = algorithm.parameterAsRasterLayer(parameters, "DEM", context)
     fields = job_fields(algorithm, parameters, context)
+    if is_file(parameters.get("DEM")):
+        # With its default style QGIS would compute the raster's statistics, and save them beside it.
+        layer = QgsRasterLayer(fields["dem"], "DEM", "gdal", QgsRasterLayer.LayerOptions(False))
+    else:
+        layer = algorithm.parameterAsRasterLayer(parameters, "DEM", context)
     crs = layer.crs() if layer else QgsCoordinateReferenceSystem()
     if layer and crs != layer.dataProvider().crs():
         fields["dem_crs"] = compat.wkt_of(crs)

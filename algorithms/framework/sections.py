@@ -2,14 +2,25 @@
 
 from __future__ import annotations
 
+from qgis.core import QgsProcessingParameterBoolean
+
 from ...engine.jobs.grid_output import ALIGN_CHOICES
-from ...engine.jobs.point_input import POINT_CHOICES
+from ...engine.jobs.point_input import POINT_CHOICES, SEPARATOR_CHOICES
 from ...engine.jobs.slope_source import Z_UNITS
 from .form import Form
 
 
 def point_input(form: Form) -> None:
-    form.files("INPUT", "Point files", "One or more LAS, LAZ or COPC files. Together they are one survey.")
+    form.files(
+        "INPUT", "Point files", "LAS, LAZ, COPC or text files, a folder of them, or a .vpc. They are one survey."
+    )
+    form.point_layer("LAYER", "Or a point layer", "A loaded point cloud, or a vector layer of points.")
+    form.field("Z_FIELD", "Height field of the layer", "If not set, the points' own Z.", "LAYER", advanced=True)
+    form.add(
+        QgsProcessingParameterBoolean("SELECTED_ONLY", "Selected features only", False),
+        "Of a vector layer.",
+        advanced=True,
+    )
     form.choice(
         "POINTS",
         "Points to use",
@@ -30,6 +41,10 @@ def point_input(form: Form) -> None:
         "For input that has no CRS or a wrong one. Points are not reprojected.",
         advanced=True,
     )
+    form.text(
+        "COLUMNS", "Columns of a text file", "Such as id,y,x,z, if the file does not make them clear.", advanced=True
+    )
+    form.choice("SEPARATOR", "Separator of a text file", "auto finds it.", SEPARATOR_CHOICES, advanced=True)
 
 
 def grid_output(form: Form) -> None:
@@ -57,3 +72,23 @@ def slope_classes(form: Form, *, advanced: bool = False) -> None:
     form.choice(
         "Z_UNIT", "Unit of height", "auto is what the data state, or else the map unit.", list(Z_UNITS), advanced=True
     )
+
+
+def resources(form: Form) -> None:
+    form.whole(
+        "MEMORY_MB",
+        "Memory budget (MB)",
+        "What does not fit goes through the disk, beside the output. If not set, half of the computer's memory.",
+        advanced=True,
+    )
+    form.text(
+        "SCHEDULER",
+        "Dask scheduler",
+        "Such as tcp://host:8786. Tiles of IDW and moving surfaces then run on its workers, which must see the "
+        "output's folder.",
+        advanced=True,
+    )
+
+
+def max_gap(form: Form, otherwise: str) -> None:
+    form.number("MAX_GAP", "Largest gap (map units)", f"Cells further than this from any data stay void. {otherwise}")

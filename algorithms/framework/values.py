@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import re
 from typing import Any
 
@@ -32,6 +33,10 @@ def _chosen(definition: Any, value: Any) -> list[str]:
     return [
         options[int(item)] if item.isdecimal() and int(item) < len(options) else item.lower() for item in items if item
     ]
+
+
+def is_file(value: Any) -> bool:
+    return isinstance(value, str) and os.path.isfile(value)
 
 
 def _is_number(value: Any) -> bool:
@@ -87,7 +92,8 @@ def job_fields(
             value = chosen if definition.allowMultiple() else ",".join(chosen)
         elif kind == "multilayer":
             value = [path for path in algorithm.parameterAsFileList(parameters, name, context) if path]
-        elif kind == "raster":
+        # Making a layer of a file would have QGIS compute its statistics, and save them beside it.
+        elif kind == "raster" and not is_file(value):
             value = _raster_path(algorithm.parameterAsRasterLayer(parameters, name, context), name, value)
         elif kind == "crs":
             value = _crs_text(algorithm.parameterAsCrs(parameters, name, context), value)
@@ -97,7 +103,7 @@ def job_fields(
             value = algorithm.parameterAsOutputLayer(parameters, name, context) or None
         elif kind == "fileDestination":
             value = algorithm.parameterAsFileOutput(parameters, name, context) or None
-        elif kind in ("string", "file"):
+        elif kind in ("string", "file", "raster"):
             value = str(value)
         else:
             continue

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...engine.jobs.grid import GridJob
 from ...engine.jobs.idw import IdwJob
+from ...engine.jobs.ircim import IrcimJob
 from .. import holdout
 from ..bench import Bench, table
 
@@ -20,6 +21,7 @@ def run(bench: Bench) -> None:
         "`idw` sectors": holdout.ours(IdwJob),
         "`idw` classic": holdout.ours(IdwJob, method="classic"),
         **{f"`grid` {name}": holdout.ours(GridJob, method=name) for name in ("delaunay", "planes", "kriging")},
+        "`ircim`": holdout.ours(IrcimJob),
     }
     trials = [
         [holdout.rmse_by_method(holdout.split(bench.real_data, name, seed), methods) for seed in range(bench.runs)]

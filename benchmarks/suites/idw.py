@@ -14,6 +14,7 @@ from ...engine.feedback import Feedback, Stage
 from ...engine.gridding import Gridding
 from ...engine.jobs.idw import IdwJob
 from ...engine.lattice import BLOCK, Tile
+from ...engine.staging import Staging
 from ...engine.threads import in_order
 from ...kernels.idw import Weighting, sector_heights
 from ...kernels.neighbours import Index, room_for
@@ -32,7 +33,7 @@ def _races(bench: Bench, job: IdwJob) -> Iterator[tuple[str, Cost, str, Cost | N
     gmt = (
         "gmt",
         "nearneighbor",
-        inputs.tile_as_doubles(),
+        inputs.as_doubles(tile),
         "-bi3d",
         inputs.TILE_REGION,
         f"-I{cell}",
@@ -52,6 +53,7 @@ def _races(bench: Bench, job: IdwJob) -> Iterator[tuple[str, Cost, str, Cost | N
     yield "Sectors, radius 100 m", bench.ours(replace(job, radius=100)), "", None
     yield "Sectors, adaptive", bench.ours(replace(job, adaptive=True)), "", None
     yield "Sectors, from LAZ", bench.ours(replace(job, input=(inputs.tile("laz"),))), "", None
+    yield "Sectors, from CSV", bench.ours(replace(job, input=(inputs.tile_as_text(),))), "", None
 
 
 def _overheads(bench: Bench, job: IdwJob) -> Iterator[tuple[str, str]]:
@@ -73,7 +75,7 @@ def _overheads(bench: Bench, job: IdwJob) -> Iterator[tuple[str, str]]:
 
 def _kernel_seconds(bench: Bench, job: IdwJob) -> list[float]:
     """The search and weighting alone, on indexes that are built beforehand."""
-    gridding = Gridding.prepare(job, Stage(Feedback()))
+    gridding = Gridding.prepare(job, Staging(Feedback(), ()), Stage(Feedback()))
     grid, rule = gridding.grid, Weighting(gridding.radius(job.radius), 2.0, False, 1.0)
     tasks = [(tile, gridding.points.index(grid.bounds(tile).grown(2 * rule.radius))) for tile in grid.tiles(BLOCK // 2)]
 

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
+from ...kernels.buckets import Box
 from ...kernels.records import decode_coordinates
+from .copc import node_bounds
 from .las_crs import crs_of
 from .las_fields import Field, fields_of
 from .las_header import LasHeader, damaged, read_header
@@ -72,6 +75,35 @@ class LasSource:
             if stream.readinto(records.data) != records.size:
                 raise damaged(self.path, "it became shorter while it was being read")
         return records
+
+    def within(self, box: Box) -> LasSource | None:
+        stated = Box(*self.header.stated_bounds).grown(abs(self.header.scale[0]))
+        if not stated.meets(box):
+            return None if self._bounds_look_true(stated) else self
+        nodes = node_bounds(self.header)
+        if not (nodes and self._laz and self._laz.table):
+            return self
+        part, laz = copy.copy(self), copy.copy(self._laz)
+        laz.table = [chunk for chunk in self._laz.table if nodes.get(chunk.start, box).meets(box)]
+        part._laz, part.count = laz, sum(chunk.points for chunk in laz.table)
+        return part
+
+    def _bounds_look_true(self, stated: Box) -> bool:
+        """Headers go stale, so try points from all through the file. LAZ stores each chunk's first as it is."""
+        header = self.header
+        if self._laz:
+            places = [chunk.start for chunk in self._laz.table] if self._laz.table else [header.points_start]
+        else:
+            places = (
+                header.points_start + np.linspace(0, self.count - 1, 64).astype(int) * header.record_length
+            ).tolist()
+        with open(self.path, "rb") as stream:
+            for place in places if self.count else ():
+                stream.seek(place)
+                x, y = np.frombuffer(stream.read(8), "<i4") * header.scale[:2] + header.offset[:2]
+                if not stated.meets(Box(x, y, x, y)):
+                    return False
+        return True
 
     def chunks(self, attributes: Collection[str] | None) -> Iterator[Callable[[], LasChunk]]:
         for load in self._record_loaders(attributes):

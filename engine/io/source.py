@@ -7,6 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
+from ...kernels.buckets import Box
 from ..crs import Crs
 
 # Points read at a time: enough to hide the cost of Python, few enough to stay in the processor's cache.
@@ -33,6 +34,9 @@ class Source(Protocol):
     count: int
     attributes: tuple[str, ...]
     notes: list[str]
+
+    def within(self, box: Box) -> Source | None:
+        """This source less the parts that surely lie outside the box; None if that is all of it."""
 
     def chunks(self, attributes: Collection[str] | None) -> Iterator[Callable[[], Chunk]]:
         """Yield, in file order, functions that each load one chunk and may run in any thread.

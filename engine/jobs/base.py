@@ -55,6 +55,15 @@ class Job:
         if path and not path.lower().endswith((".las", ".laz")):
             raise DemsmithError(f"{field.upper()} {path} is not a point file. End its name in .las or .laz.")
 
+    def require_extent(self, field: str) -> None:
+        if getattr(self, field) is not None:
+            west, south, east, north = extent = getattr(self, field)
+            if not (all(map(_is_number, extent)) and west < east and south < north):
+                raise DemsmithError(
+                    f"{field.upper()} has no area: x runs from {west} to {east} and y from {south} to {north}. "
+                    "Give each minimum below its maximum, or leave it out to cover all the data."
+                )
+
     def require_choice(self, field: str, choices: Sequence[str]) -> None:
         if getattr(self, field) not in choices:
             raise self._refusal(field, f"one of {', '.join(choices)}")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 from ..errors import DemsmithError
@@ -27,12 +26,7 @@ class DecompressJob(Job):
         super().check()
         if not self.input or not isinstance(self.input, str):
             raise DemsmithError("INPUT is missing. Give the path of one .demz file.")
-        if self.extent is not None:
-            west, south, east, north = self.extent
-            if not (all(map(math.isfinite, self.extent)) and west < east and south < north):
-                raise DemsmithError(
-                    f"EXTENT {self.extent} has no area. Give each minimum below its maximum, or leave it out."
-                )
+        self.require_extent("extent")
 
     def input_paths(self) -> tuple[str, ...]:
         return (self.input,)

@@ -46,6 +46,7 @@ class GridJob(GriddingJob):
     """
 
     NAME = "grid"
+    USES_CLUSTER = True
 
     method: str = "planes"
     neighbours: int | None = None

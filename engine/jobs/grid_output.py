@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
-from ..errors import DemsmithError
-from .base import Job
+from .resources import Resources
 
 ALIGN_CHOICES = ("edges", "centres")
 MAX_TILE_SIZE = 16384
 
 
 @dataclass(frozen=True)
-class GridOutput(Job):
+class GridOutput(Resources):
     """
     cell_size: in map units; None picks a round value.
     align: whether cell edges or cell centres lie on multiples of the cell size.
@@ -35,13 +33,7 @@ class GridOutput(Job):
         self.require_positive("cell_size")
         self.require_choice("align", ALIGN_CHOICES)
         self.require_whole("tile_size", 1, MAX_TILE_SIZE)
-        if self.extent is not None:
-            west, south, east, north = self.extent
-            if not (all(map(math.isfinite, self.extent)) and west < east and south < north):
-                raise DemsmithError(
-                    f"EXTENT has no area: x runs from {west} to {east} and y from {south} to {north}. "
-                    "Give each minimum below its maximum, or leave it out to cover all the data."
-                )
+        self.require_extent("extent")
 
     def input_paths(self) -> tuple[str, ...]:
         return (*super().input_paths(), *([self.template] if self.template else []))

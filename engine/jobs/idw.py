@@ -21,6 +21,7 @@ class IdwJob(GriddingJob):
     """
 
     NAME = "idw"
+    USES_CLUSTER = True
 
     method: str = "sectors"
     radius: float | None = None

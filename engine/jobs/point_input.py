@@ -2,37 +2,51 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 from ..errors import DemsmithError
 from ..expression.parser import Formula, parse
-from .base import Job
+from ..input_files import files_of
+from .resources import Resources
 
 POINT_CHOICES = ("auto", "ground", "all", "first", "last")
+SEPARATOR_CHOICES = ("auto", "comma", "semicolon", "tab", "space", "bar")
 
 
 @dataclass(frozen=True)
-class PointInput(Job):
+class PointInput(Resources):
     """
-    input: the path of a LAS, LAZ or COPC file, or several.
+    input: one path or several: LAS, LAZ, COPC, delimited text, .npy, a folder of such files, or a .vpc.
     points: which points to use; `auto` is ground if the input has any and there is no filter, else all.
     filter: a condition such as `Echo[last] and Generic[Intensity > 40]`.
     crs: a CRS to assign in place of the files' own, as `EPSG:n`, WKT or a PROJ string.
+    columns: what the columns of a text file are, such as `id,y,x,z`, with `-` for one to skip; None finds out.
+    separator: what lies between them.
     """
 
     input: tuple[str, ...] = ()
     points: str = "auto"
     filter: str | None = None
     crs: str | None = None
+    columns: str | None = None
+    separator: str = "auto"
 
     def check(self) -> None:
         super().check()
         if isinstance(self.input, str):
             object.__setattr__(self, "input", (self.input,) if self.input else ())
         if not self.has_points() and self.needs_points():
-            raise DemsmithError("INPUT is missing. Give one or more LAS, LAZ or COPC files.")
+            raise DemsmithError("INPUT is missing. Give files of points or a folder of them, or else a LAYER.")
         self.require_choice("points", POINT_CHOICES)
+        self.require_choice("separator", SEPARATOR_CHOICES)
         self.filter_formula()
+        names = [name.lower() for name in self.column_names()]
+        if names and any(names.count(axis) != 1 for axis in "xyz"):
+            raise DemsmithError(f"COLUMNS must name x, y and z once each, as in id,y,x,z, but is {self.columns!r}.")
+
+    def column_names(self) -> tuple[str, ...]:
+        return tuple(re.findall(r"[^\s,;]+", self.columns or ""))
 
     def filter_formula(self) -> Formula | None:
         return parse(self.filter, "FILTER") if self.filter and self.filter.strip() else None
@@ -45,4 +59,4 @@ class PointInput(Job):
         return True
 
     def input_paths(self) -> tuple[str, ...]:
-        return (*super().input_paths(), *self.input)
+        return (*super().input_paths(), *self.input, *files_of(self.input))

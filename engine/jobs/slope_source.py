@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 from ..errors import DemsmithError
 from .point_input import PointInput
@@ -12,7 +13,7 @@ MAX_CLASSES = 32
 Z_UNITS = {"auto": None, "metres": 1.0, "feet": 0.3048}
 
 
-def numbers_in(value: object, parameter: str, example: str) -> tuple[float, ...]:
+def numbers_in(value: Any, parameter: str, example: str) -> tuple[float, ...]:
     """A list, or text with commas, semicolons or spaces. With semicolons, a comma is a decimal mark."""
     if isinstance(value, str):
         text = value.replace(",", ".") if ";" in value else value

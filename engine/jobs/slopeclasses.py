@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .grid_output import GridOutput
+from .gridding import GriddingJob
 from .slope_source import SlopeSource
 
 
 @dataclass(frozen=True)
-class SlopeClassesJob(SlopeSource, GridOutput):
+class SlopeClassesJob(SlopeSource, GriddingJob):
     """With a DEM the outputs have its grid, and the grid fields are not used.
 
     slope: where to write the slope in degrees, if it is wanted.

@@ -1,0 +1,131 @@
+"""`LAYER` in place of `INPUT`: a point-cloud layer gives its files, and a vector layer is copied to arrays."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+import re
+import tempfile
+from array import array
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from qgis.core import (
+    QgsFeatureRequest,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingUtils,
+    QgsVectorLayer,
+    QgsWkbTypes,
+)
+
+from ...engine.errors import Cancelled, DemsmithError
+from ...engine.feedback import Feedback
+from . import compat
+
+_POINTS_PER_FILE = 1_000_000
+
+
+@contextlib.contextmanager
+def with_layer_points(
+    algorithm: QgsProcessingAlgorithm, parameters: dict[str, Any], context: QgsProcessingContext,
+    fields: dict[str, Any], feedback: Feedback,
+) -> Iterator[dict[str, Any]]:  # fmt: skip
+    """The job's fields, with `input` and `crs` from the layer if one was chosen."""
+    fields = dict(fields)
+    selected_only, value = fields.pop("selected_only", False), parameters.get("LAYER")
+    if not value or algorithm.parameterDefinition("Z_FIELD") is None:
+        yield fields
+        return
+    if fields.get("input"):
+        raise DemsmithError("Both INPUT and LAYER are given. Give the points in one of them.")
+    named = value.source.staticValue() if isinstance(value, QgsProcessingFeatureSourceDefinition) else value
+    layer = algorithm.parameterAsLayer({"LAYER": named}, "LAYER", context)
+    if layer is None and isinstance(named, str) and named.lower().endswith((".las", ".laz", ".vpc")):
+        yield {**fields, "input": [named]}  # this QGIS cannot make a layer of it, but DEMsmith can read it
+        return
+    if layer is None:
+        raise DemsmithError(f"LAYER {named} cannot be loaded. Choose a point layer, or give files in INPUT.")
+    fields["crs"] = fields.get("crs") or compat.wkt_of(layer.crs())
+    if type(layer).__name__ == "QgsPointCloudLayer":
+        yield {**fields, "input": [_cloud_path(layer, feedback)]}
+        return
+    if not isinstance(layer, QgsVectorLayer) or layer.geometryType() != compat.POINT_GEOMETRY:
+        raise DemsmithError(f"LAYER {layer.name()} holds no points. Choose a point layer.")
+    _refuse_overwriting(layer, algorithm, fields)
+    if selected_only:
+        value = QgsProcessingFeatureSourceDefinition(layer.id(), True)
+    source = algorithm.parameterAsSource({"LAYER": value}, "LAYER", context)
+    z_field = algorithm.parameterAsString(parameters, "Z_FIELD", context)
+    with tempfile.TemporaryDirectory(dir=QgsProcessingUtils.tempFolder()) as folder:
+        stem = os.path.join(folder, re.sub(r"\W+", "_", layer.name())[:60])
+        paths = []
+        for table in _tables(source, layer.name(), z_field, feedback):
+            paths.append(f"{stem}_{len(paths) + 1}.npy")
+            np.save(paths[-1], table)
+        if not paths:
+            raise DemsmithError(f"LAYER {layer.name()} has no points with a height. Check its selection and Z_FIELD.")
+        yield {**fields, "input": paths}
+
+
+def _cloud_path(layer: Any, feedback: Feedback) -> str:
+    if getattr(layer, "subsetString", str)():
+        feedback.warn(f"The filter of the layer {layer.name()} is not applied. Give its condition in FILTER.")
+    path = str(layer.source())
+    # An Entwine cloud is a folder of ordinary LAZ files.
+    return os.path.join(os.path.dirname(path), "ept-data") if layer.providerType() == "ept" else path
+
+
+def _refuse_overwriting(layer: QgsVectorLayer, algorithm: QgsProcessingAlgorithm, fields: dict[str, Any]) -> None:
+    own = os.path.realpath(layer.source().split("|")[0])
+    for definition in algorithm.destinationParameterDefinitions():
+        if os.path.realpath(fields.get(definition.name().lower()) or ".") == own:
+            raise DemsmithError(
+                f"{definition.name()} is the file of LAYER, and inputs are never overwritten. Choose another."
+            )
+
+
+def _number(value: Any) -> float:
+    try:
+        return float(value.replace(",", ".") if isinstance(value, str) else value)
+    except (TypeError, ValueError):
+        return math.nan
+
+
+def _tables(source: Any, name: str, z_field: str, feedback: Feedback) -> Iterator[np.ndarray]:
+    """Records of x, y, z and the numeric fields."""
+    z_column = source.fields().lookupField(z_field) if z_field else None
+    if z_column == -1:
+        raise DemsmithError(
+            f"Z_FIELD: {name} has no field {z_field}. Its fields are: {', '.join(source.fields().names())}."
+        )
+    if z_column is None and not QgsWkbTypes.hasZ(source.wkbType()):
+        raise DemsmithError(
+            f"The points of LAYER {name} have no Z. Choose the field that holds their heights in Z_FIELD."
+        )
+    numeric = {field.name(): column for column, field in enumerate(source.fields()) if field.isNumeric()}
+    numeric = {name: column for name, column in numeric.items() if name.lower() not in ("x", "y", "z")}
+    dtype = np.dtype([(name, float) for name in (*"xyz", *numeric)])
+    values, skipped = array("d"), 0
+    for number, feature in enumerate(source.getFeatures(QgsFeatureRequest(), compat.ANY_VALIDITY)):
+        if number % 4096 == 0 and feedback.is_cancelled():
+            raise Cancelled
+        attributes = feature.attributes()
+        others = [_number(attributes[column]) for column in numeric.values()]
+        skipped += not feature.hasGeometry()
+        for point in feature.geometry().vertices():
+            place = point.x(), point.y(), point.z() if z_column is None else _number(attributes[z_column])
+            if math.isfinite(sum(place)):
+                values.extend((*place, *others))
+            else:
+                skipped += 1
+        if len(values) >= _POINTS_PER_FILE * len(dtype):
+            yield np.frombuffer(values, dtype)
+            values = array("d")
+    if skipped:
+        feedback.warn(f"{skipped:,} points of {name} have no position or no height, and are left out.")
+    if values:
+        yield np.frombuffer(values, dtype)
