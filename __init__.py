@@ -31,4 +31,4 @@ def classFactory(iface: Any) -> Any:
     """The entry point that QGIS calls."""
     from .provider.plugin import DemsmithPlugin
 
-    return DemsmithPlugin()
+    return DemsmithPlugin(iface)

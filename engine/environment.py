@@ -22,8 +22,8 @@ def home() -> Path:
     return Path(system_data or os.path.expanduser("~/.local/share")) / "demsmith"
 
 
-def packages_folder() -> Path:
-    return home() / f"python{sys.version_info.major}.{sys.version_info.minor}" / "packages"
+def packages_folder(python: str = f"{sys.version_info.major}.{sys.version_info.minor}") -> Path:
+    return home() / f"python{python}" / "packages"
 
 
 def dask_folder() -> Path:
@@ -43,6 +43,12 @@ def kernel_cache_folder() -> Path:
     return folder
 
 
+def missing_packages() -> list[str]:
+    """Found without importing any, so that QGIS itself may ask."""
+    private = packages_folder()
+    return [name for name in ADDED_PACKAGES if not (private / name).is_dir() and importlib.util.find_spec(name) is None]
+
+
 def activate_packages() -> None:
     """Make the private packages importable, or say how to install those that are missing."""
     folder = packages_folder()
@@ -50,8 +56,12 @@ def activate_packages() -> None:
         sys.path.insert(0, str(folder))
     if dask_folder().is_dir() and str(dask_folder()) not in sys.path:
         sys.path.append(str(dask_folder()))
-    missing = [name for name in ADDED_PACKAGES if importlib.util.find_spec(name) is None]
-    if missing:
+    if importlib.util.find_spec("osgeo") is None:
+        raise DemsmithError(
+            "DEMsmith needs GDAL's Python bindings, which come with QGIS. Use QGIS's Python, or a virtual "
+            "environment made from it with --system-site-packages."
+        )
+    if missing := missing_packages():
         raise DemsmithError(f"DEMsmith needs Python packages that are missing: {', '.join(missing)}. {remedy()}")
 
 

@@ -11,6 +11,7 @@ from .errors import DemsmithError
 from .feedback import Stage
 from .grid_plan import GridPlan
 from .io.raster_reader import Dem
+from .io.raster_writer import RasterTarget
 from .io.source import Chunk, Source
 from .jobs.grid_output import GridOutput
 from .jobs.reduce import ReduceJob
@@ -19,7 +20,7 @@ from .lookup import in_crs
 from .memory import Memory
 from .reduce_report import TRIAL_BETAS, write_report
 from .rewrite import layout_for, rewrite
-from .slope_map import SlopeMap, dem_of_points, scratch_target
+from .slope_map import SlopeMap, dem_of_points
 from .sources import open_sources
 from .staging import Staging
 from .survey import Columns, Survey, read_survey
@@ -37,7 +38,7 @@ def run(job: ReduceJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     if dem is None:
         assert grid is not None
         dem = dem_of_points(survey, grid, staging, job.threads, work.part(0.2, 0.4))
-    slopes = SlopeMap.of(dem, job, scratch_target(staging, "slope"), work.part(0.4, 0.45))
+    slopes = SlopeMap.of(dem, job, RasterTarget.scratch(staging, "slope"), work.part(0.4, 0.45))
 
     beta = slopes.suggested_beta if job.beta is None else job.beta
     why = "" if job.beta is not None else ", as suggested for this range of slope"

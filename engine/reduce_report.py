@@ -13,7 +13,7 @@ from .io.report import Report
 from .jobs.reduce import ReduceJob
 from .lattice import Grid, Tile
 from .slope_map import BINS_PER_DEGREE, SlopeMap, plain_idw
-from .thinning import Cells
+from .thinning import Cells, survivors
 from .tiler import Neighbourhood, grid_tiles
 
 TRIAL_BETAS = (75, 80, 85, 90, 95)
@@ -88,12 +88,12 @@ def _dem_errors(cells: Cells, grid: Grid, removed: np.ndarray, stage: Stage) -> 
     store, spacing = cells.survey.store, cells.survey.spacing
     idw = plain_idw(max(spacing, cells.size / 2), grid)
 
-    def kept(bit: int, points: np.ndarray) -> np.ndarray:
-        return np.asarray(removed[store.places_of(points)] >> bit & 1 == 0)
-
     def compare(points: Neighbourhood, grid: Grid, tile: Tile) -> np.ndarray:
         full = idw(points, grid, tile).astype(float)
-        thinned = (Neighbourhood(store, 2 * spacing, partial(kept, bit)) for bit in range(1 + len(TRIAL_BETAS)))
+        thinned = (
+            Neighbourhood(store, 2 * spacing, partial(survivors, store, removed, bit))
+            for bit in range(1 + len(TRIAL_BETAS))
+        )
         squares = [(idw(fewer, grid, tile) - full) ** 2 for fewer in thinned]
         return np.array([(np.nansum(square), np.isfinite(square).sum()) for square in squares])
 

@@ -26,18 +26,13 @@ BINS_PER_DEGREE = 500
 _GREEN_TO_RED = np.array([(56, 168, 0), (255, 235, 0), (255, 150, 0), (225, 20, 20)])
 
 
-def scratch_target(staging: Staging, name: str) -> RasterTarget:
-    path = staging.scratch_path(f"{name}.tif")
-    return RasterTarget("A working raster", path, path, "GTiff")
-
-
 def plain_idw(spacing: float, grid: Grid) -> SectorIdw:
     """The gridding that stands behind slopes taken from points."""
     return SectorIdw(Weighting(default_radius(spacing, grid.cell_size), 2.0, False, 1.0))
 
 
 def dem_of_points(survey: Survey, grid: Grid, staging: Staging, threads: int, stage: Stage) -> Dem:
-    target, points = scratch_target(staging, "dem"), Neighbourhood(survey.store, survey.spacing)
+    target, points = RasterTarget.scratch(staging, "dem"), Neighbourhood(survey.store, survey.spacing)
     with RasterWriter(target, grid, survey.crs, threads) as writer:
         for tile, heights in grid_tiles(plain_idw(survey.spacing, grid), points, grid, None, threads, stage):
             writer.write(tile, heights)

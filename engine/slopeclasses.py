@@ -16,7 +16,7 @@ from .jobs.slopeclasses import SlopeClassesJob
 from .lattice import BLOCK
 from .lookup import in_crs, values_at
 from .rewrite import layout_for, rewrite
-from .slope_map import SlopeMap, dem_of_points, scratch_target
+from .slope_map import SlopeMap, dem_of_points
 from .sources import Sources, open_sources
 from .staging import Staging
 
@@ -33,7 +33,7 @@ def run(job: SlopeClassesJob, staging: Staging, stage: Stage) -> dict[str, Any]:
         gridding = Gridding.prepare(job, staging, stage.part(0, 0.5))
         sources = gridding.sources
         dem = dem_of_points(gridding.survey, gridding.grid, staging, job.threads, gridding.stage)
-    slopes = SlopeMap.of(dem, job, scratch_target(staging, "slope"), stage.part(0.5, 0.7))
+    slopes = SlopeMap.of(dem, job, RasterTarget.scratch(staging, "slope"), stage.part(0.5, 0.7))
     _write_classes(slopes, class_target, job.threads, stage.part(0.7, 0.8))
     if slope_target:
         raster = slopes.raster

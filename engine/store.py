@@ -138,4 +138,7 @@ class PointStore:
         count = 0
         for batch in batches:
             count = copy_inside(batch.loaded(mapping), box, points, count)
+            # The system maps far more than was touched, and all of it would count as this process's memory.
+            if mapping and hasattr(mapping, "madvise"):
+                mapping.madvise(mmap.MADV_DONTNEED)
         return points[:count]

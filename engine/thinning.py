@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -19,6 +20,7 @@ from .io.raster_reader import Dem
 from .lattice import Tile, split
 from .lookup import values_at
 from .slope_map import SlopeMap
+from .store import PointStore
 from .survey import Survey
 from .threads import in_order
 from .tiler import Neighbourhood, index_of
@@ -109,6 +111,10 @@ def thin(
         pass
 
 
+def survivors(store: PointStore, removed: np.ndarray, bit: int, points: np.ndarray) -> np.ndarray:
+    return np.compress(removed[store.places_of(points)] >> bit & 1 == 0, points, axis=0)
+
+
 def restore(cells: Cells, removed: np.ndarray, max_error: float, reaches: np.ndarray, stage: Stage) -> int:
     """Clear bit 0 of `removed` until the TIN of the kept points is within `max_error` of all the others.
 
@@ -118,9 +124,7 @@ def restore(cells: Cells, removed: np.ndarray, max_error: float, reaches: np.nda
     """
     store, spacing = cells.survey.store, cells.survey.spacing
     longest, tiles = _LONGEST_EDGE_CELLS * max(cells.size, spacing), cells.tiles()
-    kept = Neighbourhood(
-        store, math.sqrt(spacing * max(cells.size, spacing)), lambda points: removed[store.places_of(points)] & 1 == 0
-    )
+    kept = Neighbourhood(store, math.sqrt(spacing * max(cells.size, spacing)), partial(survivors, store, removed, 0))
     fresh, total, rounds = np.empty((0, 3)), 0, 0
 
     def worst_in(tile: Tile) -> np.ndarray:

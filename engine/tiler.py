@@ -40,18 +40,23 @@ def index_of(points: np.ndarray, spacing: float = math.inf) -> Index:
 
 @dataclass(frozen=True)
 class Neighbourhood:
-    """The points of a survey as a gridding method sees them; with `only`, those in the mask that it returns."""
+    """The points of a survey as a gridding method sees them, which is after `view` has chosen or changed them."""
 
     store: PointStore
     spacing: float
-    only: Callable[[np.ndarray], np.ndarray] | None = None
+    view: Callable[[np.ndarray], np.ndarray] | None = None
+
+    def seen(self, points: np.ndarray) -> np.ndarray:
+        """`points` are a copy from the store, and may be changed."""
+        return self.view(points) if self.view else points
+
+    def gather(self, window: Box) -> np.ndarray:
+        return self.seen(self.store.gather(window))
 
     def index(self, window: Box) -> Index:
         """An index of the points within the window."""
         survey = self.store.bounds
-        points = self.store.gather(window)
-        if self.only:
-            points = np.compress(self.only(points), points, axis=0)
+        points = self.gather(window)
         complete = Box(
             window.west if window.west > survey.west else -math.inf,
             window.south if window.south > survey.south else -math.inf,

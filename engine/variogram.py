@@ -24,7 +24,7 @@ from .tiler import Neighbourhood
 SAMPLE_SIZE = 5000
 _MOST_NEIGHBOURS = 32
 _FEWEST_TRIALS = 20
-_WITHIN_ONE_SIGMA = 0.6827
+WITHIN_ONE_SIGMA = 0.6827
 
 # The power, log₁₀(nugget / sill) and log₄(1 + stretch).
 Shape = tuple[float, float, float]
@@ -65,7 +65,7 @@ def leave_one_out(points: Neighbourhood, sample: np.ndarray, radius: float, neig
 def fit_variogram(points: Neighbourhood, radius: float, neighbours: int, threads: int) -> Variogram:
     neighbours = min(max(neighbours, 8), _MOST_NEIGHBOURS)
     truth, patches = leave_one_out(
-        points, sample_points(points.store, SAMPLE_SIZE, threads), radius, neighbours, threads
+        points, points.seen(sample_points(points.store, SAMPLE_SIZE, threads)), radius, neighbours, threads
     )
 
     def model(shape: Shape) -> Variogram:
@@ -92,7 +92,7 @@ def fit_variogram(points: Neighbourhood, radius: float, neighbours: int, threads
     values, deviations = predict(shape)
     scores = np.abs(values - truth)[counted] / deviations[counted]
     # Heights rounded coarsely on flat ground can leave most errors at exactly zero.
-    sill = max(float(np.quantile(scores, _WITHIN_ONE_SIGMA)) ** 2 or float(np.mean(scores**2)), 1e-30)
+    sill = max(float(np.quantile(scores, WITHIN_ONE_SIGMA)) ** 2 or float(np.mean(scores**2)), 1e-30)
     return model(shape)._replace(nugget=model(shape).nugget * sill, sill=sill)
 
 

@@ -35,7 +35,7 @@ def _is_digit(byte: int) -> bool:
 
 @inlined
 def _ends_line(byte: int) -> bool:
-    return byte == _NEWLINE or byte == _RETURN
+    return byte in (_NEWLINE, _RETURN)
 
 
 @inlined

@@ -19,6 +19,7 @@ from ..engine.errors import Cancelled, DemsmithError
 from ..engine.feedback import Feedback
 from ..engine.jobs.base import Job
 from .interpreter import find_interpreter
+from .packages import NO_WINDOW
 
 WORKER = Path(__file__).resolve().parent.parent / "engine" / "worker_entry.py"
 _POLL_SECONDS = 0.05
@@ -67,7 +68,7 @@ def _start(interpreter: str, complaints: IO[bytes]) -> subprocess.Popen[bytes]:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=complaints,
-            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+            creationflags=NO_WINDOW,
         )
     except OSError as error:
         raise DemsmithError(

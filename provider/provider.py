@@ -2,15 +2,40 @@
 
 from __future__ import annotations
 
-from qgis.core import QgsProcessingProvider
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProcessingProvider
+from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtGui import QIcon
 
 from ..algorithms import algorithm_types
 from ..algorithms.framework.algorithm import RESOURCES
+from ..engine.errors import DemsmithError
+from ..engine.feedback import Feedback
+from ..engine.jobs.base import Job
 from .launcher import launch
 
 
+class ExampleModel(QgsProcessingModelAlgorithm):
+    """A model's id is its title, unless it is told otherwise. This one's is its file's name."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__()
+        self._path = path
+        self.fromFile(str(path))
+
+    def name(self) -> str:
+        return self._path.stem
+
+    def createInstance(self) -> ExampleModel:
+        return ExampleModel(self._path)
+
+
 class DemsmithProvider(QgsProcessingProvider):
+    # Sent from the job's thread; the desktop then offers any packages that are missing.
+    jobFailed = pyqtSignal()
+
     def id(self) -> str:
         return "demsmith"
 
@@ -28,4 +53,14 @@ class DemsmithProvider(QgsProcessingProvider):
 
     def loadAlgorithms(self) -> None:
         for algorithm_type in algorithm_types():
-            self.addAlgorithm(algorithm_type(launch))
+            self.addAlgorithm(algorithm_type(self._launch))
+        if QgsApplication.processingRegistry().providerById(self.id()) is not None:
+            for path in sorted((RESOURCES / "models").glob("*.model3")):
+                self.addAlgorithm(ExampleModel(path))
+
+    def _launch(self, job: Job, feedback: Feedback) -> dict[str, Any]:
+        try:
+            return launch(job, feedback)
+        except DemsmithError:
+            self.jobFailed.emit()
+            raise

@@ -62,7 +62,7 @@ need_python() {
 }
 
 SITE=/usr/lib/python3/dist-packages
-need_debian qgis:/usr/bin/qgis python3-qgis:$SITE/qgis qgis-providers:/usr/bin/qgis_process \
+need_debian qgis:/usr/bin/qgis python3-qgis:$SITE/qgis qgis-providers:/usr/lib/qgis/crssync \
     python3-gdal:$SITE/osgeo gdal-bin:/usr/bin/gdaldem python3-scipy:$SITE/scipy
 PRIVATE=$DEMSMITH_HOME/$(basename "$(readlink -f "$PYTHON")")
 need_python "$PRIVATE/packages" "$ROOT/requirements.txt" --no-deps

@@ -14,6 +14,7 @@ from osgeo import gdal, osr
 import demsmith
 
 ROOT = Path(__file__).resolve().parent.parent
+QGIS_PROCESS = next(filter(os.path.exists, ("/usr/bin/qgis_process.bin", "/usr/bin/qgis_process")))
 EAST, NORTH = 512_000.0, 5_403_000.0
 
 

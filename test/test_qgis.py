@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import runpy
 import subprocess
 from pathlib import Path
 
@@ -15,16 +16,28 @@ from qgis.core import (
     QgsProperty,
     QgsRasterLayer,
 )
-from support import EAST, NORTH, ROOT, hilly_las, idw, qgis_process, read_raster, scripts_run
+from support import EAST, NORTH, QGIS_PROCESS, ROOT, hilly_las, idw, qgis_process, read_raster, scripts_run
 
 from demsmith.engine.jobs import job_types
 
 
-def test_every_job_is_an_algorithm_with_help(qgis):
-    algorithms = {
-        algorithm.name(): algorithm
-        for algorithm in QgsApplication.processingRegistry().providerById("demsmith").algorithms()
-    }
+@pytest.fixture
+def algorithms(qgis):
+    listed = QgsApplication.processingRegistry().providerById("demsmith").algorithms()
+    return {algorithm.name(): algorithm for algorithm in listed if not algorithm.name().startswith("example_")}
+
+
+def test_the_reference_page_is_in_step_with_the_parameters(algorithms, request):
+    page, text = (
+        ROOT / "docs/reference.md",
+        runpy.run_path(str(ROOT / "scripts/reference.py"))["reference"](algorithms.values()),
+    )
+    if request.config.getoption("--update-reference"):
+        page.write_text(text)
+    assert page.read_text() == text, "run: scripts/test -k reference --update-reference"
+
+
+def test_every_job_is_an_algorithm_with_help(algorithms):
     assert set(algorithms) == {job_type.NAME for job_type in job_types()}
     for job_type in job_types():
         algorithm = algorithms[job_type.NAME]
@@ -117,8 +130,7 @@ def test_without_its_packages_the_plugin_loads_and_says_how_to_get_them(tmp_path
         "DEMSMITH_HOME": str(tmp_path),
         "QGIS_CUSTOM_CONFIG_PATH": str(tmp_path / "config"),
     }
-    program = next(path for path in ("/usr/bin/qgis_process.bin", "/usr/bin/qgis_process") if Path(path).exists())
-    words = [program, "run", "demsmith:idw", "--", f"INPUT={hilly_las()}", "OUTPUT=dem.tif"]
+    words = [QGIS_PROCESS, "run", "demsmith:idw", "--", f"INPUT={hilly_las()}", "OUTPUT=dem.tif"]
     done = subprocess.run(words, env=bare, capture_output=True, text=True)
     assert done.returncode != 0
     assert "numba" in done.stderr

@@ -88,7 +88,7 @@ class Algorithm(QgsProcessingAlgorithm):
         return QIcon(self.svgIconPath())
 
     def svgIconPath(self) -> str:
-        return str(RESOURCES / "icon.svg")
+        return str(RESOURCES / "icons" / f"{self.GROUP}.svg")
 
     def shortHelpString(self) -> str:
         # QGIS makes a paragraph of every line.

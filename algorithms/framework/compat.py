@@ -26,6 +26,8 @@ INTEGER = _first("Qgis.ProcessingNumberParameterType.Integer", "QgsProcessingPar
 DOUBLE = _first("Qgis.ProcessingNumberParameterType.Double", "QgsProcessingParameterNumber.Double")
 FILES = _first("Qgis.ProcessingSourceType.File", "QgsProcessing.TypeFile")
 SMOOTH_RAMP = _first("Qgis.ShaderInterpolationMethod.Linear", "QgsColorRampShader.Interpolated")
+WARNING = _first("Qgis.MessageLevel.Warning")
+CRITICAL = _first("Qgis.MessageLevel.Critical")
 _WKT = _first("Qgis.CrsWktVariant.Preferred", "QgsCoordinateReferenceSystem.WKT_PREFERRED")
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...engine.jobs.autodem import AutoDemJob
 from ...engine.jobs.grid import GridJob
 from ...engine.jobs.idw import IdwJob
 from ...engine.jobs.ircim import IrcimJob
@@ -22,6 +23,7 @@ def run(bench: Bench) -> None:
         "`idw` classic": holdout.ours(IdwJob, method="classic"),
         **{f"`grid` {name}": holdout.ours(GridJob, method=name) for name in ("delaunay", "planes", "kriging")},
         "`ircim`": holdout.ours(IrcimJob),
+        "`autodem`": holdout.ours(AutoDemJob),
     }
     trials = [
         [holdout.rmse_by_method(holdout.split(bench.real_data, name, seed), methods) for seed in range(bench.runs)]

@@ -70,6 +70,11 @@ class RasterTarget:
             )
         return cls(parameter, destination, path, driver)
 
+    @classmethod
+    def scratch(cls, staging: Staging, name: str) -> RasterTarget:
+        path = staging.scratch_path(f"{name}.tif")
+        return cls("A working raster", path, path, "GTiff")
+
     def failures_reported(self) -> contextlib.AbstractContextManager[None]:
         other_format = "" if self.driver == "GTiff" else ", or write a .tif, which can hold any raster"
         return reported(

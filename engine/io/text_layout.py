@@ -126,7 +126,12 @@ def _style(lines: list[str], separator: str) -> Style:
         rows = [style.fields(line) for line in lines]
         full = [fields for fields in rows if sum(map(style.is_number, fields)) >= 3]
         odd = [field for fields in full for field in fields if not _NUMBER[style.decimal].fullmatch(field)]
-        return len(full), -sum(bool(re.search(r"\d", field)) and not style.is_number(field) for field in odd), -len(odd)
+        return (
+            len(full),
+            style.separator not in " ,",
+            -sum(bool(re.search(r"\d", field)) and not style.is_number(field) for field in odd),
+            -len(odd),
+        )
 
     separators = SEPARATORS.values() if separator == "auto" else [SEPARATORS[separator]]
     styles = [Style(mark, decimal) for mark in separators for decimal in ".,"]

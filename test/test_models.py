@@ -1,0 +1,57 @@
+"""The example models, and algorithms as steps of models."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from osgeo import ogr
+from qgis.core import QgsApplication
+from support import ROOT, qgis_process, read_raster, rms
+
+import demsmith
+
+
+def outputs(qgis, model, **paths):
+    """Versions of QGIS name a model's outputs differently, so find them by their labels."""
+    parameters = (
+        QgsApplication.processingRegistry().algorithmById(f"demsmith:{model}").destinationParameterDefinitions()
+    )
+    return {parameter.name(): paths[parameter.description()] for parameter in parameters}
+
+
+def error_of(path, sample):
+    dem = read_raster(path)
+    return rms(dem.values - read_raster(sample[1]).at(*dem.centres()))
+
+
+def test_reduce_grid_and_validate(qgis, sample):
+    paths = outputs(qgis, "example_reduction", Classes="c.tif", Points="p.laz", DEM="dem.tif", Report="r.html")
+    qgis_process("demsmith:example_reduction", INPUT=sample[0], **paths)
+    assert error_of("dem.tif", sample) < 0.1
+    assert Path("p.laz").stat().st_size < Path(sample[0]).stat().st_size / 1.5
+    assert "RMSE" in Path("r.html").read_text()
+
+
+def test_align_interpolate_and_compress_from_the_model_file(qgis, sample):
+    paths = outputs(qgis, "example_archive", DEM="dem.tif", Archive="dem.demz")
+    qgis_process(str(ROOT / "resources/models/example_archive.model3"), INPUT=sample[0], CELL_SIZE=0.5, **paths)
+    demsmith.run(demsmith.DecompressJob(input="dem.demz", output="back.tif"))
+    np.testing.assert_array_equal(read_raster("back.tif").values, read_raster("dem.tif").values)
+    assert error_of("dem.tif", sample) < 0.05
+
+
+def test_grid_hillshade_and_contours(qgis, sample):
+    paths = outputs(qgis, "example_map", DEM="dem.tif", Hillshade="shade.tif", Contours="contours.gpkg")
+    qgis_process("demsmith:example_map", INPUT=sample[0], INTERVAL=2, **paths)
+    assert np.nanstd(read_raster("shade.tif").values) > 10
+    contours = ogr.Open("contours.gpkg")
+    assert {feature["elevation"] for feature in contours.GetLayer(0)} >= {212, 214, 216}
+
+
+@pytest.mark.parametrize("model", ["example_reduction", "example_archive"])
+def test_models_are_valid_and_take_temporary_outputs(qgis, sample, model):
+    algorithm = QgsApplication.processingRegistry().algorithmById(f"demsmith:{model}")
+    assert algorithm.validate() == (True, [])
+    names = [parameter.name() for parameter in algorithm.destinationParameterDefinitions()]
+    results = qgis.run(algorithm.id(), {"INPUT": [sample[0]], **dict.fromkeys(names, "TEMPORARY_OUTPUT")})
+    assert all(Path(results[name]).stat().st_size > 500 for name in names)
