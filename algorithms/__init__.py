@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 import pkgutil
 
 from .framework.algorithm import Algorithm
@@ -10,8 +9,9 @@ from .framework.algorithm import Algorithm
 
 def algorithm_types() -> list[type[Algorithm]]:
     """The algorithm class of each module in this folder."""
+    # QGIS watches __import__, and not importlib, to know which modules to forget when the plugin is reloaded.
     modules = [
-        importlib.import_module(f".{module.name}", __name__)
+        __import__(f"{__name__}.{module.name}", fromlist=["*"])
         for module in pkgutil.iter_modules(__path__)
         if not module.ispkg
     ]

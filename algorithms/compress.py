@@ -28,7 +28,11 @@ class CompressAlgorithm(Algorithm):
 
     def define(self, form: Form) -> None:
         form.raster("DEM", "DEM", "Any raster of real numbers, with any number of bands.")
-        form.number("MAX_ERROR", "Largest error (0 for lossless)", "The most that a height may change, in its unit.")
+        form.number(
+            "MAX_ERROR",
+            "Largest error (units of height; 0 for lossless)",
+            "The most that a height may change, in its unit.",
+        )
         form.choice(
             "PREDICTOR",
             "Predictor",

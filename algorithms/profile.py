@@ -46,11 +46,17 @@ class ProfileAlgorithm(Algorithm):
         interpolation.method_parameter(form)
         form.number(
             "STEP",
-            "Distance between points",
+            "Distance between points (map units)",
             "In the DEM's map units, or metres if those are degrees. If not set, at every grid line and diagonal.",
         )
-        form.number("OBSERVER_HEIGHT", "Observer height", "Above the ground, in the unit of the DEM's heights.")
-        form.number("TARGET_HEIGHT", "Target height", "Above the ground, in the unit of the DEM's heights.")
+        form.number(
+            "OBSERVER_HEIGHT",
+            "Observer height (units of height)",
+            "Above the ground, in the unit of the DEM's heights.",
+        )
+        form.number(
+            "TARGET_HEIGHT", "Target height (units of height)", "Above the ground, in the unit of the DEM's heights."
+        )
         form.switch("CURVATURE", "Allow for earth curvature", "The ground falls 7 cm in 1 km, and 7 m in 10 km.")
         form.number(
             "REFRACTION",

@@ -15,6 +15,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from ..engine.environment import kernel_cache_folder
 from ..engine.jobs.base import Job
 from ..engine.threads import thread_count
 
@@ -39,12 +40,15 @@ class Bench:
     _peer_costs: dict[tuple[str, ...], Cost] = field(default_factory=dict)
 
     def ours(self, job: Job, *, warm: bool = True, **environment: str) -> Cost:
-        """The worker process, file to file. A first, untimed run fills the compile cache."""
+        """The worker process, file to file. With `warm`, a run that had to compile does not count."""
         command = [sys.executable, str(ROOT / "engine" / "worker_entry.py")]
-        if not warm:
-            return run_once(command, job.to_json(), environment)
-        first = run_once(command, job.to_json(), environment)
-        return self._median(lambda: run_once(command, job.to_json(), environment), once=first.seconds > _LONG_SECONDS)
+
+        def measure() -> Cost:
+            cached = set(kernel_cache_folder().rglob("*.nbc"))
+            cost = run_once(command, job.to_json(), environment)
+            return cost if cached == set(kernel_cache_folder().rglob("*.nbc")) else measure()
+
+        return self._median(measure) if warm else run_once(command, job.to_json(), environment)
 
     def command(self, *words: str) -> Cost:
         return self._median(lambda: run_once(words))
@@ -68,9 +72,9 @@ class Bench:
             times.append(time.perf_counter() - start)
         return statistics.median(times[1:])
 
-    def _median(self, measure: Callable[[], Cost], once: bool = False) -> Cost:
+    def _median(self, measure: Callable[[], Cost]) -> Cost:
         costs = [measure()]
-        if not once and costs[0].seconds < _LONG_SECONDS:
+        if costs[0].seconds < _LONG_SECONDS:
             costs += [measure() for _ in range(self.runs - 1)]
         return Cost(statistics.median(cost.seconds for cost in costs), max(cost.megabytes for cost in costs))
 

@@ -24,13 +24,15 @@ class Overview:
         self._area = area = samples.heights.area
         self._halo = max(_LEAST_HALO, round(_HALO_SPACINGS * samples.spacing))
         self._room = max(memory.spare // BYTES_PER_CELL, (3 * self._halo) ** 2)
-        self._factor = factor = max(math.ceil(math.sqrt(2 * area.cols * area.rows / self._room)), 2)
+        self._factor = factor = max(math.ceil(math.sqrt(2 * area.cols * area.rows / self._room)), 2) | 1
         unlimited = replace(memory, spare=1 << 62)
         coarse = coarsened(samples, factor, unlimited, stage)
         self._surface = solve(coarse, unlimited).read(coarse.heights.area)
         known = ~np.isnan(coarse.heights.read(coarse.heights.area))
         near_data = ndimage.maximum_filter(known, 2 * math.ceil(self._halo / 12 / factor) + 1)
         self._gaps = ndimage.label(~near_data, np.ones((3, 3)))[0]
+        self._deep = ~ndimage.maximum_filter(known, 2 * math.ceil(self._halo / 2 / factor) + 1)
+        self._too_wide: set[int] = set()
         self._gap_slices = ndimage.find_objects(self._gaps)
 
     def _coarse_slices(self, tile: Tile) -> tuple[slice, ...]:
@@ -46,13 +48,17 @@ class Overview:
             if window.cols * window.rows <= self._room:
                 plan.append((core, window))
             else:
+                self._too_wide.update(self._gaps_at(core))
                 plan += [(part, self._widest(part)) for part in split(core, (max(core.cols, core.rows) + 1) // 2)]
         return plan
 
+    def _gaps_at(self, core: Tile) -> list[int]:
+        touched = np.unique(self._gaps[self._coarse_slices(core.grown(self._halo // 2).clipped(self._area))])
+        return [gap for gap in touched.tolist() if gap]
+
     def _holding_gaps(self, core: Tile) -> Tile:
         area, factor, window = self._area, self._factor, core
-        touched = np.unique(self._gaps[self._coarse_slices(core.grown(self._halo // 2).clipped(area))])
-        for rows, cols in (self._gap_slices[gap - 1] for gap in touched if gap):
+        for rows, cols in (self._gap_slices[gap - 1] for gap in self._gaps_at(core)):
             col, row = area.col + factor * cols.start, area.row + factor * rows.start
             window = window.union(Tile(col, row, factor * (cols.stop - cols.start), factor * (rows.stop - rows.start)))
         return window.grown(self._halo).clipped(area)
@@ -63,15 +69,16 @@ class Overview:
             window = wider
         return window
 
-    def bounds_of(self, tile: Tile, known: np.ndarray) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
-        """The cells where a window's inner edges cross a wide gap, and the coarse solution there."""
-        area, edge = self._area, np.zeros(known.shape, bool)
-        edge[0] |= tile.row > area.row
-        edge[:, 0] |= tile.col > area.col
-        edge[-1] |= tile.row + tile.rows < area.row + area.rows
-        edge[:, -1] |= tile.col + tile.cols < area.col + area.cols
-        cells = np.array(np.nonzero(edge))
-        places = cells + np.array([[tile.row - area.row], [tile.col - area.col]])
-        in_gap = self._gaps[tuple(places // self._factor)] > 0
-        coarse_places = (places[:, in_gap] + 0.5) / self._factor - 0.5
-        return tuple(cells[:, in_gap]), ndimage.map_coordinates(self._surface, coarse_places, order=1, mode="nearest")
+    def supports(self, tile: Tile) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
+        """The cells of a window at which the coarse solution stands in for data, and its heights there.
+
+        They are the middles of the coarse cells deep within gaps that no window holds. Every window sees the same
+        ones, so neighbours agree.
+        """
+        area, factor, coarse = self._area, self._factor, self._coarse_slices(tile)
+        rows, cols = np.nonzero(self._deep[coarse] & np.isin(self._gaps[coarse], list(self._too_wide)))
+        heights = self._surface[coarse][rows, cols]
+        rows = (rows + coarse[0].start) * factor + factor // 2 + area.row - tile.row
+        cols = (cols + coarse[1].start) * factor + factor // 2 + area.col - tile.col
+        inside = (rows >= 0) & (rows < tile.rows) & (cols >= 0) & (cols < tile.cols)
+        return (rows[inside], cols[inside]), heights[inside]

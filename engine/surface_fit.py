@@ -1,7 +1,7 @@
 """The IR-CIM iteration: a smooth surface through values known at some cells of a grid.
 
 Each round corrects the surface window by window. A grid that fits in memory is one window. Otherwise windows
-overlap, and grow to hold the gaps that they touch; a coarse solution of the whole grid bounds a gap too wide
+overlap, and grow to hold the gaps that they touch; a coarse solution of the whole grid supports a gap too wide
 for that. The misfit is judged over the whole grid, so every window goes through the same rounds.
 """
 
@@ -71,12 +71,12 @@ def fit_surface(
         def opened(tile: Tile, first_round: bool) -> CurvatureWindow:
             solver = Multigrid(tile.rows, tile.cols, pool, thread_count(threads), lambda: stage.reach(progress))
             known = ~np.isnan(samples.heights.read(tile))
-            bounded, heights = overview.bounds_of(tile, known) if overview else (np.s_[:0], 0.0)
-            known[bounded] = True
+            supported, heights = overview.supports(tile) if overview else (np.s_[:0], 0.0)
+            known[supported] = True
             window = CurvatureWindow(known, samples.cell, solver)
             load(window, tile)
             if first_round and start is None:
-                window.surface[1:-1, 1:-1][bounded] = heights
+                window.surface[1:-1, 1:-1][supported] = heights
             return window
 
         def load(window: CurvatureWindow, tile: Tile) -> CurvatureWindow:

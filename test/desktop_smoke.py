@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 import time
 import traceback
 from pathlib import Path
@@ -9,9 +10,9 @@ from pathlib import Path
 import processing
 import qgis.utils
 from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
-from qgis.core import QgsApplication, QgsProject
-from qgis.PyQt.QtCore import QCoreApplication, QTimer
-from qgis.PyQt.QtWidgets import QPushButton
+from qgis.core import QgsApplication, QgsProcessingContext, QgsProject
+from qgis.PyQt.QtCore import QCoreApplication, QMetaObject, Qt, QTimer
+from qgis.PyQt.QtWidgets import QApplication, QFileDialog, QLineEdit, QPushButton, QToolButton
 
 registry = QgsApplication.processingRegistry()
 
@@ -24,9 +25,26 @@ def wait_for(condition, seconds=90):
         time.sleep(0.02)
 
 
-def started(algorithm, parameters):
+def press(parent, label):
+    next(button for button in parent.findChildren(QPushButton) if label in button.text() and button.isVisible()).click()
+
+
+def started(algorithm, points, parameters):
+    """Picks the file as a user does."""
     dialog = processing.createAlgorithmDialog(algorithm, parameters)
     dialog.show()
+
+    def pick():
+        chooser = QApplication.activeModalWidget()
+        if not isinstance(chooser, QFileDialog):
+            return QTimer.singleShot(50, pick)
+        chooser.findChild(QLineEdit, "fileNameEdit").setText(points)
+        QMetaObject.invokeMethod(chooser, "accept")
+
+    dialog.mainWidget().wrappers["INPUT"].wrappedWidget().findChild(QToolButton).click()
+    QTimer.singleShot(0, pick)
+    press(dialog, "Add File")
+    press(dialog, "OK")
     dialog.runButton().click()
     return dialog
 
@@ -42,20 +60,29 @@ def smoke(outcome):
     outcome["dialogs"] = len(algorithms)
 
     points = os.path.abspath("hills.las")
-    dialog = started("demsmith:idw", {"INPUT": [points]})
+    dialog = started("demsmith:idw", points, {})
     wait_for(QgsProject.instance().mapLayers)
     outcome["renderers"] = [layer.renderer().type() for layer in QgsProject.instance().mapLayers().values()]
 
-    dialog = started("demsmith:idw", {"INPUT": [points], "CELL_SIZE": 0.002, "OUTPUT": os.path.abspath("never.tif")})
+    dialog = started("demsmith:idw", points, {"CELL_SIZE": 0.002, "OUTPUT": os.path.abspath("never.tif")})
     wait_for(lambda: list(Path().glob(".demsmith-*/never.tif")))
     dialog.cancelButton().click()
     wait_for(dialog.runButton().isEnabled, 20)
     outcome["left"] = [str(path) for path in [*Path().glob(".demsmith-*"), *Path().glob("never*")]]
 
     batch = BatchAlgorithmDialog(registry.createAlgorithmById("demsmith:idw"))
-    batch.execute(
-        [{"INPUT": [points], "CELL_SIZE": size, "OUTPUT": os.path.abspath(f"batch{size}.tif")} for size in (1, 2)]
-    )
+    panel, context = batch.mainWidget(), QgsProcessingContext()
+    batch.show()
+    panel.addRow()
+    for row, size in enumerate((1, 2)):
+        values = {"LAYER": points, "CELL_SIZE": size, "OUTPUT": os.path.abspath(f"batch{size}.tif")}
+        for name, value in values.items():
+            column = panel.parameter_to_column[name]
+            if name == "OUTPUT":
+                panel.tblParameters.cellWidget(row + 1, column).setValue(value)
+            else:
+                panel.wrappers[row][column].setParameterValue(value, context)
+    batch.runButton().click()
     outcome["batch"] = sorted(map(str, Path().glob("batch*.tif")))
 
     qgis.utils.unloadPlugin("demsmith")
@@ -68,13 +95,19 @@ def smoke(outcome):
 
 
 def main():
+    QCoreApplication.setAttribute(Qt.ApplicationAttribute.AA_DontUseNativeDialogs)
     outcome = {}
-    try:
-        smoke(outcome)
-    except Exception:
-        outcome["error"] = traceback.format_exc()
-    Path("outcome.json").write_text(json.dumps(outcome))
-    os._exit(0)
+
+    def finish(*failure):
+        if failure:
+            outcome["error"] = "".join(traceback.format_exception(*failure))
+        Path("outcome.json").write_text(json.dumps(outcome))
+        os._exit(0)
+
+    # QGIS's own hook would open a dialog, and wait for someone to close it.
+    sys.excepthook = finish
+    smoke(outcome)
+    finish()
 
 
 QTimer.singleShot(0, main)

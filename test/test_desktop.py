@@ -30,7 +30,7 @@ def test_install_run_cancel_batch_unload_and_reload(tmp_path):
         ROOT / "test/desktop_smoke.py",
     ]
     done = subprocess.run(
-        ["xvfb-run", "-a", "timeout", "400", "qgis", *words], env=variables, capture_output=True, text=True
+        ["xvfb-run", "-a", "timeout", "240", "qgis", *words], env=variables, capture_output=True, text=True
     )
     assert Path("outcome.json").exists(), done.stderr[-3000:]
     outcome = json.loads(Path("outcome.json").read_text())

@@ -101,7 +101,8 @@ def test_a_gap_wider_than_any_window_follows_the_coarse_solution():
     whole, windowed = ircim(path, cell_size=1).values, ircim(path, cell_size=1, memory_mb=100).values
     assert abs(windowed - whole).max() < 0.1 * np.ptp(whole)
     assert abs(windowed - whole)[:90].max() < 0.01
-    assert abs(ndimage.laplace(windowed - whole)).max() < 0.02
+    inside = np.hypot(*(np.indices(whole.shape) - 400)) < 290
+    assert abs(ndimage.laplace(windowed))[inside].max() < 0.002, "a seam"
 
 
 def hill_with_a_hole():

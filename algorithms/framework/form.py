@@ -59,7 +59,11 @@ class Form:
 
     def _number(self, name: str, label: str, hint: str, kind: Any, advanced: bool) -> None:
         default = self.default(name)
-        self.add(QgsProcessingParameterNumber(name, label, kind, default, default is None), hint, advanced)
+        parameter = QgsProcessingParameterNumber(name, label, kind, default, default is None)
+        parameter.setMetadata({"widget_wrapper": {"decimals": 4}} if kind == compat.DOUBLE else {})
+        if default is None:  # or the first step up from "Not set" would be a billion below zero
+            parameter.setMinimum(0)
+        self.add(parameter, hint, advanced)
 
     def choice(self, name: str, label: str, hint: str, options: Sequence[str], *, advanced: bool = False) -> None:
         default = self.default(name)
