@@ -166,6 +166,7 @@ class _Maker:
         memory = replace(
             self.memory, spare=max(self.memory.spare - self.points.store.bytes_held, self.memory.spare // 2)
         )
+        tiles: Iterator[tuple[Tile, np.ndarray]]
         if isinstance(method, Curvature):
             surface = fit_surface(self.samples, method.goal, memory, threads, stage).surface
             tiles = ((tile, surface.read(tile) + self.cells.trend.over(tile)) for tile in grid.tiles(512))

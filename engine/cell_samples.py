@@ -70,10 +70,10 @@ def coarsened(samples: Samples, factor: int, memory: Memory, stage: Stage) -> Sa
             -(-piece.cols // factor),
             -(-piece.rows // factor),
         )
-        places = (
+        x, y = (
             (whole + 0.5 + part[rows, cols] / OFFSET_STEPS) / factor for whole, part in ((cols, across), (rows, down))
         )
-        write_means(coarse, block, *places, heights[rows, cols].astype(float))
+        write_means(coarse, block, x, y, heights[rows, cols].astype(float))
     return coarse
 
 

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 from osgeo import osr
 
 from .errors import DemsmithError
@@ -68,7 +70,7 @@ class Crs:
     def name(self) -> str:
         return str(self.reference().GetName()) if self else "no CRS"
 
-    @property
+    @cached_property
     def in_degrees(self) -> bool:
         return bool(self) and bool(self.reference().IsGeographic())
 
@@ -76,7 +78,7 @@ class Crs:
     def has_vertical(self) -> bool:
         return bool(self) and bool(self.reference().IsCompound())
 
-    @property
+    @cached_property
     def map_unit(self) -> float:
         """Metres in a map unit; 1 if that is unknown or an angle."""
         return float(self.horizontal().GetLinearUnits()) if self and not self.in_degrees else 1.0
@@ -90,6 +92,21 @@ class Crs:
     def z_scale(self) -> float:
         """Map units in a unit of height."""
         return self.z_unit / self.map_unit
+
+    def metres_per_unit(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Along x and along y. In degrees they follow from the ellipsoid's radii of curvature at latitude y."""
+        if not self.in_degrees:
+            return np.full(len(y), self.map_unit), np.full(len(y), self.map_unit)
+        major, minor, radians = self._ellipsoid
+        squashing = (minor / major) ** 2
+        with np.errstate(invalid="ignore"):
+            factor = 1 - (1 - squashing) * np.sin(y * radians) ** 2
+            return radians * major * np.cos(y * radians) / factor**0.5, radians * major * squashing / factor**1.5
+
+    @cached_property
+    def _ellipsoid(self) -> tuple[float, float, float]:
+        reference = self.horizontal()
+        return reference.GetSemiMajor(), reference.GetSemiMinor(), reference.GetAngularUnits()
 
     def same_map(self, other: Crs) -> bool:
         """Whether x and y mean the same in both. An unknown CRS agrees with any."""

@@ -26,7 +26,8 @@ class CurvatureWindow:
 
     def __init__(self, known: np.ndarray, cell: Cell, solver: Multigrid) -> None:
         self.known, self.solver = np.pad(known.view(np.uint8), 1), solver
-        self.surface, self.curvature = padded(*known.shape), padded(*known.shape)
+        rows, cols = known.shape
+        self.surface, self.curvature = padded(rows, cols), padded(rows, cols)
         self._faces = ops.Faces(np.float32(cell.height / cell.width), np.float32(cell.width / cell.height))
         self._gradient_scale = np.float32(1 / (4 * REGULARISATION**2 * cell.width * cell.height))
         self._shares: np.ndarray | None = None

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -64,9 +63,6 @@ class DemSurface:
             stated = Crs.from_text(job.dem_crs, "DEM")
             if not (self.crs and self.crs.same_map(stated)):
                 self.crs = Crs(stated.wkt, self.crs.stated_z_unit or stated.stated_z_unit)
-        self.in_degrees = self.crs.in_degrees
-        self._map_unit = self.crs.map_unit
-        self._ellipsoid: Any = self.crs.horizontal() if self.in_degrees else None
         self._method = self._number_of(job.method)
 
     def _number_of(self, method: str) -> int:
@@ -168,19 +164,9 @@ class DemSurface:
             for half in (slice(len(cols) // 2), slice(len(cols) // 2, None)):
                 self._fill_lattice(out[:, half], cols[half], rows)
 
-    def metres_per_unit(self, y: np.ndarray) -> tuple[Any, Any]:
-        """Along x and along y. In degrees they follow from the ellipsoid's radii of curvature at latitude y."""
-        if not self.in_degrees:
-            return self._map_unit, self._map_unit
-        major, radians = self._ellipsoid.GetSemiMajor(), self._ellipsoid.GetAngularUnits()
-        squashing = (self._ellipsoid.GetSemiMinor() / major) ** 2
-        with np.errstate(invalid="ignore"):
-            factor = 1 - (1 - squashing) * np.sin(y * radians) ** 2
-            return radians * major * np.cos(y * radians) / factor**0.5, radians * major * squashing / factor**1.5
-
     def slope_and_aspect(self, by_col: np.ndarray, by_row: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """In degrees. Aspect is the downhill direction, clockwise from grid north, and NaN on level ground."""
-        along_x, along_y = self.metres_per_unit(y)
+        along_x, along_y = self.crs.metres_per_unit(y)
         scale = self.crs.z_unit / self._area
         east = (by_col * self._y_by_row - by_row * self._y_by_col) * scale / along_x
         north = (by_row * self._x_by_col - by_col * self._x_by_row) * scale / along_y

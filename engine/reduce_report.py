@@ -104,7 +104,8 @@ def _dem_errors(cells: Cells, grid: Grid, removed: np.ndarray, stage: Stage) -> 
 def _histogram(slopes: SlopeMap) -> Chart:
     """Up to the last break or the 99.9th percentile, whichever is steeper."""
     cumulative = np.cumsum(slopes.histogram) / slopes.histogram.sum()
-    top = min(max(np.searchsorted(cumulative, 0.999) / BINS_PER_DEGREE, 1.1 * max(slopes.breaks, default=0), 0.25), 90)
+    steep = int(np.searchsorted(cumulative, 0.999)) / BINS_PER_DEGREE
+    top = min(max(steep, 1.1 * max(slopes.breaks, default=0), 0.25), 90)
     bins = np.arange(0, top * BINS_PER_DEGREE + 1, math.ceil(top * BINS_PER_DEGREE / 120)).astype(int)
     edges, colours = bins / BINS_PER_DEGREE, ["#{:02x}{:02x}{:02x}".format(*colour) for colour in slopes.colours]
     chart = Chart("Slope (degrees)", "Share of the cells (%)")

@@ -115,7 +115,8 @@ class SlopeMap:
     def colours(self) -> list[tuple[int, ...]]:
         """Green for the flattest class, through yellow and orange to red."""
         places = np.linspace(0, 3, len(self.breaks) + 1)
-        return [tuple(round(np.interp(place, range(4), channel)) for channel in _GREEN_TO_RED.T) for place in places]
+        channels = (np.rint(np.interp(places, range(4), channel)).astype(int).tolist() for channel in _GREEN_TO_RED.T)
+        return list(zip(*channels))
 
     def classes_of(self, degrees: np.ndarray) -> np.ndarray:
         """From 1; 0 where there is no slope. A slope on a break belongs to the class below."""
@@ -127,13 +128,5 @@ class SlopeMap:
 
 def cell_sizes(grid: Grid, crs: Crs, tile: Tile) -> tuple[np.ndarray, np.ndarray]:
     """The width and height of each row's cells, in units of z."""
-    across = along = np.full(tile.rows, crs.map_unit)
-    if crs.in_degrees:
-        reference = crs.reference()
-        radians, major = reference.GetAngularUnits(), reference.GetSemiMajor()
-        eccentricity2 = 1 - (reference.GetSemiMinor() / major) ** 2
-        latitude = grid.centres(tile)[1] * radians
-        flattened = 1 - eccentricity2 * np.sin(latitude) ** 2
-        across = radians * major * np.cos(latitude) / np.sqrt(flattened)
-        along = radians * major * (1 - eccentricity2) / flattened**1.5
+    across, along = crs.metres_per_unit(grid.centres(tile)[1])
     return abs(grid.x.step) * across / crs.z_unit, abs(grid.y.step) * along / crs.z_unit

@@ -36,12 +36,12 @@ class Route:
 
     def __init__(self, surface: DemSurface, x: np.ndarray, y: np.ndarray) -> None:
         self._surface, cell = surface, min(surface.cell_sides)
-        if surface.in_degrees:
+        if surface.crs.in_degrees:
             pieces = np.ceil(np.hypot(np.diff(x), np.diff(y)) / _PIECE_DEGREES).clip(1, _MAX_PIECES).astype(int)
             segments, ranks = _counting(pieces)
             along = np.append(segments + ranks / pieces[segments], len(x) - 1)
             x, y = (np.interp(along, np.arange(len(x)), axis) for axis in (x, y))
-            along_x, along_y = surface.metres_per_unit((y[1:] + y[:-1]) / 2)
+            along_x, along_y = surface.crs.metres_per_unit((y[1:] + y[:-1]) / 2)
             lengths = np.hypot(np.diff(x) * along_x, np.diff(y) * along_y)
             bends, cell = along % 1 == 0, cell * along_y[0]
         else:

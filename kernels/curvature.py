@@ -56,12 +56,9 @@ def misfit_at_data(
     for row in range(first - 1, last - 1):
         above, below = max(row - 1, 0), min(row + 1, rows - 1)
         for col in range(cols):
-            left, right = np.uint64(max(col - 1, 0)), np.uint64(min(col + 1, cols - 1))
-            rise = (
-                across[row, col]
-                * (surface[row, right] - surface[row, left])
-                / np.float32(max(np.int64(right - left), 1))
-            )
+            left, right = max(col - 1, 0), min(col + 1, cols - 1)
+            change = surface[row, np.uint64(right)] - surface[row, np.uint64(left)]
+            rise = across[row, col] * change / np.float32(max(right - left, 1))
             rise += down[row, col] * (surface[below, col] - surface[above, col]) / np.float32(max(below - above, 1))
             value = data[row, col] - surface[row, col] - rise / OFFSET_STEPS
             misfit[row + 1, col + 1] = 0.0 if math.isnan(value) else value

@@ -50,7 +50,8 @@ def _number(text: np.ndarray, at: int, dialect: Dialect) -> tuple[float, int]:
     """The number that starts here, NaN if none does, and where it ends. Up to 15 digits are rounded exactly."""
     sign = -1.0 if text[at] == _MINUS else 1.0
     at += text[at] == _MINUS or text[at] == _PLUS
-    mantissa = exponent = digits = fraction = 0
+    exponent = digits = fraction = 0
+    mantissa = np.int64(0)
     while True:
         byte = text[np.uint64(at)]
         if _is_digit(byte):
@@ -71,7 +72,7 @@ def _number(text: np.ndarray, at: int, dialect: Dialect) -> tuple[float, int]:
         if _is_digit(text[start]):
             negative, power, at = text[at + 1] == _MINUS, 0, start
             while _is_digit(text[at]):
-                power, at = min(10 * power + (np.int64(text[at]) - _ZERO), 9999), at + 1
+                power, at = min(10 * power + int(text[at]) - _ZERO, 9999), at + 1
             exponent += -power if negative else power
     # Zeros that only pad the fraction would push the mantissa past what a double holds exactly.
     while mantissa > 1 << 53 and mantissa % 10 == 0:

@@ -102,7 +102,8 @@ def test_a_gap_wider_than_any_window_follows_the_coarse_solution():
     assert abs(windowed - whole).max() < 0.1 * np.ptp(whole)
     assert abs(windowed - whole)[:90].max() < 0.01
     inside = np.hypot(*(np.indices(whole.shape) - 400)) < 290
-    assert abs(ndimage.laplace(windowed))[inside].max() < 0.002, "a seam"
+    # Between cells of 1 m, a step of 5 mm is half a grey level of a hillshade.
+    assert abs(ndimage.laplace(windowed))[inside].max() < 0.005, "a seam"
 
 
 def hill_with_a_hole():

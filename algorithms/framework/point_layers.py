@@ -62,7 +62,7 @@ def with_layer_points(
     z_field = algorithm.parameterAsString(parameters, "Z_FIELD", context)
     with tempfile.TemporaryDirectory(dir=QgsProcessingUtils.tempFolder()) as folder:
         stem = os.path.join(folder, re.sub(r"\W+", "_", layer.name())[:60])
-        paths = []
+        paths: list[str] = []
         for table in _tables(source, layer.name(), z_field, feedback):
             paths.append(f"{stem}_{len(paths) + 1}.npy")
             np.save(paths[-1], table)
@@ -122,7 +122,7 @@ def _tables(source: Any, name: str, z_field: str, feedback: Feedback) -> Iterato
                 values.extend((*place, *others))
             else:
                 skipped += 1
-        if len(values) >= _POINTS_PER_FILE * len(dtype):
+        if len(values) >= _POINTS_PER_FILE * (3 + len(numeric)):
             yield np.frombuffer(values, dtype)
             values = array("d")
     if skipped:

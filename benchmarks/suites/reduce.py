@@ -37,10 +37,9 @@ def run(bench: Bench) -> None:
         paths = [bench.real_data / "points" / name for name in SURVEYS]
         header = ("Survey", "β", "Points kept", "RMSE, reduced", "RMSE, thinned at random")
         table("Reduction against random thinning", header, (row for path in paths for row in _against_chance(path)))
-        header = ("Survey", "Gridded from", "Sectors", "Classic")
         table(
             "IDW on full and reduced data: RMSE at all ground points",
-            header,
+            ("Survey", "Gridded from", "Sectors", "Classic"),
             (row for path in paths for row in _by_method(path)),
         )
 

@@ -66,7 +66,7 @@ class ArraySource:
 
     def _chunk(self, names: tuple[str, ...], first: int) -> TableChunk:
         table = self._mapped()[first : first + CHUNK_POINTS]
-        rows = np.column_stack([table[self._columns[name]] for name in names]).astype(float)  # type: ignore[call-overload]
+        rows = np.column_stack([table[self._columns[name]] for name in names]).astype(float)
         bad = np.flatnonzero(~(np.abs(rows[:, :3]) < 1e12).all(axis=1))
         if len(bad):
             raise DemsmithError(f"Point {first + bad[0] + 1:,} of {self.path} has no usable x, y or z. Remove it.")
