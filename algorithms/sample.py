@@ -5,6 +5,8 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator
+from concurrent.futures import Future
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,16 +20,17 @@ from qgis.core import (
 )
 
 from ..engine.feedback import Feedback, Stage
-from ..engine.jobs.sample import SampleJob
+from ..engine.jobs.sample import SampleJob, report_missing
 from .framework import compat, interpolation, styles, vector_styles
 from .framework.algorithm import Algorithm
+from .framework.background import Background
 from .framework.form import Form
-from .framework.vector_input import VectorInput, reprojected, vector_parameter
+from .framework.vector_input import VectorInput, coordinates_of_points, reprojected, vector_parameter
 from .framework.vector_output import CHUNK, VectorOutputs, attribute_values, vector_output_parameter, with_numbers
 
 # Features are held in memory while the worker samples them, so that the layer is read only once. A larger
 # batch starts fewer workers and takes more memory.
-BATCH = 500_000
+BATCH = 200_000
 _FIELD = "elevation"
 
 
@@ -81,30 +84,46 @@ class SampleAlgorithm(Algorithm):
         kind = QgsWkbTypes.singleType(kind) if split else kind
         kind = QgsWkbTypes.addZ(kind) if set_z else kind
 
-        with interpolation.exchange_folder() as folder:
-            job = SampleJob(**fields, locations=str(folder / "locations.npy"), output=str(folder / "heights.npy"))
-            extras = [extra for extra in ("slope", "aspect") if getattr(job, extra)]
-            added = with_numbers(kept, {name or _FIELD: False}, feedback)
-            added = with_numbers(added, dict.fromkeys(extras, False), feedback)
-            with VectorOutputs(self, parameters, context, feedback, points.layer, [job.dem]) as outputs:
-                output = outputs.open("OUTPUT", added, kind, points.crs, renumber=split)
-                features = _single_points(points.features()) if split else points.features()
-                for start in itertools.count(0, BATCH):
-                    stage = Stage(feedback, min(start / points.count, 1), min((start + BATCH) / points.count, 1))
-                    batch = _Batch(features, min(points.count, BATCH), stage.part(0, 0.3))
-                    if start and not batch.features:
-                        break
-                    if batch.several:
-                        feedback.info("The fields of a multipoint describe its first point. SPLIT samples them all.")
-                    np.save(job.locations, reprojected(batch.places, points.crs, dem_crs, context))
-                    self._launch(job, interpolation.Within(stage.part(0.3, 0.4)))
-                    table = np.load(job.output)
-                    columns = [table[column] for column in ("elevation", *extras)]
-                    done = batch.with_values(kept.count(), columns)
-                    if set_z:
-                        done = batch.with_z(done, columns[0], output.unknown_z)
-                    output.write(done, len(batch.features), stage.part(0.4, 1))
-                    del batch, done
+        job = SampleJob(**fields, locations="locations.npy", output="heights.npy", counts_missing=False)
+        extras = [extra for extra in ("slope", "aspect") if getattr(job, extra)]
+        added = with_numbers(kept, {name or _FIELD: False}, feedback)
+        added = with_numbers(added, dict.fromkeys(extras, False), feedback)
+        bar = _Bar(Stage(feedback), 2 * points.count)
+        count = missing = several = 0
+
+        with (
+            interpolation.exchange_folder() as folder,
+            Background(self._launch, feedback) as background,
+            VectorOutputs(self, parameters, context, feedback, points.layer, [job.dem]) as outputs,
+        ):
+            output = outputs.open("OUTPUT", added, kind, points.crs, renumber=split)
+            features = _single_points(points.features()) if split else points.features()
+
+            def begin(number: int) -> _Batch:
+                batch = _Batch(features, bar)
+                if batch.features or not number:
+                    path = folder / f"{number % 2}.npy"
+                    np.save(path, reprojected(batch.places, points.crs, dem_crs, context))
+                    batch.job = background.start(replace(job, locations=str(path), output=f"{path}.npy"))
+                return batch
+
+            # The worker samples one batch while the next is read and the one before is written.
+            batches = map(begin, itertools.count())
+            batch = next(batches)
+            while batch.job:
+                following = next(batches)
+                table = np.load(background.finish(batch.job)["OUTPUT"])
+                columns = [table[column] for column in ("elevation", *extras)]
+                done = batch.with_values(kept.count(), columns)
+                if set_z:
+                    done = batch.with_z(done, columns[0], output.unknown_z)
+                output.write(done, len(batch.features), bar.stretch(len(batch.features)))
+                count, missing = count + len(table), missing + int(np.isnan(columns[0]).sum())
+                several += len(table) - len(batch.features)
+                batch = following
+        if several:
+            feedback.info("The fields of a multipoint describe its first point. SPLIT samples them all.")
+        report_missing(missing, count, feedback)
         styles.style_when_loaded(context, output.result, vector_styles.by_elevation(1 + len(extras)))
         return {"OUTPUT": output.result}
 
@@ -117,29 +136,38 @@ def _single_points(features: Iterator[QgsFeature]) -> Iterator[QgsFeature]:
             yield single
 
 
+class _Bar:
+    """The progress bar, handed out in stretches as features are read and written in turn."""
+
+    def __init__(self, stage: Stage, steps: int) -> None:
+        self._stage, self._steps, self._taken = stage, steps, 0
+
+    def stretch(self, steps: int) -> Stage:
+        start, self._taken = self._taken, min(self._taken + steps, self._steps)
+        return self._stage.part(start / self._steps, self._taken / self._steps)
+
+
 class _Batch:
     """The next features, and their `places`: the first point of each, and then the further points of multipoints.
 
     The loops here run once for every feature, and each call into QGIS that they save shows in the total time.
     """
 
-    def __init__(self, features: Iterator[QgsFeature], expected: int, stage: Stage) -> None:
+    def __init__(self, features: Iterator[QgsFeature], bar: _Bar) -> None:
         self.features: list[QgsFeature] = []
-        firsts: list[float] = []
-        further: list[float] = []
+        self.job: Future[dict[str, Any]] | None = None
+        firsts, further = [np.empty((0, 2))], []
         while chunk := list(itertools.islice(features, min(CHUNK, BATCH - len(self.features)))):
-            for geometry in map(QgsFeature.geometry, chunk):
-                try:
-                    point = geometry.asPoint()
-                    firsts += point.x(), point.y()
-                except (TypeError, ValueError):  # a multipoint, or no geometry
-                    values = [value for vertex in geometry.vertices() for value in (vertex.x(), vertex.y())]
-                    firsts += values[:2] or (math.nan, math.nan)
-                    further += values[2:]
+            geometries = list(map(QgsFeature.geometry, chunk))
+            places = coordinates_of_points(geometries)
+            if places is None:
+                each = [[(vertex.x(), vertex.y()) for vertex in geometry.vertices()] for geometry in geometries]
+                places = np.array([own[0] if own else (math.nan, math.nan) for own in each])
+                further += [place for own in each for place in own[1:]]
+            firsts.append(places)
             self.features += chunk
-            stage.reach(len(self.features) / expected)
-        self.places = np.array(firsts + further).reshape(-1, 2)
-        self.several = bool(further)
+            bar.stretch(len(chunk)).reach(1)
+        self.places = np.concatenate([*firsts, np.reshape(further, (-1, 2))])
 
     def with_values(self, first_field: int, columns: list[np.ndarray]) -> Iterator[QgsFeature]:
         width = first_field + len(columns)

@@ -9,7 +9,7 @@ import numpy as np
 from .dem_surface import DemSurface
 from .feedback import Stage
 from .io.coordinate_table import claim_table, read_table, write_table
-from .jobs.sample import SampleJob
+from .jobs.sample import SampleJob, report_missing
 from .staging import Staging
 
 
@@ -30,9 +30,6 @@ def run(job: SampleJob, staging: Staging, stage: Stage) -> dict[str, Any]:
             columns["aspect"] = aspect
     write_table(path, columns)
 
-    count, missing = len(values[0]), int(np.isnan(values[0]).sum())
-    if count and missing == count:
-        stage.warn(f"None of {count:,} locations lies on a valid cell of the DEM. Check the CRS of both.")
-    elif missing:
-        stage.info(f"{missing:,} of {count:,} locations are not on a valid cell of the DEM, and have no height.")
+    if job.counts_missing:
+        report_missing(int(np.isnan(values[0]).sum()), len(values[0]), stage.feedback)
     return {"OUTPUT": job.output}

@@ -95,6 +95,17 @@ def test_sample_a_selection_in_batches(qgis, dem, monkeypatch):
     assert sample(qgis, dem, layer_of("Point", [])).fields().names() == ["name", "elevation"]
 
 
+@pytest.mark.parametrize("kind", ["Point", "PointZ", "PointM", "PointZM"])
+def test_batches_keep_their_order_and_count_the_missing_once(qgis, dem, monkeypatch, kind):
+    monkeypatch.setattr("demsmith.algorithms.sample.BATCH", 2)
+    rest = " 7" * len(kind[5:])
+    shapes = [x and f"{kind}({x} -4{rest})" for x in (-50, -60, 1, None, 2, 3, 4)]
+    feedback = QgsProcessingFeedback()
+    out = sample(qgis, dem, layer_of(kind, shapes), feedback=feedback)
+    assert column(out, "elevation") == [None, None, 101, None, 102, 103, 104]
+    assert feedback.textLog().count("locations") == feedback.textLog().count("3 of 7 locations") == 1
+
+
 def test_failure_and_cancel_leave_earlier_files_alone(qgis, dem):
     points = layer_of("Point", ["Point(3 -4)"])
     path = sample(qgis, dem, points, OUTPUT=os.path.abspath("out.gpkg"))

@@ -11,6 +11,7 @@ from qgis.core import (
     QgsCoordinateTransform,
     QgsCsException,
     QgsFeatureRequest,
+    QgsGeometry,
     QgsLineString,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
@@ -24,7 +25,7 @@ from . import compat
 from .form import Form
 
 _KINDS = {"points": (compat.POINT_LAYERS, compat.POINT_GEOMETRY), "lines": (compat.LINE_LAYERS, compat.LINE_GEOMETRY)}
-# The byte order, the type and the vertex count come before the coordinates of a line in WKB.
+# The byte order, the type and a count come before the vertices of a line, or the parts of a multipoint, in WKB.
 _WKB_HEADER = 9
 
 
@@ -68,6 +69,19 @@ def coordinates_of(line: QgsLineString) -> np.ndarray:
     """x and y, a row for each vertex, without a Python call for each."""
     values = np.frombuffer(bytes(line.asWkb()), float, offset=_WKB_HEADER)
     return values.reshape(-1, 2 + line.is3D() + line.isMeasure())[:, :2]
+
+
+def coordinates_of_points(geometries: list[QgsGeometry]) -> np.ndarray | None:
+    """x and y, a row for each geometry, in half the time of asking each. None unless all are single points."""
+    if any(map(QgsGeometry.isMultipart, geometries)):
+        return None
+    collected = QgsGeometry.collectGeometry(geometries)
+    shape = collected.constGet()
+    if shape is None or shape.partCount() != len(geometries):
+        return None
+    point = np.dtype([("header", "V5"), ("values", float, 2 + shape.is3D() + shape.isMeasure())])
+    parts = bytes(collected.asWkb())[_WKB_HEADER:]
+    return np.frombuffer(parts, point)["values"][:, :2] if len(parts) == point.itemsize * len(geometries) else None
 
 
 def reprojected(places: np.ndarray, source: Any, target: Any, context: QgsProcessingContext) -> np.ndarray:
