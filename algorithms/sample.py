@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import gc
 import itertools
 import math
 from collections.abc import Iterator
@@ -30,7 +32,7 @@ from .framework.vector_output import CHUNK, VectorOutputs, attribute_values, vec
 
 # Features are held in memory while the worker samples them, so that the layer is read only once. A larger
 # batch starts fewer workers and takes more memory.
-BATCH = 200_000
+BATCH = 250_000
 _FIELD = "elevation"
 
 
@@ -92,6 +94,7 @@ class SampleAlgorithm(Algorithm):
         count = missing = several = 0
 
         with (
+            _collector_paused(),
             interpolation.exchange_folder() as folder,
             Background(self._launch, feedback) as background,
             VectorOutputs(self, parameters, context, feedback, points.layer, [job.dem]) as outputs,
@@ -126,6 +129,18 @@ class SampleAlgorithm(Algorithm):
         report_missing(missing, count, feedback)
         styles.style_when_loaded(context, output.result, vector_styles.by_elevation(1 + len(extras)))
         return {"OUTPUT": output.result}
+
+
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Features form no cycles, and searching them for some would take a fifth of the time."""
+    was_running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_running:
+            gc.enable()
 
 
 def _single_points(features: Iterator[QgsFeature]) -> Iterator[QgsFeature]:
@@ -173,11 +188,10 @@ class _Batch:
         width = first_field + len(columns)
         for start in range(0, len(self.features), CHUNK):
             chunk = self.features[start : start + CHUNK]
-            for feature in chunk:
-                feature.resizeAttributes(width)
+            list(map(QgsFeature.resizeAttributes, chunk, itertools.repeat(width)))
             for index, column in enumerate(columns, first_field):
-                for feature, value in zip(chunk, attribute_values(column[start : start + len(chunk)])):
-                    feature.setAttribute(index, value)
+                values = attribute_values(column[start : start + len(chunk)])
+                list(map(QgsFeature.setAttribute, chunk, itertools.repeat(index), values))
             yield from chunk
 
     def with_z(self, features: Iterator[QgsFeature], heights: np.ndarray, unknown: float) -> Iterator[QgsFeature]:
