@@ -70,7 +70,7 @@ def _abandon_with_parent(replies: _Replies) -> None:
 
 def main() -> NoReturn:
     replies = _Replies()
-    # Ctrl+C reaches the whole process group; the launcher turns it into a cancel.
+    # On Windows Ctrl+C reaches every process of the console; the launcher turns it into a cancel.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, replies.abandon)
     # Importing numba makes objects by the hundred thousand, and collecting among them is wasted time.

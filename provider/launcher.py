@@ -69,6 +69,8 @@ def _start(interpreter: str, complaints: IO[bytes]) -> subprocess.Popen[bytes]:
             stdout=subprocess.PIPE,
             stderr=complaints,
             creationflags=NO_WINDOW,
+            # A kill aimed at QGIS's process group then spares the worker, which sees QGIS go and tidies up.
+            start_new_session=True,
         )
     except OSError as error:
         raise DemsmithError(

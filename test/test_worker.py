@@ -4,11 +4,12 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import Log, hilly_las, idw, read_raster
+from support import ROOT, Log, hilly_las, idw, read_raster
 
 import demsmith
 from demsmith.provider import launcher
@@ -64,6 +65,21 @@ def test_the_worker_tidies_up_and_ends_when_qgis_is_gone():
         assert any(b"RADIUS" in line for line in worker.stdout)
         worker.stdin.close()
         assert b"results" not in worker.stdout.read()
+    assert_nothing_is_left()
+
+
+def test_killing_the_process_group_of_qgis_leaves_nothing():
+    job = long_job()
+    command = [ROOT / "scripts" / "run", "run", "demsmith:idw", "--", f"INPUT={job.input[0]}", "CELL_SIZE=0.002"]
+    with subprocess.Popen([*command, "OUTPUT=out.tif"], stdout=subprocess.DEVNULL, start_new_session=True) as qgis:
+        while not list(Path().glob(".demsmith-*/**/*.tif")):
+            assert qgis.poll() is None
+            time.sleep(0.05)
+        os.killpg(qgis.pid, signal.SIGKILL)
+    for _ in range(600):
+        if not list(Path().glob(".demsmith-*")):
+            break
+        time.sleep(0.05)
     assert_nothing_is_left()
 
 
