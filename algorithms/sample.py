@@ -22,7 +22,7 @@ from qgis.core import (
 )
 
 from ..engine.feedback import Feedback, Stage
-from ..engine.jobs.sample import SampleJob, report_missing
+from ..engine.jobs.sample import SampleJob
 from .framework import compat, interpolation, styles, vector_styles
 from .framework.algorithm import Algorithm
 from .framework.background import Background
@@ -86,7 +86,7 @@ class SampleAlgorithm(Algorithm):
         kind = QgsWkbTypes.singleType(kind) if split else kind
         kind = QgsWkbTypes.addZ(kind) if set_z else kind
 
-        job = SampleJob(**fields, locations="locations.npy", output="heights.npy", counts_missing=False)
+        job = SampleJob(**fields, locations="locations.npy", output="heights.npy")
         extras = [extra for extra in ("slope", "aspect") if getattr(job, extra)]
         added = with_numbers(kept, {name or _FIELD: False}, feedback)
         added = with_numbers(added, dict.fromkeys(extras, False), feedback)
@@ -115,18 +115,22 @@ class SampleAlgorithm(Algorithm):
             batch = next(batches)
             while batch.job:
                 following = next(batches)
-                table = np.load(background.finish(batch.job)["OUTPUT"])
+                results = background.finish(batch.job)
+                table = np.load(results["OUTPUT"])
                 columns = [table[column] for column in ("elevation", *extras)]
                 done = batch.with_values(kept.count(), columns)
                 if set_z:
                     done = batch.with_z(done, columns[0], output.unknown_z)
                 output.write(done, len(batch.features), bar.stretch(len(batch.features)))
-                count, missing = count + len(table), missing + int(np.isnan(columns[0]).sum())
+                count, missing = count + len(table), missing + results["MISSING"]
                 several += len(table) - len(batch.features)
                 batch = following
         if several:
             feedback.info("The fields of a multipoint describe its first point. SPLIT samples them all.")
-        report_missing(missing, count, feedback)
+        if count and missing == count:
+            feedback.warn(f"None of {count:,} locations lies on a valid cell of the DEM. Check the CRS of both.")
+        elif missing:
+            feedback.info(f"{missing:,} of {count:,} locations are not on a valid cell of the DEM, and have no height.")
         styles.style_when_loaded(context, output.result, vector_styles.by_elevation(1 + len(extras)))
         return {"OUTPUT": output.result}
 

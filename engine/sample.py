@@ -9,7 +9,7 @@ import numpy as np
 from .dem_surface import DemSurface
 from .feedback import Stage
 from .io.coordinate_table import claim_table, read_table, write_table
-from .jobs.sample import SampleJob, report_missing
+from .jobs.sample import SampleJob
 from .staging import Staging
 
 
@@ -29,7 +29,4 @@ def run(job: SampleJob, staging: Staging, stage: Stage) -> dict[str, Any]:
         if job.aspect:
             columns["aspect"] = aspect
     write_table(path, columns)
-
-    if job.counts_missing:
-        report_missing(int(np.isnan(values[0]).sum()), len(values[0]), stage.feedback)
-    return {"OUTPUT": job.output}
+    return {"OUTPUT": job.output, "MISSING": int(np.isnan(values[0]).sum())}

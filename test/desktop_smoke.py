@@ -83,6 +83,8 @@ def smoke(outcome):
             else:
                 panel.wrappers[row][column].setParameterValue(value, context)
     batch.runButton().click()
+    # Newer versions of QGIS run the rows as background tasks.
+    wait_for(lambda: Path("batch2.tif").exists() and batch.runButton().isEnabled())
     outcome["batch"] = sorted(map(str, Path().glob("batch*.tif")))
 
     qgis.utils.unloadPlugin("demsmith")

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ..errors import DemsmithError
-from ..feedback import Feedback
 from .interpolation import InterpolationJob
 
 
@@ -16,7 +15,6 @@ class SampleJob(InterpolationJob):
     output: a table of x, y and elevation, a row for each location.
     slope: add the slope of the interpolated surface, in degrees.
     aspect: add its downhill direction, in degrees clockwise from grid north.
-    counts_missing: say how many locations have no height. Off when they are only a part of a layer.
     """
 
     NAME = "sample"
@@ -24,7 +22,6 @@ class SampleJob(InterpolationJob):
     locations: str = ""
     slope: bool = False
     aspect: bool = False
-    counts_missing: bool = True
 
     def check(self) -> None:
         super().check()
@@ -33,10 +30,3 @@ class SampleJob(InterpolationJob):
 
     def input_paths(self) -> tuple[str, ...]:
         return (*super().input_paths(), self.locations)
-
-
-def report_missing(missing: int, count: int, feedback: Feedback) -> None:
-    if count and missing == count:
-        feedback.warn(f"None of {count:,} locations lies on a valid cell of the DEM. Check the CRS of both.")
-    elif missing:
-        feedback.info(f"{missing:,} of {count:,} locations are not on a valid cell of the DEM, and have no height.")
