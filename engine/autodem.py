@@ -23,7 +23,7 @@ from .jobs.autodem import AutoDemJob
 from .lattice import Tile
 from .memory import Memory
 from .moving_surface import MovingSurface
-from .point_surface import PointCells, near_data
+from .point_surface import PointCells, in_gaps, near_data
 from .selection import Selection
 from .staging import Staging
 from .strip_correction import Alignment, align
@@ -37,8 +37,9 @@ from .variogram import WITHIN_ONE_SIGMA, fit_variogram
 _LEAST_MISFIT_METRES, _WORTHWHILE = 0.015, 2 / 3
 # A method displaces one listed before it only if it is better by this share and by this many standard errors.
 _CLEARLY_BETTER, _STANDARD_ERRORS = 0.003, 1.0
-# Beyond this many spacings from a point, local methods jump as their neighbours change; curvature takes over.
-_GAP_SPACINGS = 3
+# With all their neighbours on one side, local methods jump as those change. So curvature takes over in any empty
+# circle of this radius in spacings, from a narrow rim inward.
+_GAP_SPACINGS, _RIM_SPACINGS = 1.5, 0.5
 _MOST_ROUNDS = 10
 
 
@@ -161,6 +162,11 @@ class _Maker:
         grid = self.cells.grid
         return near_data(self.samples.heights, tile, abs(grid.x.step), abs(grid.y.step), reach)
 
+    def _in_gaps(self, tile: Tile) -> np.ndarray:
+        grid = self.cells.grid
+        radius, rim = (spacings * self.points.spacing + grid.cell_size for spacings in (_GAP_SPACINGS, _RIM_SPACINGS))
+        return in_gaps(self.samples.heights, tile, abs(grid.x.step), abs(grid.y.step), radius, rim)
+
     def tiles(self, method: GriddingMethod, max_gap: float, stage: Stage) -> Iterator[tuple[Tile, np.ndarray]]:
         grid, threads = self.cells.grid, self.gridding.job.threads
         memory = replace(
@@ -182,8 +188,7 @@ class _Maker:
         target, gaps = RasterTarget.scratch(self.gridding.staging, "gridded"), False
         with RasterWriter(target, grid, self.gridding.crs, job.threads) as writer:
             for tile, bands in grid_tiles(method, self.points, grid, job.tile_size, job.threads, stage.part(0, 0.75)):
-                close = self.near(tile, _GAP_SPACINGS * self.points.spacing + grid.cell_size)
-                heights = np.where(close, bands.reshape(-1, tile.rows, tile.cols)[0], np.nan)
+                heights = np.where(self._in_gaps(tile), np.nan, bands.reshape(-1, tile.rows, tile.cols)[0])
                 gaps = gaps or bool((np.isnan(heights) & self.near(tile, max_gap)).any())
                 writer.write(tile, heights)
         dem = Dem(target.path)

@@ -72,10 +72,21 @@ class PointCells:
 def near_data(heights: Sheet, tile: Tile, width: float, height: float, reach: float) -> np.ndarray:
     """Which cells of a tile have a known cell within `reach`, for cells of this size."""
     around = tile.grown(math.ceil(reach / min(width, height))).clipped(heights.area)
+    return _grown(~np.isnan(heights.read(around)), width, height, reach)[tile.within(around)]
+
+
+def in_gaps(heights: Sheet, tile: Tile, width: float, height: float, radius: float, rim: float) -> np.ndarray:
+    """Which cells of a tile lie in a circle of `radius` that has no known cell, and not within `rim` of one."""
+    around = tile.grown(2 * math.ceil(radius / min(width, height))).clipped(heights.area)
     known = ~np.isnan(heights.read(around))
-    near = np.empty(known.shape, bool)
-    within_reach(known, float(width), float(height), float(reach), np.empty(known.shape, np.int32), near)
-    return near[tile.within(around)]
+    circles = _grown(~_grown(known, width, height, radius), width, height, radius)
+    return np.asarray(circles & ~_grown(known, width, height, rim))[tile.within(around)]
+
+
+def _grown(cells: np.ndarray, width: float, height: float, reach: float) -> np.ndarray:
+    near = np.empty(cells.shape, bool)
+    within_reach(cells, float(width), float(height), float(reach), np.empty(cells.shape, np.int32), near)
+    return near
 
 
 def side_for_reach(reach: float | None, cell_size: float) -> int:

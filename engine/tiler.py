@@ -40,11 +40,15 @@ def index_of(points: np.ndarray, spacing: float = math.inf) -> Index:
 
 @dataclass(frozen=True)
 class Neighbourhood:
-    """The points of a survey as a gridding method sees them, which is after `view` has chosen or changed them."""
+    """The points of a survey as a gridding method sees them, which is after `view` has chosen or changed them.
+
+    `focus` tells which nodes at xs and ys will be looked at, so that a method may leave the others void.
+    """
 
     store: PointStore
     spacing: float
     view: Callable[[np.ndarray], np.ndarray] | None = None
+    focus: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
 
     def seen(self, points: np.ndarray) -> np.ndarray:
         """`points` are a copy from the store, and may be changed."""
@@ -73,7 +77,7 @@ class Neighbourhood:
         nodes = _bounds(xs, ys)
         if not self.store.may_have_points(nodes.grown(1.001 * reach)):
             return
-        pending = np.ones(np.broadcast_shapes(xs.shape, ys.shape), bool)
+        pending = self.focus(xs, ys) if self.focus else np.ones(np.broadcast_shapes(xs.shape, ys.shape), bool)
         first_halo = _FIRST_HALO_SPACINGS * self.spacing
         if reach < 2 * first_halo:
             first_halo = 1.001 * reach + 1e-5

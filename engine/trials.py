@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +44,18 @@ def unreserved(points: np.ndarray) -> np.ndarray:
 def _lots(points: np.ndarray) -> np.ndarray:
     """By position alone: a point and its twin must not test each other, nor a strip's correction change a lot."""
     return draw_for(np.column_stack([points[:, :2], np.zeros(len(points))]), _SEED)
+
+
+def _read_by(grid: Grid, tile: Tile, cols: np.ndarray, rows: np.ndarray, xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
+    """Which nodes are centres or corners of the four cells around any of these places in a tile."""
+    # In half cells from the tile's corner, so that centres are odd and corners even.
+    read = np.zeros((2 * tile.rows + 1, 2 * tile.cols + 1), bool)
+    left, top = (2 * np.floor(places - 0.5).astype(int) for places in (cols, rows))
+    for down, across in np.ndindex(5, 5):
+        read[top + down, left + across] = True
+    node_rows = np.rint(2 * (grid.y.places_of(ys) - tile.row)).astype(int)
+    node_cols = np.rint(2 * (grid.x.places_of(xs) - tile.col)).astype(int)
+    return np.asarray(read[node_rows, node_cols])
 
 
 @dataclass(frozen=True)
@@ -105,7 +118,8 @@ class Trials:
         values = np.full(np.count_nonzero(scored), np.nan)
         if len(kept) and len(values):
             around = tile.grown(2)
-            cells = method(Neighbourhood(PointStore([Batch.of(kept)]), self.spacing), grid, around)
+            focus = partial(_read_by, grid, around, cols[scored] + 2, rows[scored] + 2)
+            cells = method(Neighbourhood(PointStore([Batch.of(kept)]), self.spacing, focus=focus), grid, around)
             blend(
                 cells.reshape(-1, around.rows, around.cols)[0].astype(float),
                 cols[scored] - 0.5,

@@ -6,12 +6,22 @@ from pathlib import Path
 import laspy
 import numpy as np
 import pytest
+from scipy import ndimage
+from scipy.spatial import cKDTree
 from support import EAST, NORTH, Log, hilly_las, made, qgis_process, read_raster, rms, scripts_run, write_las
 
 import demsmith
 from demsmith import AutoDemJob, SampleSurveyJob
 from demsmith.benchmarks import holdout
 from demsmith.engine import trials
+from demsmith.engine.feedback import Stage
+from demsmith.engine.grid import Delaunay
+from demsmith.engine.idw import SectorIdw
+from demsmith.engine.lattice import Grid
+from demsmith.engine.moving_surface import MovingSurface
+from demsmith.engine.store import Batch, PointStore
+from demsmith.engine.tiler import Neighbourhood
+from demsmith.kernels.idw import Weighting
 
 
 def test_disagreeing_strips_are_corrected_and_the_report_repeats_the_run():
@@ -46,6 +56,24 @@ def test_gaps_are_filled_up_to_max_gap(sample):
     assert voids[0] > voids[1] > voids[2] == 0
     dem = read_raster("out.tif")
     assert rms(dem.values - read_raster(sample[1]).at(*dem.centres())) < 0.05
+
+
+def test_the_shore_of_a_lake_has_no_streaks(data):
+    dem = made(AutoDemJob, input=str(data / "points" / "Topography.laz"), cell_size=1)
+    x, y = (np.broadcast_to(axis, dem.values.shape).ravel() for axis in dem.centres())
+    ground = cKDTree(holdout.ground_points(data / "points" / "Topography.laz")[:, :2])
+    distances, bends = ground.query(np.column_stack([x, y]))[0], ndimage.laplace(dem.values).ravel()
+    assert rms(bends[(distances > 5) & (distances < 12)]) < rms(bends[distances < 2])
+
+
+def test_trials_that_skip_unread_cells_give_the_same_heights(monkeypatch):
+    points = Neighbourhood(PointStore([Batch.of(np.array(laspy.read(hilly_las()).xyz))]), 1.0)
+    tried = trials.Trials.on(points, Grid.covering(points.store.bounds, 0.7, 0.7), 2)
+    methods = [SectorIdw(Weighting(9.0, 2.0, False, 1.0)), Delaunay(9.0), MovingSurface("planes", 9.0, 8)]
+    focused = tried.predictions(methods, tried.testing_folds(), Stage(Log()))[1]
+    monkeypatch.setattr(trials, "_read_by", lambda *given: np.ones((len(given[-1]), len(given[-2])), bool))
+    assert np.isfinite(focused).mean() > 0.9
+    np.testing.assert_array_equal(focused, tried.predictions(methods, tried.testing_folds(), Stage(Log()))[1])
 
 
 def test_the_test_points_have_no_part_in_the_choice():
