@@ -99,9 +99,13 @@ def _add_density(report: Report, gridding: Gridding) -> None:
     for batch in store.batches:
         points = batch.loaded().points
         col, row = grid.x.cells_of(points[:, 0]), grid.y.cells_of(points[:, 1])
-        inside = (col >= 0) & (col < grid.cols) & (row >= 0) & (row < grid.rows)
+        x, y = points[:, 0], points[:, 1]
+        inside = (x > box.west) & (x < box.east) & (y > box.south) & (y < box.north)
         counts += np.bincount((row * grid.cols + col)[inside], minlength=grid.cells)
-    density = counts.reshape(grid.rows, grid.cols) / side**2
+    # Squares on the border reach beyond the DEM, where there need be no points.
+    xs, ys = grid.corners(grid.whole)
+    widths, heights = np.diff(xs.clip(box.west, box.east)), np.diff(ys.clip(box.south, box.north))
+    density = counts.reshape(grid.rows, grid.cols) / np.maximum(np.abs(np.outer(heights, widths)), 1e-12)
     top = float(np.quantile(density[density > 0], 0.99)) if density.any() else 1.0
     report.heading("Point density")
     report.paragraph(f"From none (pale) to {top:.3g} points per square map unit (dark).")

@@ -107,6 +107,7 @@ def _add_section(report: Report, survey: Survey, alignment: Alignment) -> None:
     label = "Distance across the strips (map units)"
     heights, offsets = Chart(label, "Height"), Chart(label, "Above the corrected ground")
     ground = means(fit[polynomials.VALUE], within)
+    distances[np.isnan(ground)] = np.nan
     for strip in np.unique(labels[within]):
         name, own = f"Strip {correction.strips.name(strip)}", within & (labels == strip)
         heights.line(distances, ground + means(before - fit[polynomials.VALUE], own), name, dashed=True)

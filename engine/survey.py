@@ -108,7 +108,9 @@ def read_survey(
     if job.points == "auto" and not selection.filter:
         why = ", as POINTS is auto and the input has " + ("ground" if selection == _GROUND else "no ground class")
     stage.info(f"Using {store.count:,} of {total:,} points: {selection}{why}.")
-    stage.info(f"They lie about {survey.spacing:.3g} map units apart. CRS: {sources.crs.name}.")
+    stage.info(
+        f"They lie about {survey.spacing:.3g} map units apart. CRS: {sources.crs.name if sources.crs else 'none'}."
+    )
     if any(batch.spill for batch in store.batches) and not job.scheduler:
         stage.info("They do not all fit in MEMORY_MB, so the rest are kept on disk beside the output.")
     stage.reach(1)

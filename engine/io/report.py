@@ -11,6 +11,7 @@ from string import Template
 from .chart import Chart
 
 _TEMPLATE = Path(__file__).resolve().parents[2] / "resources" / "report.html"
+_ORDINARY_COLUMNS = 8
 
 
 def _text(value: object) -> str:
@@ -41,7 +42,8 @@ class Report:
         for number, row in enumerate(rows):
             start = '<tr class="marked">' if number == marked else "<tr>"
             lines.append(start + "".join(f"<td>{_text(cell)}</td>" for cell in row) + "</tr>")
-        self._parts.append("\n".join(["<table>", *lines, "</table>"]))
+        start = '<table class="wide">' if len(header) > _ORDINARY_COLUMNS else "<table>"
+        self._parts.append("\n".join([start, *lines, "</table>"]))
 
     def chart(self, chart: Chart) -> None:
         self._parts.append(chart.svg())
