@@ -1,12 +1,13 @@
 """compress and decompress, from file to file."""
 
+import gc
 import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 from demz_samples import terrain
-from osgeo import gdal
+from osgeo import gdal, osr
 from qgis.core import QgsProcessingException, QgsProject
 from support import EAST, NORTH, Log, patch, reference, refusal, write_raster
 
@@ -43,6 +44,22 @@ def assert_round_trip(path):
     assert (
         back.GetSpatialRef().IsSame(original.GetSpatialRef()) if original.GetProjection() else not back.GetProjection()
     )
+
+
+def test_the_output_is_closed_when_the_host_has_turned_exceptions_on():
+    """Reading an empty CRS then raises, and what the exception holds must not keep the file open."""
+    dataset = gdal.GetDriverByName("GTiff").Create("dem.tif", 300, 20, 1, gdal.GDT_Float32)
+    dataset.GetRasterBand(1).WriteArray(terrain(20, 300))
+    del dataset
+    were_on = osr.GetUseExceptions()
+    osr.UseExceptions()
+    gc.disable()
+    try:
+        assert_round_trip("dem.tif")
+    finally:
+        gc.enable()
+        if not were_on:
+            osr.DontUseExceptions()
 
 
 @pytest.mark.parametrize("kind", ["Byte", "Int8", "UInt16", "Int16", "UInt32", "Int32", "UInt64", "Int64", "Float64"])

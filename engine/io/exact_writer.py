@@ -17,7 +17,7 @@ from ..lattice import Tile
 from ..threads import thread_count
 from .exact_reader import bands_of, describe
 from .gdal_errors import quietly
-from .raster_writer import Blocks, RasterTarget, create_geotiff
+from .raster_writer import Blocks, RasterTarget, create_geotiff, finish_geotiff
 
 _GDAL_TYPES = {"uint8": "Byte", "int8": "Int8"}
 
@@ -152,7 +152,7 @@ class ExactWriter:
                 self._dataset = None
             return
         with self._target.failures_reported():
-            self._dataset.FlushCache()
+            finish_geotiff(self._dataset)
             self._dataset = None
         self._complete_sidecar()
         self._target.finish()

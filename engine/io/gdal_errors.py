@@ -24,6 +24,8 @@ def quietly() -> Iterator[list[str]]:
         yield failures
     except RuntimeError as error:
         failures.append(str(error))
+        # From Python 3.12 the traceback is in a cycle, which would keep the caller's datasets open and unfinished.
+        error.__traceback__ = None
     finally:
         gdal.PopErrorHandler()
 

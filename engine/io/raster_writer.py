@@ -119,6 +119,13 @@ def create_geotiff(path: str, cols: int, rows: int, bands: int, data_type: int, 
     return gdal.GetDriverByName("GTiff").Create(path, cols, rows, bands, data_type, [*options, *extra])
 
 
+def finish_geotiff(dataset: Any) -> None:
+    """The file is whole only once it is closed. Before GDAL 3.8 the caller does that, by dropping the dataset."""
+    dataset.FlushCache()
+    if hasattr(dataset, "Close"):
+        dataset.Close()
+
+
 def _write_crs(dataset: Any, crs: Crs) -> None:
     """GeoTIFF keys hold a vertical CRS only by its code: GDAL drops any other, or reads it back as metres.
 
@@ -222,6 +229,6 @@ class RasterWriter:
             return
         assert not self._blocks.open, "some cells were never written"
         with self._target.failures_reported():
-            self.dataset.FlushCache()
+            finish_geotiff(self.dataset)
             self.dataset = None
         self._target.finish()
