@@ -18,21 +18,21 @@ def _whitebox() -> Any:
 def whitebox_idw(points: str, cell: str, radius: str) -> None:
     wbe = _whitebox()
     dem = wbe.lidar.interpolation_gridding.lidar_idw_interpolation(
-        input=wbe.read_lidar(points), resolution=float(cell), weight=2.0, search_radius=float(radius)
+        input=points, resolution=float(cell), weight=2.0, search_radius=float(radius)
     )
     wbe.write_raster(dem, "whitebox.tif")
 
 
 def whitebox_tin(points: str, cell: str) -> None:
     wbe = _whitebox()
-    dem = wbe.lidar.interpolation_gridding.lidar_tin_gridding(input=wbe.read_lidar(points), resolution=float(cell))
+    dem = wbe.lidar.interpolation_gridding.lidar_tin_gridding(input=points, resolution=float(cell))
     wbe.write_raster(dem, "whitebox.tif")
 
 
 def whitebox_thin(points: str, cell: str) -> None:
     wbe = _whitebox()
-    thinned = wbe.lidar.filtering_classification.lidar_thin(input=wbe.read_lidar(points), resolution=float(cell))
-    wbe.write_lidar(thinned[0] if isinstance(thinned, tuple) else thinned, "whitebox.las")
+    thinned = wbe.lidar.interpolation_gridding.lidar_thin(input=points, resolution=float(cell))
+    wbe.write_lidar(thinned, "whitebox.las")
 
 
 def scipy_idw(points: str, cell: str) -> None:
