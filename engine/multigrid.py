@@ -11,7 +11,9 @@ import numpy as np
 from ..kernels import multigrid as sweeps
 from ..kernels.multigrid import Operator
 
-_RED, _BLACK = 0, 1
+# A stage reads up to this many rows beyond its own.
+_SHYNESS = 2
+_SHY = _SHYNESS * np.arange(sweeps.STAGES, dtype=np.int64)[:, None] * [1, -1]
 # Fewer cells than this are not worth waking another thread for.
 _CELLS_PER_BAND = 100_000
 _MOST_STEPS = 200
@@ -48,11 +50,25 @@ class Multigrid:
 
     def sweep(self, kernel: Any, *arguments: Any, over: np.ndarray | None = None) -> None:
         """Run `kernel(*arguments, first, last)` over the rows of the finest grid, or of `over`, on the threads."""
-        over = self.residual if over is None else over
-        rows, bands = len(over) - 2, max(min(self._threads, over.size // _CELLS_PER_BAND), 1)
-        edges = [1 + rows * band // bands for band in range(bands + 1)]
-        others = [self._pool.submit(kernel, *arguments, first, last) for first, last in zip(edges[1:], edges[2:])]
-        kernel(*arguments, edges[0], edges[1])
+        edges = self._edges(self.residual if over is None else over)
+        self._on_threads(kernel, arguments, list(zip(edges, edges[1:])))
+
+    def _staged(self, kernel: Any, *arguments: Any, over: np.ndarray) -> None:
+        """Run a kernel of several stages. Each stage of a band stops short of its neighbours, and catches up after."""
+        edges = self._edges(over)
+        bands = [_SHY * (first > 1, last < edges[-1]) + (first, last) for first, last in zip(edges, edges[1:])]
+        self._on_threads(kernel, arguments, [(spans, np.empty_like(over[0])) for spans in bands])
+        for edge in edges[1:-1]:
+            kernel(*arguments, edge - _SHY, np.empty_like(over[0]))
+
+    def _edges(self, over: np.ndarray) -> list[int]:
+        rows = len(over) - 2
+        bands = max(min(self._threads, over.size // _CELLS_PER_BAND, rows // (2 * _SHYNESS * sweeps.STAGES)), 1)
+        return [1 + rows * band // bands for band in range(bands + 1)]
+
+    def _on_threads(self, kernel: Any, arguments: tuple[Any, ...], bands: list[tuple[Any, ...]]) -> None:
+        others = [self._pool.submit(kernel, *arguments, *band) for band in bands[1:]]
+        kernel(*arguments, *bands[0])
         for other in others:
             other.result()
 
@@ -62,22 +78,16 @@ class Multigrid:
             self.sweep(sweeps.coarsen_faces, fine.operator, coarse.operator, over=coarse.x)
             self.sweep(sweeps.invert, coarse.operator, over=coarse.x)
 
-    def _cycle(self) -> None:
-        """The finest x becomes an approximate solution for `residual`, by an operator that is symmetric."""
-        pairs = list(zip(self._levels, self._levels[1:]))
-        for (operator, b, x), coarse in pairs:
-            self.sweep(sweeps.start_red, operator, b, x, over=x)
-            self.sweep(sweeps.relax, operator, b, x, _BLACK, over=x)
-            self.sweep(sweeps.restrict, operator, x, coarse.b, over=coarse.b)
-        self.sweep(sweeps.start_red, *self._levels[-1], over=self._levels[-1].x)
-        for (operator, b, x), coarse in reversed(pairs):
-            self.sweep(sweeps.prolong, coarse.x, x, over=x)
-            self.sweep(sweeps.relax, operator, b, x, _BLACK, over=x)
-            self.sweep(sweeps.relax, operator, b, x, _RED, over=x)
-
-    def _dot(self, one: np.ndarray, other: np.ndarray) -> float:
-        self.sweep(sweeps.dot, one, other, self._sums)
-        return float(self._sums.sum())
+    def _cycle(self) -> float:
+        """The finest x becomes an approximate solution for `residual`, by a symmetric operator. Gives their product."""
+        pairs, last = list(zip(self._levels, self._levels[1:])), self._levels[-1]
+        for level, coarse in pairs:
+            self._staged(sweeps.descend, *level, coarse.b, over=level.x)
+        np.multiply(last.b, last.operator.inverse, out=last.x)
+        for level, coarse in reversed(pairs):
+            sums = self._sums if level.b is self.residual else self._sums[:0]
+            self._staged(sweeps.ascend, *level, coarse.x, sums, over=level.x)
+        return float(self._sums.sum() if pairs else last.b[1, 1] * last.x[1, 1])
 
     def solve(self, x: np.ndarray, *, absolute: float = 0.0, relative: float = 1e-6) -> int:
         """Add the solution for `residual` to x, and return the number of steps that took.
@@ -87,11 +97,10 @@ class Multigrid:
         work, direction, previous, steps = self.spare, self._direction, np.inf, 0
         while steps < _MOST_STEPS:
             self._heartbeat()
-            self._cycle()
-            energy = self._dot(self.residual, work)
-            self.sweep(sweeps.redirect, direction, work, np.float32(energy / previous))
-            self.sweep(sweeps.apply, self.operator, direction, work)
-            stiffness = self._dot(direction, work)
+            energy = self._cycle()
+            share = np.float32(energy / previous)
+            self._staged(sweeps.redirect, self.operator, direction, work, share, self._sums, over=work)
+            stiffness = float(self._sums.sum())
             if not (energy > 0 and stiffness > 0):
                 break
             self.sweep(sweeps.advance, x, self.residual, direction, work, np.float32(energy / stiffness), self._sums)

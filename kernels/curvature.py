@@ -55,13 +55,18 @@ def misfit_at_data(
     rows, cols = data.shape
     for row in range(first - 1, last - 1):
         above, below = max(row - 1, 0), min(row + 1, rows - 1)
+        here, upper, lower, target = surface[row], surface[above], surface[below], misfit[row + 1]
+        heights, east, south, per_row = data[row], across[row], down[row], np.float32(1 / max(below - above, 1))
+        # First the slopes along the row, apart from those at its ends, so that both loops vectorise.
+        target[1], target[cols] = here[min(1, cols - 1)] - here[0], here[cols - 1] - here[max(cols - 2, 0)]
+        for left in range(cols - 2):
+            target[left + 2] = np.float32(0.5) * (here[left + 2] - here[left])
         for col in range(cols):
-            left, right = max(col - 1, 0), min(col + 1, cols - 1)
-            change = surface[row, np.uint64(right)] - surface[row, np.uint64(left)]
-            rise = across[row, col] * change / np.float32(max(right - left, 1))
-            rise += down[row, col] * (surface[below, col] - surface[above, col]) / np.float32(max(below - above, 1))
-            value = data[row, col] - surface[row, col] - rise / OFFSET_STEPS
-            misfit[row + 1, col + 1] = 0.0 if math.isnan(value) else value
+            rise = np.float32(east[col]) * target[col + 1] + np.float32(south[col]) * per_row * (
+                lower[col] - upper[col]
+            )
+            value = heights[col] - here[col] - rise / np.float32(OFFSET_STEPS)
+            target[col + 1] = np.float32(0) if math.isnan(value) else value
 
 
 @kernel

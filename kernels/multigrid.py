@@ -4,6 +4,9 @@ Arrays are float32 with a margin of one cell that stays zero. Each kernel works 
 `last − 1`, reads nothing that another band of rows writes, and sums row by row, so any number of threads gives
 the same bits. Red cells are those with an even row + col. Coarse cell (R, C) is the fine rows 2R − 1 and 2R by
 the fine columns 2C − 1 and 2C.
+
+The speed of memory limits a sweep, so some kernels make several at once, each a row behind the one before. They
+take `spans`, which has the `first` and `last` of each of their stages, and `line`, a row of scratch space.
 """
 
 from __future__ import annotations
@@ -12,8 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import inlined, kernel
+from .jit import inlined, kernel, part
 
+STAGES = 3
 _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
 
 
@@ -28,33 +32,43 @@ class Operator(NamedTuple):
     inverse: np.ndarray
 
 
+@part
+def _pulls(op: Operator, x: np.ndarray, row: int, line: np.ndarray) -> None:
+    """Σ conductance · x over the four neighbours. In vectors, a whole row is quicker than one colour of it."""
+    east, south, north = op.east[row], op.south[row], op.south[row - 1]
+    above, here, below = x[row - 1], x[row], x[row + 1]
+    for left in range(len(here) - 2):
+        col = left + 1
+        line[col] = (east[left] * here[left] + east[col] * here[col + 1]) + (
+            north[col] * above[col] + south[col] * below[col]
+        )
+
+
 @inlined
-def _pull(op: Operator, x: np.ndarray, row: int, col: int) -> float:
-    """Σ conductance · x over the four neighbours."""
-    r, c, above, left = np.uint64(row), np.uint64(col), np.uint64(row - 1), np.uint64(col - 1)
-    below, right = np.uint64(row + 1), np.uint64(col + 1)
-    return (op.east[r, left] * x[r, left] + op.east[r, c] * x[r, right]) + (
-        op.south[above, c] * x[above, c] + op.south[r, c] * x[below, c]
-    )
+def _anchor(inverse: np.float32, faces: np.float32) -> np.float32:
+    """A cell's s. Anything very small is the rounding of the inverse, which would pin down wide gaps."""
+    excess = _ONE / inverse - faces
+    return excess if (inverse > 0) & (excess > np.float32(4e-7) * faces) else _ZERO
 
 
 @kernel
 def coarsen_faces(fine: Operator, coarse: Operator, first: int, last: int) -> None:
     """Faces are twice as wide and twice as far apart. `coarse.inverse` receives the sum of s, for `invert`."""
-    rows, cols = fine.east.shape[0] - 2, fine.east.shape[1] - 2
     for row in range(first, last):
-        for col in range(1, coarse.east.shape[1] - 1):
-            top, left, bottom, right = 2 * row - 1, 2 * col - 1, 2 * row, 2 * col
-            coarse.east[row, col] = _HALF * (fine.east[top, right] + fine.east[bottom, right])
-            coarse.south[row, col] = _HALF * (fine.south[bottom, left] + fine.south[bottom, right])
-            anchor = _ZERO
-            for r in range(top, min(bottom, rows) + 1):
-                for c in range(left, min(right, cols) + 1):
-                    faces = (fine.east[r, c - 1] + fine.east[r, c]) + (fine.south[r - 1, c] + fine.south[r, c])
-                    excess = _ONE / fine.inverse[r, c] - faces
-                    # Anything less is the rounding of the inverse, which would pin down wide gaps.
-                    anchor += excess if fine.inverse[r, c] > 0 and excess > np.float32(4e-7) * faces else _ZERO
-            coarse.inverse[row, col] = anchor
+        top, bottom = 2 * row - 1, 2 * row
+        upper, lower, beneath = fine.east[top], fine.east[bottom], fine.south[bottom]
+        east, south, anchors = coarse.east[row], coarse.south[row], coarse.inverse[row]
+        for before in range(len(east) - 2):
+            east[before + 1] = _HALF * (upper[2 * before + 2] + lower[2 * before + 2])
+            south[before + 1] = _HALF * (beneath[2 * before + 1] + beneath[2 * before + 2])
+            anchors[before + 1] = _ZERO
+        for r in range(top, bottom + 1):
+            sides, above, below, inverse = fine.east[r], fine.south[r - 1], fine.south[r], fine.inverse[r]
+            for before in range(len(east) - 2):
+                a, b = 2 * before + 1, 2 * before + 2
+                left = _anchor(inverse[a], (sides[2 * before] + sides[a]) + (above[a] + below[a]))
+                right = _anchor(inverse[b], (sides[a] + sides[b]) + (above[b] + below[b]))
+                anchors[before + 1] += left + right
 
 
 @kernel
@@ -67,84 +81,140 @@ def invert(op: Operator, first: int, last: int) -> None:
             inverse[col + 1] = _ONE / diagonal if diagonal > 0 else _ZERO
 
 
-@kernel
-def start_red(op: Operator, b: np.ndarray, x: np.ndarray, first: int, last: int) -> None:
+@part
+def _start_red(op: Operator, b: np.ndarray, x: np.ndarray, row: int) -> None:
     """A Gauss-Seidel sweep of the red cells from x = 0. What it leaves in the black ones is not used."""
-    for row in range(first, last):
-        source, inverse, target = b[row], op.inverse[row], x[row]
-        for col in range(len(target)):
-            target[col] = source[col] * inverse[col]
+    source, inverse, target = b[row], op.inverse[row], x[row]
+    for col in range(len(target)):
+        target[col] = source[col] * inverse[col]
 
 
-@kernel
-def relax(op: Operator, b: np.ndarray, x: np.ndarray, colour: int, first: int, last: int) -> None:
+@part
+def _relax(op: Operator, b: np.ndarray, x: np.ndarray, colour: int, row: int, line: np.ndarray) -> None:
     """A Gauss-Seidel sweep of the red (0) or black (1) cells."""
-    for row in range(first, last):
-        for col in range(2 - (row + colour) % 2, x.shape[1] - 1, 2):
-            r, c = np.uint64(row), np.uint64(col)
-            x[r, c] = (b[r, c] + _pull(op, x, row, col)) * op.inverse[r, c]
+    _pulls(op, x, row, line)
+    source, inverse, target, parity = b[row], op.inverse[row], x[row], (row + colour) & 1
+    for left in range(len(target) - 2):
+        col = left + 1
+        line[col] = (source[col] + line[col]) * inverse[col]
+    for col in range(2 - parity, len(target) - 1, 2):
+        target[np.uint64(col)] = line[np.uint64(col)]
 
 
-@kernel
-def restrict(op: Operator, x: np.ndarray, coarse: np.ndarray, first: int, last: int) -> None:
-    """Sum the residual left by `start_red` and a black sweep, which is the pull on the red cells. Coarse rows."""
-    rows, cols = x.shape[0] - 2, x.shape[1] - 2
-    for row in range(first, last):
-        target = coarse[row]
-        for col in range(1, len(target) - 1):
-            target[np.uint64(col)] = _pull(op, x, 2 * row - 1, 2 * col - 1)
-        if 2 * row <= rows:
-            for col in range(1, cols // 2 + 1):
-                target[np.uint64(col)] += _pull(op, x, 2 * row, 2 * col)
+@part
+def _restrict(op: Operator, x: np.ndarray, coarse: np.ndarray, row: int, line: np.ndarray) -> None:
+    """Sum the residual left by `_start_red` and a black sweep, which is the pull on the red cells. A coarse row."""
+    rows, cols, target = x.shape[0] - 2, x.shape[1] - 2, coarse[row]
+    _pulls(op, x, 2 * row - 1, line)
+    for before in range(len(target) - 2):
+        target[before + 1] = line[2 * before + 1]
+    if 2 * row <= rows:
+        _pulls(op, x, 2 * row, line)
+        for before in range(cols // 2):
+            target[before + 1] += line[2 * before + 2]
 
 
-@kernel
-def prolong(coarse: np.ndarray, x: np.ndarray, first: int, last: int) -> None:
+@part
+def _prolong(coarse: np.ndarray, x: np.ndarray, row: int) -> None:
     """Add the coarse correction to the red cells; the sweep that follows overwrites the black ones."""
-    for row in range(first, last):
-        source, target = coarse[(row + 1) // 2], x[row]
-        for col in range(2 - row % 2, len(target) - 1, 2):
-            target[np.uint64(col)] += source[np.uint64((col + 1) >> 1)]
+    source, target = coarse[(row + 1) // 2], x[row]
+    for col in range(2 - row % 2, len(target) - 1, 2):
+        target[np.uint64(col)] += source[np.uint64((col + 1) >> 1)]
+
+
+@part
+def _dot(one: np.ndarray, other: np.ndarray, line: np.ndarray) -> float:
+    """The products are folded in half until few are left, which vectorises where a running sum cannot."""
+    count, total = len(one), 0.0
+    for col in range(count):
+        line[col] = one[col] * other[col]
+    while count > 16:
+        half = count // 2
+        lower, upper = line[:half], line[count - half : count]
+        for col in range(half):
+            lower[col] += upper[col]
+        count -= half
+    for col in range(count):
+        total += line[col]
+    return total
+
+
+@part
+def _apply(op: Operator, x: np.ndarray, target: np.ndarray, row: int) -> None:
+    """A row of the operator times x."""
+    _pulls(op, x, row, target)
+    inverse, here = op.inverse[row], x[row]
+    for col in range(len(here)):
+        product = here[col] / inverse[col] - target[col]
+        target[col] = product if inverse[col] > 0 else _ZERO
+
+
+@inlined
+def _fronts(spans: np.ndarray) -> range:
+    return range(min(spans[0, 0], spans[-1, 0]), max(spans[0, 1], spans[-1, 1]) + STAGES)
+
+
+@inlined
+def _due(spans: np.ndarray, stage: int, front: int) -> bool:
+    return bool(spans[stage, 0] <= front - stage < spans[stage, 1])
 
 
 @kernel
-def dot(x: np.ndarray, y: np.ndarray, sums: np.ndarray, first: int, last: int) -> None:
-    for row in range(first, last):
-        one, other = x[row], y[row]
-        # Four running sums hide the latency of adding.
-        a = b = c = d = 0.0
-        for col in range(0, len(one) - 3, 4):
-            at = np.uint64(col)
-            a, b = a + one[at] * other[at], b + one[at + np.uint64(1)] * other[at + np.uint64(1)]
-            c += one[at + np.uint64(2)] * other[at + np.uint64(2)]
-            d += one[at + np.uint64(3)] * other[at + np.uint64(3)]
-        for col in range(len(one) // 4 * 4, len(one)):
-            a += one[col] * other[col]
-        sums[row] = (a + b) + (c + d)
+def descend(
+    op: Operator, b: np.ndarray, x: np.ndarray, coarse: np.ndarray, spans: np.ndarray, line: np.ndarray
+) -> None:
+    """Smooth from x = 0, red then black, and hand the residual down to `coarse`."""
+    for front in _fronts(spans):
+        if _due(spans, 0, front):
+            _start_red(op, b, x, front)
+        if _due(spans, 1, front):
+            _relax(op, b, x, np.int64(1), front - 1, line)
+        row = front - 2
+        if _due(spans, 2, front) and (row % 2 == 0 or row == len(x) - 2):
+            _restrict(op, x, coarse, (row + 1) // 2, line)
 
 
 @kernel
-def apply(op: Operator, x: np.ndarray, out: np.ndarray, first: int, last: int) -> None:
-    """out = the operator times x."""
-    for row in range(first, last):
-        east, south, north, inverse = op.east[row], op.south[row], op.south[row - 1], op.inverse[row]
-        above, here, below, target = x[row - 1], x[row], x[row + 1], out[row]
-        for left in range(len(here) - 2):
-            col = left + 1
-            pull = (east[left] * here[left] + east[col] * here[col + 1]) + (
-                north[col] * above[col] + south[col] * below[col]
-            )
-            product = here[col] / inverse[col] - pull
-            target[col] = product if inverse[col] > 0 else _ZERO
+def ascend(
+    op: Operator,
+    b: np.ndarray,
+    x: np.ndarray,
+    coarse: np.ndarray,
+    sums: np.ndarray,
+    spans: np.ndarray,
+    line: np.ndarray,
+) -> None:
+    """Add the correction in `coarse` and smooth, black then red. `sums`, unless empty, takes each row's b · x."""
+    for front in _fronts(spans):
+        if _due(spans, 0, front):
+            _prolong(coarse, x, front)
+        if _due(spans, 1, front):
+            _relax(op, b, x, np.int64(1), front - 1, line)
+        if _due(spans, 2, front):
+            _relax(op, b, x, np.int64(0), front - 2, line)
+            if len(sums):
+                sums[front - 2] = _dot(b[front - 2], x[front - 2], line)
 
 
 @kernel
-def redirect(direction: np.ndarray, z: np.ndarray, share: np.float32, first: int, last: int) -> None:
-    """direction = z + share · direction."""
-    for row in range(first, last):
-        target, source = direction[row], z[row]
-        for col in range(len(target)):
-            target[col] = source[col] + share * target[col]
+def redirect(
+    op: Operator,
+    direction: np.ndarray,
+    z: np.ndarray,
+    share: np.float32,
+    sums: np.ndarray,
+    spans: np.ndarray,
+    line: np.ndarray,
+) -> None:
+    """direction = z + share · direction. Then z = the operator times that, and `sums` each row's direction · z."""
+    for front in _fronts(spans):
+        if _due(spans, 0, front):
+            target, source = direction[front], z[front]
+            for col in range(len(target)):
+                target[col] = source[col] + share * target[col]
+        if _due(spans, 1, front):
+            _apply(op, direction, z[front - 1], front - 1)
+            sums[front - 1] = _dot(direction[front - 1], z[front - 1], line)
 
 
 @kernel

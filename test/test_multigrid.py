@@ -76,6 +76,24 @@ def test_steps_do_not_multiply_with_the_size_of_a_gap():
     assert steps.count(1200) <= steps.count(100) + 3 <= 15
 
 
+@pytest.mark.parametrize("shape", [(1, 1), (1, 9), (13, 2), (37, 41), (96, 7)])
+def test_bands_of_any_height_give_the_bits_of_one(shape, monkeypatch):
+    monkeypatch.setattr("demsmith.engine.multigrid._CELLS_PER_BAND", 1)
+    random, surfaces = np.random.default_rng(0), []
+    known, heights = random.random(shape) < 0.1, random.normal(size=shape)
+    known[0, 0] = True
+    for threads in (1, 2, 3, 50):
+        with ThreadPoolExecutor(threads) as pool:
+            window = CurvatureWindow(known, Cell(1, 1), Multigrid(*shape, pool, threads, lambda: None))
+            window.surface[1:-1, 1:-1] = known * heights
+            window.make_harmonic(1e-5)
+            window.smooth_curvature(1e-5)
+            window.follow_curvature(1.0, 1e-5)
+        surfaces.append(window.surface.tobytes())
+        assert np.isfinite(window.surface).all()
+    assert len(set(surfaces)) == 1
+
+
 @given(seed=st.integers(0, 999), reach=st.sampled_from([0, 1, 2.5, 5, 100]), width=st.sampled_from([0.5, 1.0]))
 def test_reach_equals_the_distance_transform(seed, reach, width):
     known = np.random.default_rng(seed).random((17, 23)) < 0.02

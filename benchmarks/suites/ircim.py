@@ -20,10 +20,16 @@ def run(bench: Bench) -> None:
 
 
 def _races(bench: Bench) -> Iterator[tuple[str, Cost, str, Cost | None]]:
+    def cost_of(path: str) -> Cost:
+        return bench.ours(IrcimJob(input=(path,), cell_size=inputs.TILE_CELL, output="ircim.tif"))
+
+    start = cost_of(inputs.sparse_survey(1000))
+    yield "1,000 cells: the start alone", start, "", None
     for millions in MILLIONS:
         path = inputs.sparse_survey(millions * 10**6)
-        ours = bench.ours(IrcimJob(input=(path,), cell_size=inputs.TILE_CELL, output="ircim.tif"))
-        name = f"{millions} M cells: {1000 * ours.seconds / millions:.0f} ns each"
+        ours = cost_of(path)
+        whole, net = (1000 * seconds / millions for seconds in (ours.seconds, ours.seconds - start.seconds))
+        name = f"{millions} M cells: {whole:.0f} ns each, {net:.0f} less the start"
         yield (
             (name, ours, "GMT blockmean and surface", _gmt(bench, path))
             if millions == BESIDE_GMT
