@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 from osgeo import gdal, gdal_array
@@ -19,7 +20,7 @@ SIDE, LARGE_SIDE = 4000, 8000
 
 
 def _dem(side: int, kind: str) -> str:
-    """The sample site in cells of 1 m with 3 cm of noise: Int16 in centimetres, or Float32 in metres."""
+    """The sample site in cells of 1 m with 3 cm of noise: UInt16 in centimetres, or Float32 in metres."""
 
     def make(path: str) -> None:
         site, random = SampleSite(side, side, seed=1), np.random.default_rng(1)
@@ -29,7 +30,7 @@ def _dem(side: int, kind: str) -> str:
         for tile in split(Tile(0, 0, side, side), 512):
             y, x = np.mgrid[tile.slices].reshape(2, -1) + 0.5
             heights = (site.ground(x, y) + random.normal(0, 0.03, len(x))).reshape(tile.rows, tile.cols)
-            cells = heights if kind == "float32" else np.rint((heights - 200) * 100).clip(-32768, 32767)
+            cells = heights if kind == "float32" else np.rint((heights - 190) * 100)
             dataset.GetRasterBand(1).WriteArray(cells.astype(kind), tile.col, tile.row)
 
     return made_once(f"dem-{side}-{kind}.tif", make)
@@ -39,9 +40,26 @@ def run(bench: Bench) -> None:
     race("Compression", _races(bench))
 
 
+def _mirrored(source: Path) -> str:
+    """A real DEM, reflected again and again until it is large enough."""
+
+    def make(path: str) -> None:
+        cells = gdal.Open(str(source)).ReadAsArray()
+        cells = np.pad(cells, [(0, SIDE - size) for size in cells.shape], "symmetric")
+        gdal.Translate(path, gdal_array.OpenArray(cells), outputBounds=(0, SIDE, SIDE, 0))
+
+    return made_once(f"mirrored-{source.name}", make)
+
+
+def _dems(bench: Bench) -> Iterator[tuple[str, str, int]]:
+    if bench.real_data:
+        yield _mirrored(bench.real_data / "dems" / "jacksboro.tif"), "jacksboro, mirrored to 16 M cells", SIDE
+    for side, kind in ((SIDE, "uint16"), (SIDE, "float32"), (LARGE_SIDE, "float32")):
+        yield _dem(side, kind), f"{side**2 / 1e6:g} M {kind} cells", side
+
+
 def _races(bench: Bench) -> Iterator[tuple[str, Cost, str, Cost | None]]:
-    for side, kind in ((SIDE, "int16"), (SIDE, "float32"), (LARGE_SIDE, "int16")):
-        dem, cells = _dem(side, kind), f"{side**2 / 1e6:g} M {kind} cells"
+    for dem, cells, side in _dems(bench):
         peer: tuple[str, Cost | None] = "", None
         if side == SIDE:
             script = str(ROOT / "benchmarks" / "jpeg_xl.py")

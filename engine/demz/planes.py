@@ -123,7 +123,7 @@ def _by_trial(
 def write_levels(out: Writer, levels: np.ndarray, classes: np.ndarray, method: Method) -> np.ndarray:
     """Write the levels of the cells of class 0. Returns the corrections, which mean nothing for other cells."""
     first, coder = int(levels.flat[np.argmin(classes)]), _CODERS[method.coder]
-    options = weights_for(method.predictor, levels, classes)
+    options = weights_for(method.predictor, levels, classes, method.thrifty)
     weights, scheme = options[0], Scheme(int(levels.max()), coder, level_coder.NOWHERE)
     if method.predictor == method.coder == "auto":
         weights, scheme = _by_trial(levels, classes, options, scheme.top, method.thrifty)

@@ -30,12 +30,12 @@ def jpeg(*numbers: int) -> Weights:
     return Weights(2, rows)
 
 
-def weights_for(predictor: str, levels: np.ndarray, classes: np.ndarray) -> list[Weights]:
+def weights_for(predictor: str, levels: np.ndarray, classes: np.ndarray, thrifty: bool) -> list[Weights]:
     """The best weights first. The last are a single set, which is quicker to use than a blend."""
     family, _, number = predictor.partition("-")
     if family == "jpeg":
         return [jpeg(int(number))]
-    samples = _samples(levels, classes)
+    samples = _samples(levels, classes, _MOST_PATCHES // 2 if thrifty else _MOST_PATCHES)
     if len(samples) < 8:
         return [jpeg(4)] if family == "optimal" else [jpeg(4, 7), jpeg(4)]
     if family == "optimal":
@@ -43,7 +43,7 @@ def weights_for(predictor: str, levels: np.ndarray, classes: np.ndarray) -> list
     return _blend(samples)
 
 
-def _samples(levels: np.ndarray, classes: np.ndarray) -> np.ndarray:
+def _samples(levels: np.ndarray, classes: np.ndarray, most: int = _MOST_PATCHES) -> np.ndarray:
     """Equations from patches spread over the part of the tile that is neither void nor flat."""
     rows, cols = np.mgrid[
         MARGIN : max(len(levels) - _PATCH + 1, MARGIN) : _PATCH,
@@ -52,8 +52,8 @@ def _samples(levels: np.ndarray, classes: np.ndarray) -> np.ndarray:
     first, last = (rows, cols), (rows + _PATCH - 1, cols + _PATCH - 1)
     varied = (levels[first] != levels[last]) | (levels[first] != levels[rows + _PATCH - 1, cols])
     corners = np.column_stack(first)[varied & (classes[rows + 2, cols + 2] == 0)]
-    if len(corners) > _MOST_PATCHES:
-        corners = corners[np.arange(_MOST_PATCHES) * len(corners) // _MOST_PATCHES]
+    if len(corners) > most:
+        corners = corners[np.arange(most) * len(corners) // most]
     samples = np.zeros((len(corners), _PATCH**2, BIAS))
     gather_patches(levels, classes, corners, _PATCH, samples)
     return samples
