@@ -8,7 +8,8 @@ DEMSMITH_HOME=$(realpath -m "${DEMSMITH_HOME:-${XDG_DATA_HOME:-${HOME:-/tmp}/.lo
 export DEMSMITH_HOME
 export QT_QPA_PLATFORM=${QT_QPA_PLATFORM:-offscreen}
 export PATH=/usr/bin:$PATH
-unset PYTHONHOME VIRTUAL_ENV
+# Without bytecode on disk every worker would compile the plugin anew.
+unset PYTHONHOME VIRTUAL_ENV PYTHONDONTWRITEBYTECODE
 # Without a UTF-8 locale, QGIS garbles paths with accents.
 case ${LC_ALL:-${LC_CTYPE:-${LANG:-C}}} in C | POSIX) export LC_ALL=C.UTF-8 ;; esac
 
