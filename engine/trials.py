@@ -25,7 +25,7 @@ from .tiler import GriddingMethod, Neighbourhood
 _SEED = 9
 RESERVED, _FOLD = 0.2, 0.1
 # A grid up to this size is tried whole; a larger one in patches that come to about as much.
-_MOST_CELLS, _MOST_POINTS, _PATCHES = 250_000, 300_000, 32
+_MOST_CELLS, _MOST_POINTS, _PATCHES = 250_000, 150_000, 32
 _ENOUGH_TO_SCORE, _MOST_FOLDS = 6_000, 3
 _HALO_SPACINGS = 6
 
