@@ -1,6 +1,8 @@
 """`sample`, `profile` and `resample` in real QGIS."""
 
+import contextlib
 import os
+import sqlite3
 from pathlib import Path
 
 import numpy as np
@@ -104,6 +106,21 @@ def test_batches_keep_their_order_and_count_the_missing_once(qgis, dem, monkeypa
     out = sample(qgis, dem, layer_of(kind, shapes), feedback=feedback)
     assert column(out, "elevation") == [None, None, 101, None, 102, 103, 104]
     assert feedback.textLog().count("locations") == feedback.textLog().count("3 of 7 locations") == 1
+
+
+def test_a_geopackage_gets_its_spatial_index(qgis, dem):
+    points = layer_of("Point", ["Point(3 -4)", None, "Point(1 -4)"])
+    path = sample(qgis, dem, points, OUTPUT=os.path.abspath("it's.gpkg"))
+    with contextlib.closing(sqlite3.connect(path)) as package:
+        assert package.execute("""SELECT count(*) FROM "rtree_it's_geom" """).fetchone() == (2,)
+
+
+def test_a_cancel_after_the_last_feature_still_leaves_no_geopackage(qgis, dem):
+    feedback = QgsProcessingFeedback()
+    feedback.progressChanged.connect(lambda percent: percent == 100 and feedback.cancel())
+    with pytest.raises(QgsProcessingException, match="Cancelled"):
+        sample(qgis, dem, layer_of("Point", ["Point(3 -4)"]), OUTPUT=os.path.abspath("out.gpkg"), feedback=feedback)
+    assert not [*Path().glob("out*"), *Path().glob(".demsmith*")]
 
 
 def test_failure_and_cancel_leave_earlier_files_alone(qgis, dem):

@@ -7,7 +7,7 @@ import itertools
 import math
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +33,7 @@ from ...engine.feedback import Feedback, Stage
 from ...engine.staging import Staging
 from . import compat
 from .form import Form
+from .spatial_index import add_spatial_index
 
 # Features are handled this many at a time between looks at the cancel button.
 CHUNK = 10_000
@@ -80,7 +81,7 @@ class VectorOutputs(contextlib.ExitStack):
         paths: Iterable[str],
     ) -> None:
         super().__init__()
-        self.algorithm, self.parameters, self.context = algorithm, parameters, context
+        self.algorithm, self.parameters, self.context, self.feedback = algorithm, parameters, context, feedback
         self._input = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()) if layer else {}
         self._input_uri = QgsDataSourceUri(layer.source() if layer else "")
         self.staging = self.enter_context(Staging(feedback, [*paths, self._input.get("path") or ""]))
@@ -122,6 +123,7 @@ class VectorOutput:
         value, provider = outputs.parameters[name], _PROVIDER.fullmatch(self.result)
         defined = isinstance(value, QgsProcessingOutputLayerDefinition)
         self._held: list[QgsFeature] | None = None
+        self._unindexed = ""
         if self.result == "TEMPORARY_OUTPUT" or self.result.startswith("memory:"):
             self._sink, self.result = self._create(value)
         elif provider or (defined and value.useRemapping()):
@@ -133,20 +135,30 @@ class VectorOutput:
             self._held = []
         else:
             self.result = outputs.algorithm.parameterAsOutputLayer(outputs.parameters, name, outputs.context)
-            staged = QgsProcessingOutputLayerDefinition(outputs.staging.path_for(self.result, name))
+            path = outputs.staging.path_for(self.result, name)
+            staged = QgsProcessingOutputLayerDefinition(path)
             if defined:
                 staged.createOptions = value.createOptions
-            self._sink, _ = self._create(staged)
+            # GDAL indexes a GeoPackage as it closes it, which would hold up a cancel. So `close` does that itself.
+            self._unindexed = path if path.lower().endswith(".gpkg") else ""
+            self._sink, _ = self._create(staged, ["SPATIAL_INDEX=NO"] if self._unindexed else [])
 
     @property
     def unknown_z(self) -> float:
         """NaN, but for the formats that would drop a geometry for holding it."""
         return 0.0 if self.result.lower().endswith(("json", ".geojsonl", ".geojsons", ".kml")) else math.nan
 
-    def _create(self, value: Any) -> tuple[Any, str]:
+    def _create(self, value: Any, layer_options: Sequence[str] = ()) -> tuple[Any, str]:
         try:
             sink, result = self._outputs.algorithm.parameterAsSink(
-                {self._name: value}, self._name, self._outputs.context, *self._shape, self._flags
+                {self._name: value},
+                self._name,
+                self._outputs.context,
+                *self._shape,
+                self._flags,
+                {},
+                [],
+                list(layer_options),
             )
         except QgsProcessingException as error:
             raise self._failure(str(error)) from None
@@ -211,6 +223,9 @@ class VectorOutput:
         finally:
             # A file is complete only once its writer is gone.
             sip.delete(self._sink)
+        if not failure and self._unindexed:
+            what = f"{self._name} cannot be written to {self.result}"
+            add_spatial_index(self._unindexed, self._outputs.feedback, what)
         if not failure and self.result.lower().endswith(".shp"):
             for ending in _SHAPEFILE_INDEXES:
                 Path(self.result).with_suffix(ending).unlink(missing_ok=True)
