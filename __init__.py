@@ -11,9 +11,9 @@ from __future__ import annotations
 from typing import Any
 
 from .engine.api import run
-from .engine.errors import Cancelled, DemsmithError
-from .engine.feedback import Feedback
 from .engine.jobs import job_types
+from .engine.runtime.errors import Cancelled, DemsmithError
+from .engine.runtime.feedback import Feedback
 
 __all__ = ["Cancelled", "DemsmithError", "Feedback", "run"]
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from qgis.core import QgsProcessingContext
 
-from ..engine.feedback import Feedback
 from ..engine.jobs.grid import FEATURES, GRID_METHODS, SELECTIONS, GridJob
+from ..engine.runtime.feedback import Feedback
 from .framework import sections, styles
 from .framework.algorithm import Algorithm
 from .framework.form import Form

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsFeature, QgsGeometry, QgsLineString, QgsPoint, QgsProcessingContext
 
-from ..engine.feedback import Feedback, Stage
 from ..engine.jobs.profile import POINT_MEASURES, STRETCH_MEASURES, ProfileJob
+from ..engine.runtime.feedback import Feedback, Stage
 from .framework import compat, interpolation, vector_styles
 from .framework.algorithm import Algorithm
 from .framework.form import Form

@@ -6,8 +6,8 @@ from typing import Any
 
 from qgis.core import QgsProcessingContext
 
-from ..engine.feedback import Feedback
 from ..engine.jobs.resample import ResampleJob
+from ..engine.runtime.feedback import Feedback
 from .framework import interpolation, sections, styles
 from .framework.algorithm import Algorithm
 from .framework.form import Form

@@ -21,8 +21,8 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
-from ..engine.feedback import Feedback, Stage
 from ..engine.jobs.sample import SampleJob
+from ..engine.runtime.feedback import Feedback, Stage
 from .framework import compat, interpolation, styles, vector_styles
 from .framework.algorithm import Algorithm
 from .framework.background import Background

@@ -15,9 +15,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from ..engine.environment import kernel_cache_folder
 from ..engine.jobs.base import Job
-from ..engine.threads import thread_count
+from ..engine.runtime.environment import kernel_cache_folder
+from ..engine.runtime.threads import thread_count
 
 ROOT = Path(__file__).resolve().parent.parent
 # A process that takes longer than this is run once.

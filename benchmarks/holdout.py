@@ -14,7 +14,7 @@ from scipy.interpolate import LinearNDInterpolator
 from scipy.ndimage import map_coordinates
 
 from .. import run
-from ..engine.lattice import Grid
+from ..engine.geometry.grid import Grid
 from ..kernels.buckets import Box
 
 # File in points/, and cell size.

@@ -9,9 +9,9 @@ from pathlib import Path
 import laspy
 import numpy as np
 
-from ..engine.crs import Crs
-from ..engine.sample_site import SampleSite
-from ..engine.samplesurvey import CRS, SOUTH, WEST
+from ..engine.geometry.crs import Crs
+from ..engine.tools.samplesurvey.run import CRS, SOUTH, WEST
+from ..engine.tools.samplesurvey.site import SampleSite
 
 TILE_POINTS, TILE_WIDTH, TILE_HEIGHT, TILE_CELL = 6_940_000, 300, 380, 0.25
 TILE_REGION = f"-R{WEST:.0f}/{WEST + TILE_WIDTH:.0f}/{SOUTH:.0f}/{SOUTH + TILE_HEIGHT:.0f}"

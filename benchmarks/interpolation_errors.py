@@ -13,8 +13,8 @@ import numpy as np
 from osgeo import gdal, gdal_array
 from scipy.interpolate import RectBivariateSpline
 
-from ..engine.dem_surface import Window
 from ..engine.jobs.interpolation import INTERPOLATORS
+from ..engine.rasters.surface import Window
 from ..kernels.stencils import HALO
 
 Refine = Callable[[np.ndarray, int], np.ndarray]

@@ -13,7 +13,7 @@ HERE = Path(__file__).resolve().parent
 def main() -> None:
     runpy.run_path(str(HERE.parent / "engine" / "worker_entry.py"))["load_package"]()
     from demsmith.benchmarks.bench import Bench, machine
-    from demsmith.engine.environment import home, kernel_cache_folder
+    from demsmith.engine.runtime.environment import home, kernel_cache_folder
     from demsmith.kernels import jit
 
     suites = [module.name for module in pkgutil.iter_modules([str(HERE / "suites")])]

@@ -6,12 +6,12 @@ import importlib
 from dataclasses import replace
 from typing import Any
 
-from . import environment
-from .errors import DemsmithError
-from .feedback import Feedback, Stage
 from .jobs.base import Job
 from .jobs.resources import Resources
-from .staging import Staging
+from .runtime import environment
+from .runtime.errors import DemsmithError
+from .runtime.feedback import Feedback, Stage
+from .runtime.staging import Staging
 
 
 def run(job: Job, feedback: Feedback | None = None) -> dict[str, Any]:
@@ -28,9 +28,9 @@ def run(job: Job, feedback: Feedback | None = None) -> dict[str, Any]:
         with jit.session(environment.kernel_cache_folder, lambda: stage.info(_COMPILING)):
             if isinstance(job, Resources):
                 job = _within_means(job, stage)
-            method = importlib.import_module(f".{job.NAME}", __package__)
+            tool = importlib.import_module(f".tools.{job.NAME}.run", __package__)
             with Staging(stage.feedback, job.input_paths()) as staging:
-                results: dict[str, Any] = method.run(job, staging, stage)
+                results: dict[str, Any] = tool.run(job, staging, stage)
                 stage.reach(1.0)
     except ImportError as error:
         raise DemsmithError(
@@ -49,7 +49,7 @@ def run(job: Job, feedback: Feedback | None = None) -> dict[str, Any]:
 
 
 def _within_means(job: Resources, stage: Stage) -> Job:
-    from .memory import affordable_threads, limit_gdal_cache
+    from .runtime.memory import affordable_threads, limit_gdal_cache
 
     limit_gdal_cache(job)
     if job.scheduler and not job.USES_CLUSTER:

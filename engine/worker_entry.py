@@ -20,4 +20,7 @@ if __name__ == "__main__":
     here = os.path.dirname(os.path.realpath(__file__))
     sys.path[:] = [folder for folder in dict.fromkeys(sys.path + sys.argv[1:]) if os.path.realpath(folder) != here]
     load_package()
-    importlib.import_module("demsmith.engine.worker").main()
+    api, jobs, worker = (
+        importlib.import_module(f"demsmith.engine.{name}") for name in ("api", "jobs", "runtime.worker")
+    )
+    worker.main(jobs.job_from_json, api.run)

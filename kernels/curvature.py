@@ -183,30 +183,3 @@ def cell_means(sums: np.ndarray, heights: np.ndarray, across: np.ndarray, down: 
             count, steps = sums[row, col, 0], OFFSET_STEPS / max(sums[row, col, 0], 1.0)
             heights[row, col] = sums[row, col, 1] / count
             across[row, col], down[row, col] = np.rint(sums[row, col, 2] * steps), np.rint(sums[row, col, 3] * steps)
-
-
-@kernel
-def within_reach(
-    known: np.ndarray, width: float, height: float, reach: float, gaps: np.ndarray, near: np.ndarray
-) -> None:
-    """Which cells have a known one within `reach`, centre to centre. All arrays are bare; `gaps` is scratch."""
-    rows, cols = known.shape
-    for row in range(rows):
-        for col in range(cols):
-            gaps[row, col] = 0 if known[row, col] else gaps[row - 1, col] + 1 if row else 1 << 30
-    for row in range(rows - 1, -1, -1):
-        covered = -1.0
-        for col in range(cols):
-            if row < rows - 1:
-                gaps[row, col] = min(gaps[row, col], gaps[row + 1, col] + 1)
-            covered = max(covered, col + _half_chord(gaps[row, col] * height, reach) / width)
-            near[row, col] = covered >= col
-        covered = float(cols)
-        for col in range(cols - 1, -1, -1):
-            covered = min(covered, col - _half_chord(gaps[row, col] * height, reach) / width)
-            near[row, col] |= covered <= col
-
-
-@inlined
-def _half_chord(offset: float, radius: float) -> float:
-    return math.sqrt(radius * radius - offset * offset) + 1e-9 if offset <= radius else -math.inf

@@ -1,4 +1,8 @@
-"""The `kernel` decorator: numba with DEMsmith's options and a disk cache that is safe and quick to load."""
+"""The `kernel` decorator: numba with DEMsmith's options and a disk cache that is safe and quick to load.
+
+The quick load and the kernels without reference counts use names that numba keeps private. Where a release
+lacks them, kernels are compiled and cached the public way: slower to start, with the same results.
+"""
 
 from __future__ import annotations
 
@@ -11,10 +15,10 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import caching
-from numba.core.runtime import rtsys
 
-_SIBLING_IMPORT = re.compile(rb"^from \.(\w+) import", re.MULTILINE)
+# `from .name import …` and `from . import name, other`, at any indentation.
+_FROM_SIBLING = re.compile(rb"^\s*from \.(\w+) import", re.MULTILINE)
+_SIBLINGS = re.compile(rb"^\s*from \. import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 class _Session:
@@ -33,46 +37,82 @@ def session(cache_folder: Callable[[], Path], on_first_compile: Callable[[], Non
         _Session.announce = None
 
 
+def imported_files(source_file: Path) -> list[Path]:
+    """The kernel modules that one imports. A search of the text, as parsing them all would slow every start."""
+    source = source_file.read_bytes()
+    names = _FROM_SIBLING.findall(source)
+    for listed in _SIBLINGS.findall(source):
+        names += re.findall(rb"(\w+)(?: as \w+)?", re.sub(rb"#.*", b"", listed))
+    return [source_file.with_name(f"{name.decode()}.py") for name in names]
+
+
 @functools.cache
-def _fingerprint(source_file: Path) -> bytes:
+def fingerprint(source_file: Path) -> bytes:
     """A digest of a kernel module and of those that it imports.
 
     numba looks at a function's own file only, and would keep stale code after a change to one that it calls.
     """
-    source = source_file.read_bytes()
-    siblings = [source_file.with_name(f"{name.decode()}.py") for name in _SIBLING_IMPORT.findall(source)]
-    return hashlib.sha256(b"".join([source, __name__.encode(), *map(_fingerprint, siblings)])).digest()
+    parts = [source_file.read_bytes(), __name__.encode(), *map(fingerprint, imported_files(source_file))]
+    return hashlib.sha256(b"".join(parts)).digest()
 
 
-class _Cache(caching.FunctionCache):
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        # numba would first import all of its compiler, and scipy.linalg with it. That is a quarter of a
-        # second which finished machine code has no use for: it needs the allocator alone.
-        rtsys.initialize(target_context)
-        compiled = None
-        try:
-            compiled = self._load_overload(sig, target_context)
-        except Exception:  # a damaged cache: start it afresh
-            with contextlib.suppress(OSError):
-                self.flush()
-        if compiled is None:
-            announce, _Session.announce = _Session.announce, None
-            if announce:
-                announce()
-        return compiled
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        # A full disk costs a compilation next time, not this job.
-        with contextlib.suppress(OSError):
-            super().save_overload(sig, data)
+def _announce_compiling() -> None:
+    announce, _Session.announce = _Session.announce, None
+    if announce:
+        announce()
 
 
-def _cache_for(function: Callable[..., Any], folder: Path) -> _Cache:
-    source_file = Path(function.__code__.co_filename)
-    users_setting = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder / f"{source_file.stem}-{_fingerprint(source_file).hex()[:16]}")
+@functools.cache
+def _quick_cache_type() -> Any:
+    """None if this numba does not have the private names that it needs."""
     try:
-        return _Cache(function)
+        from numba.core.caching import FunctionCache
+        from numba.core.runtime import rtsys
+
+        load, start_allocator = FunctionCache._load_overload, rtsys.initialize
+    except (ImportError, AttributeError):
+        return None
+
+    class QuickCache(FunctionCache):
+        def load_overload(self, sig: Any, target_context: Any) -> Any:
+            # numba would first import all of its compiler, and scipy.linalg with it. That is a quarter of a
+            # second which finished machine code has no use for: it needs the allocator alone.
+            start_allocator(target_context)
+            compiled = None
+            try:
+                compiled = load(self, sig, target_context)
+            except Exception:  # a damaged cache: start it afresh
+                with contextlib.suppress(OSError):
+                    self.flush()
+            if compiled is None:
+                _announce_compiling()
+            return compiled
+
+        def save_overload(self, sig: Any, data: Any) -> None:
+            # A full disk costs a compilation next time, not this job.
+            with contextlib.suppress(OSError):
+                super().save_overload(sig, data)
+
+    return QuickCache
+
+
+@functools.cache
+def _options() -> dict[str, Any]:
+    options: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+    with contextlib.suppress(ImportError):
+        from numba.core.cpu import CPUTargetOptions
+
+        if hasattr(CPUTargetOptions, "_nrt"):
+            options["_nrt"] = False
+    return options
+
+
+@contextlib.contextmanager
+def _caching_in(folder: Path) -> Iterator[None]:
+    users_setting = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
+    try:
+        yield
     finally:
         numba.config.CACHE_DIR = users_setting
 
@@ -83,24 +123,27 @@ def kernel(function: Callable[..., Any]) -> Any:
     The caller passes in outputs and scratch space. Without allocation numba counts no references, which
     would otherwise cost an atomic operation for each array in each inner call.
     """
-    dispatcher = numba.njit(function, nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
-    if _Session.cache_folder is not None:
-        dispatcher._cache = _cache_for(function, _Session.cache_folder)
-    return dispatcher
+    dispatcher = numba.njit(function, nogil=True, **_options())
+    if _Session.cache_folder is None:
+        return dispatcher
+    source_file = Path(function.__code__.co_filename)
+    folder = _Session.cache_folder / f"{source_file.stem}-{fingerprint(source_file).hex()[:16]}"
+    quick_cache = _quick_cache_type()
+    if quick_cache is not None and hasattr(dispatcher, "_cache"):
+        with _caching_in(folder):
+            dispatcher._cache = quick_cache(function)
+        return dispatcher
+    if not folder.exists():
+        _announce_compiling()
+    with _caching_in(folder):
+        return numba.njit(function, nogil=True, cache=True, **_options())
 
 
 def part(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call. It is cached as a part of each of them."""
-    return numba.njit(function, error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    return numba.njit(function, no_cpython_wrapper=True, **_options())
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A `part` for inner loops, which is always copied into its caller."""
-    return numba.njit(
-        function,
-        error_model="numpy",
-        _nrt=False,
-        no_cpython_wrapper=True,
-        no_cfunc_wrapper=True,
-        forceinline=True,
-    )
+    return numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_options())

@@ -308,7 +308,7 @@ def code_levels(
 
 
 @kernel
-def gather_patches(
+def gather_equations(
     levels: np.ndarray, classes: np.ndarray, corners: np.ndarray, side: int, samples: np.ndarray
 ) -> None:
     """The equations of a least-squares fit, for the square patch at each (row, column) of `corners`.

@@ -14,8 +14,8 @@ import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..engine import environment
-from ..engine.errors import DemsmithError
+from ..engine.runtime import environment
+from ..engine.runtime.errors import DemsmithError
 from .packages import install_packages
 
 ROOT = Path(__file__).resolve().parent.parent

@@ -15,9 +15,9 @@ from pathlib import Path
 from typing import IO, Any
 
 from ..engine import api
-from ..engine.errors import Cancelled, DemsmithError
-from ..engine.feedback import Feedback
 from ..engine.jobs.base import Job
+from ..engine.runtime.errors import Cancelled, DemsmithError
+from ..engine.runtime.feedback import Feedback
 from .interpreter import find_interpreter
 from .packages import NO_WINDOW
 

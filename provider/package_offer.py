@@ -13,8 +13,8 @@ from qgis.PyQt.QtWidgets import QPushButton
 
 from ..algorithms.framework import compat
 from ..algorithms.framework.form import tr
-from ..engine import environment
-from ..engine.errors import Cancelled, DemsmithError
+from ..engine.runtime import environment
+from ..engine.runtime.errors import Cancelled, DemsmithError
 from .interpreter import find_interpreter
 from .packages import install_packages
 

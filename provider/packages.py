@@ -8,8 +8,8 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from ..engine import environment
-from ..engine.errors import Cancelled, DemsmithError
+from ..engine.runtime import environment
+from ..engine.runtime.errors import Cancelled, DemsmithError
 
 NO_WINDOW = getattr(subprocess, "CREATE_NO_WINDOW", 0)
 

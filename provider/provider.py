@@ -11,9 +11,9 @@ from qgis.PyQt.QtGui import QIcon
 
 from ..algorithms import algorithm_types
 from ..algorithms.framework.algorithm import RESOURCES
-from ..engine.errors import DemsmithError
-from ..engine.feedback import Feedback
 from ..engine.jobs.base import Job
+from ..engine.runtime.errors import DemsmithError
+from ..engine.runtime.feedback import Feedback
 from .launcher import launch
 
 

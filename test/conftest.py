@@ -12,7 +12,7 @@ ROOT = Path(__file__).resolve().parent.parent
 runpy.run_path(str(ROOT / "engine" / "worker_entry.py"))["load_package"]()
 
 # numba has to be imported before QGIS starts.
-from demsmith.engine.environment import kernel_cache_folder  # noqa: E402
+from demsmith.engine.runtime.environment import kernel_cache_folder  # noqa: E402
 from demsmith.kernels import jit  # noqa: E402
 
 with jit.session(kernel_cache_folder, lambda: None):

@@ -14,10 +14,10 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QIcon
 
-from ...engine.errors import Cancelled, DemsmithError
-from ...engine.feedback import Feedback
 from ...engine.jobs.base import Job
 from ...engine.jobs.resources import Resources
+from ...engine.runtime.errors import Cancelled, DemsmithError
+from ...engine.runtime.feedback import Feedback
 from . import sections
 from .form import Form, tr
 from .point_layers import with_layer_points

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any
 
-from ...engine.feedback import Feedback
 from ...engine.jobs.base import Job
+from ...engine.runtime.feedback import Feedback
 from .algorithm import Launch
 
 

@@ -16,9 +16,9 @@ from qgis.core import (
     QgsRasterLayer,
 )
 
-from ...engine.errors import DemsmithError
-from ...engine.feedback import Feedback, Stage
 from ...engine.jobs.interpolation import INTERPOLATORS
+from ...engine.runtime.errors import DemsmithError
+from ...engine.runtime.feedback import Feedback, Stage
 from . import compat
 from .form import Form
 from .values import is_file, job_fields

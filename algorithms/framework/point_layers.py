@@ -22,8 +22,8 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
-from ...engine.errors import Cancelled, DemsmithError
-from ...engine.feedback import Feedback
+from ...engine.runtime.errors import Cancelled, DemsmithError
+from ...engine.runtime.feedback import Feedback
 from . import compat
 
 _POINTS_PER_FILE = 1_000_000

@@ -6,9 +6,9 @@ from concurrent.futures import ThreadPoolExecutor, wait
 
 from osgeo import gdal
 
-from ...engine.errors import Cancelled
-from ...engine.feedback import Feedback
-from ...engine.io.gdal_errors import reported
+from ...engine.runtime.errors import Cancelled
+from ...engine.runtime.feedback import Feedback
+from ...engine.runtime.gdal_errors import reported
 
 
 def add_spatial_index(path: str, feedback: Feedback, failure: str) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext, QgsProperty
 
-from ...engine.errors import DemsmithError
+from ...engine.runtime.errors import DemsmithError
 from . import compat
 
 _EXTENT = re.compile(r"([^,]+),([^,]+),([^,]+),([^,\[]+?)\s*(?:\[(.*)\])?", re.DOTALL)

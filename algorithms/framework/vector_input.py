@@ -20,7 +20,7 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
-from ...engine.errors import DemsmithError
+from ...engine.runtime.errors import DemsmithError
 from . import compat
 from .form import Form
 

@@ -28,9 +28,9 @@ from qgis.core import (
 )
 from qgis.PyQt import sip
 
-from ...engine.errors import DemsmithError
-from ...engine.feedback import Feedback, Stage
-from ...engine.staging import Staging
+from ...engine.runtime.errors import DemsmithError
+from ...engine.runtime.feedback import Feedback, Stage
+from ...engine.runtime.staging import Staging
 from . import compat
 from .form import Form
 from .spatial_index import add_spatial_index

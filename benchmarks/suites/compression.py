@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 from osgeo import gdal, gdal_array
 
+from ...engine.geometry.grid import Tile, split
 from ...engine.jobs.compress import CompressJob
 from ...engine.jobs.decompress import DecompressJob
-from ...engine.lattice import Tile, split
-from ...engine.sample_site import SampleSite
+from ...engine.tools.samplesurvey.site import SampleSite
 from ..bench import ROOT, Bench, Cost, race
 from ..inputs import made_once
 

@@ -9,13 +9,13 @@ from functools import partial
 
 import numpy as np
 
-from ...engine.environment import packages_folder
-from ...engine.feedback import Feedback, Stage
-from ...engine.gridding import Gridding
+from ...engine.geometry.grid import BLOCK, Tile
 from ...engine.jobs.idw import IdwJob
-from ...engine.lattice import BLOCK, Tile
-from ...engine.staging import Staging
-from ...engine.threads import in_order
+from ...engine.methods.gridding import Gridding
+from ...engine.runtime.environment import packages_folder
+from ...engine.runtime.feedback import Feedback, Stage
+from ...engine.runtime.staging import Staging
+from ...engine.runtime.threads import in_order
 from ...kernels.idw import Weighting, sector_heights
 from ...kernels.neighbours import Index, room_for
 from .. import inputs

@@ -9,15 +9,15 @@ import numpy as np
 from osgeo import gdal, ogr
 from scipy.ndimage import map_coordinates, spline_filter
 
-from ...engine.crs import Crs
-from ...engine.dem_surface import DemSurface, Window
-from ...engine.io.raster_writer import create_geotiff
+from ...engine.geometry.crs import Crs
+from ...engine.geometry.grid import BLOCK
+from ...engine.io.raster.writer import create_geotiff
 from ...engine.jobs.interpolation import INTERPOLATORS
 from ...engine.jobs.resample import ResampleJob
-from ...engine.lattice import BLOCK
-from ...engine.sample_site import SampleSite
-from ...engine.samplesurvey import CRS, SOUTH, WEST
-from ...engine.threads import thread_count
+from ...engine.rasters.surface import DemSurface, Window
+from ...engine.runtime.threads import thread_count
+from ...engine.tools.samplesurvey.run import CRS, SOUTH, WEST
+from ...engine.tools.samplesurvey.site import SampleSite
 from ...kernels.stencils import HALO
 from ..bench import ROOT, Bench, Cost, race, table
 from ..inputs import made_once

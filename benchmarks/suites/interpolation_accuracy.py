@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ...engine.io.raster_reader import Dem
+from ...engine.io.raster.reader import Dem
 from ...engine.jobs.interpolation import INTERPOLATORS
 from ...kernels.stencils import HALO
 from ..bench import Bench, table

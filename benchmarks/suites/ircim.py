@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import laspy
 
+from ...engine.geometry.grid import Grid
 from ...engine.jobs.ircim import IrcimJob
-from ...engine.lattice import Grid
 from ...kernels.buckets import Box
 from .. import inputs
 from ..bench import Bench, Cost, race

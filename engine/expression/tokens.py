@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from ..errors import DemsmithError
+from ..runtime.errors import DemsmithError
 
 MAX_LENGTH = 10_000
 

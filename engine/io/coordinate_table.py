@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import DemsmithError
-from ..staging import Staging
+from ..runtime.errors import DemsmithError
+from ..runtime.staging import Staging
 
-Columns = dict[str, np.ndarray]
+CoordinateTable = dict[str, np.ndarray]
 
 
 def _is_array(path: str) -> bool:
@@ -27,7 +27,7 @@ def claim_table(staging: Staging, destination: str, parameter: str) -> str:
     return staging.path_for(destination, parameter)
 
 
-def read_table(path: str, parameter: str, optional: Sequence[str] = ()) -> Columns:
+def read_table(path: str, parameter: str, optional: Sequence[str] = ()) -> CoordinateTable:
     """x, y and the optional columns, which are zero if absent. A plain array has them in that order."""
     names = ("x", "y", *optional)
     try:
@@ -44,14 +44,14 @@ def read_table(path: str, parameter: str, optional: Sequence[str] = ()) -> Colum
         ) from None
 
 
-def _read_array(path: str, names: Sequence[str]) -> Columns:
+def _read_array(path: str, names: Sequence[str]) -> CoordinateTable:
     table = np.load(path, allow_pickle=False)
     if table.dtype.names:
         return {name: table[name] for name in table.dtype.names}
     return dict(zip(names, table.T)) if table.ndim == 2 else {}
 
 
-def _read_csv(path: str, names: Sequence[str]) -> Columns:
+def _read_csv(path: str, names: Sequence[str]) -> CoordinateTable:
     with open(path, newline="", encoding="utf-8-sig") as stream:
         header, *rows = filter(None, csv.reader(stream))
     places = {name.strip().lower(): place for place, name in enumerate(header)}

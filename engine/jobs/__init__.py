@@ -1,7 +1,7 @@
 """What each job is asked to do: its fields, defaults and checks.
 
 These modules import nothing but the standard library, so QGIS can list the algorithms without numba. The
-job named `idw` is declared in `jobs/idw.py` and carried out by `run` in `engine/idw.py`.
+job named `idw` is declared in `jobs/idw.py` and carried out by `run` in `tools/idw/run.py`.
 """
 
 from __future__ import annotations

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from ..errors import DemsmithError
+from ..runtime.errors import DemsmithError
 
 MAX_THREADS = 1024
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from dataclasses import dataclass
 
-from ..errors import DemsmithError
+from ..runtime.errors import DemsmithError
 from .dem_input import DemInput
 
 PREDICTORS = (

@@ -6,8 +6,8 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..errors import DemsmithError
 from ..expression.parser import Formula, parse
+from ..runtime.errors import DemsmithError
 from .gridding import MAX_NEIGHBOURS, GriddingJob
 
 GRID_METHODS = ("snap", "nearest", "delaunay", "average", "planes", "robust-planes", "paraboloid", "kriging")

@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
-from ..errors import DemsmithError
 from ..expression.parser import Formula, parse
-from ..input_files import files_of
+from ..runtime.errors import DemsmithError
+from .input_files import files_of
 from .resources import Resources
 
 POINT_CHOICES = ("auto", "ground", "all", "first", "last")

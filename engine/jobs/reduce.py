@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..errors import DemsmithError
+from ..runtime.errors import DemsmithError
 from .slope_source import MAX_CLASSES, SlopeSource, numbers_in
 
 OTHER_POINT_CHOICES = ("drop", "keep")

@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 from typing import ClassVar
 
-from ..errors import DemsmithError
+from ..runtime.errors import DemsmithError
 from .base import Job
 
 

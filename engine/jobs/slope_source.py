@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import DemsmithError
+from ..runtime.errors import DemsmithError
 from .point_input import PointInput
 
 MAX_CLASSES = 32

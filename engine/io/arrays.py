@@ -1,0 +1,73 @@
+"""Points held as columns of numbers: the chunks of text files, and NumPy files as a source."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ...kernels.buckets import Box
+from ..geometry.crs import Crs
+from ..runtime.errors import DemsmithError
+from .attributes import column_name
+from .source import CHUNK_POINTS
+
+
+@dataclass(frozen=True)
+class TableChunk:
+    """The first three columns of `rows` are x, y and z."""
+
+    names: tuple[str, ...]
+    rows: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def attribute(self, name: str) -> np.ndarray:
+        return self.rows[:, self.names.index(name)]
+
+    def coordinates(self, keep: np.ndarray, points: np.ndarray) -> None:
+        points[:, :3] = self.rows[:, :3] if len(points) == len(self) else self.rows[keep, :3]
+
+
+class ArraySource:
+    """A .npy file: rows of x, y and z, or records with those names and any other numbers."""
+
+    def __init__(self, path: str) -> None:
+        self.path, self.crs = path, Crs()
+        self.notes: list[str] = []
+        try:
+            table = self._mapped()
+        except (ValueError, EOFError) as error:
+            raise DemsmithError(f"{path} cannot be read as an array of numbers ({error}). Save it again.") from None
+        self._columns: dict[str, object] = {}
+        if table.dtype.names and table.ndim == 1:
+            self._columns = {
+                column_name(name): name for name in reversed(table.dtype.names) if table.dtype[name].kind in "fiub"
+            }
+        elif table.ndim == 2 and table.dtype.kind in "fiu":
+            self._columns = {axis: (slice(None), column) for column, axis in enumerate("xyz"[: table.shape[1]])}
+        if not set("xyz") <= set(self._columns):
+            raise DemsmithError(f"{path} holds no points. Save an array of rows of x, y and z, or of records so named.")
+        self.count, self.attributes = len(table), tuple(dict.fromkeys([*"xyz", *reversed(self._columns)]))
+
+    def _mapped(self) -> np.ndarray:
+        return np.asarray(np.load(self.path, mmap_mode="r", allow_pickle=False))
+
+    def within(self, box: Box) -> ArraySource:
+        return self
+
+    def chunks(self, attributes: Collection[str] | None) -> Iterator[Callable[[], TableChunk]]:
+        names = tuple(name for name in self.attributes if attributes is None or name in {*"xyz", *attributes})
+        for first in range(0, self.count, CHUNK_POINTS):
+            yield partial(self._chunk, names, first)
+
+    def _chunk(self, names: tuple[str, ...], first: int) -> TableChunk:
+        table = self._mapped()[first : first + CHUNK_POINTS]
+        rows = np.column_stack([table[self._columns[name]] for name in names]).astype(float)
+        bad = np.flatnonzero(~(np.abs(rows[:, :3]) < 1e12).all(axis=1))
+        if len(bad):
+            raise DemsmithError(f"Point {first + bad[0] + 1:,} of {self.path} has no usable x, y or z. Remove it.")
+        return TableChunk(names, rows)

@@ -1,0 +1,178 @@
+"""The form of a point file that is to be written: that of the input, as far as the input files agree on one."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import laspy
+import numpy as np
+from laspy.vlrs.known import ExtraBytesStruct, GeoKeyDirectoryVlr, GeoKeyEntryStruct
+
+from ...geometry.crs import Crs
+from ...runtime.errors import DemsmithError
+from ..source import Chunk, Source
+from .crs import KEY_DIRECTORY, PROJECTION_USER, WKT_RECORD
+from .fields import EXTRA_BYTES_LAYER, EXTRA_BYTES_RECORD, Field, extra_fields, new_descriptor, standard_fields
+from .header import LASZIP_RECORD, STANDARD_LENGTHS, LasHeader, Record
+from .source import LasChunk, LasSource
+
+_FORMATS_WITHOUT_WAVEFORMS = (0, 1, 2, 3, 6, 7, 8)
+_SPATIAL_INDEX = ("LAStools", 30)
+_WKT_FLAG = 16
+
+
+def _projection_keys(epsg: int) -> laspy.VLR:
+    model_type, projected, projected_crs = 1024, 1, 3072
+    record = GeoKeyDirectoryVlr()
+    record.geo_keys = [GeoKeyEntryStruct(model_type, 0, 1, projected), GeoKeyEntryStruct(projected_crs, 0, 1, epsg)]
+    record.geo_keys_header.number_of_keys = len(record.geo_keys)
+    return laspy.VLR(PROJECTION_USER, KEY_DIRECTORY, "GeoTIFF keys", record.record_data_bytes())
+
+
+def _describes_storage(record: Record) -> bool:
+    """Such a record says where the old file kept its points, which is untrue of the new one."""
+    return record.key in (LASZIP_RECORD, _SPATIAL_INDEX) or record.key[0] == "copc"
+
+
+@dataclass(frozen=True)
+class LasLayout:
+    """`carried` are records of the file `model`, to be copied as they are; `added` are new ones."""
+
+    header: bytes
+    point_format: int
+    record_length: int
+    scale: tuple[float, ...]
+    offset: tuple[float, ...]
+    model: LasHeader | None = None
+    carried: tuple[Record, ...] = ()
+    added: tuple[laspy.VLR, ...] = ()
+    extras: dict[str, Field] = field(default_factory=dict)
+
+    @classmethod
+    def for_sources(cls, sources: Sequence[Source], crs: Crs, inside: Sequence[float]) -> LasLayout:
+        """`inside` is a place among the points, from which a new file measures them."""
+        filled = [source for source in sources if source.count]
+        headers = [source.header for source in filled if isinstance(source, LasSource)]
+        shapes = {(head.point_format, head.record_length, *extra_fields(head)[0].items()) for head in headers}
+        if len(headers) == len(filled) and len(shapes) == 1:
+            first = headers[0]
+            layout = cls(
+                first.raw, first.point_format, first.record_length, first.scale, first.offset, first,
+                tuple(record for record in first.records if not _describes_storage(record)), (), extra_fields(first)[0],
+            )  # fmt: skip
+            if filled[0].crs.wkt != crs.wkt:
+                layout = layout._with_crs(crs)
+        else:
+            layout = cls._holding(filled, headers[0] if headers else None)._with_crs(crs)
+        if len(headers) < len(filled) or len({(head.scale, head.offset) for head in headers}) > 1:
+            scales = [head.scale for head in headers] + [(0.001, 0.001, 0.0001)] * (len(headers) < len(filled))
+            scale = tuple(np.abs(scales).min(axis=0).tolist())
+            # A whole number of steps from the first file's offset, so that its coordinates stay exact.
+            start = headers[0].offset if headers else (0.0, 0.0, 0.0)
+            offset = tuple(
+                zero + 1e5 * step * math.floor((at - zero) / (1e5 * step))
+                for zero, step, at in zip(start, scale, inside)
+            )
+            layout = replace(layout, scale=scale, offset=offset)
+        return layout
+
+    @classmethod
+    def _holding(cls, sources: Sequence[Source], model: LasHeader | None) -> LasLayout:
+        """LAS 1.4, in the first point format that has every standard attribute of the sources."""
+        scale, offset = (model.scale, model.offset) if model else ((1.0,) * 3, (0.0,) * 3)
+        names = {number: set(standard_fields(number, scale, offset)) for number in _FORMATS_WITHOUT_WAVEFORMS}
+        wanted = names[8].intersection(name for source in sources for name in source.attributes)
+        point_format = next(number for number in names if wanted <= names[number] and (model or number >= 6))
+        header = bytearray(375)
+        header[:4], header[24:26], header[58:66] = b"LASF", b"\1\4", b"DEMsmith"
+        header[6] = model.raw[6] & 1 if model else 0  # the kind of GPS time
+        carried = [
+            record
+            for record in (model.records if model else ())
+            if not _describes_storage(record) and (record.key[0] != "LASF_Spec" or record.key[1] < 4)
+        ]
+        return cls(bytes(header), point_format, STANDARD_LENGTHS[point_format], scale, offset, model, tuple(carried))
+
+    def _with_crs(self, crs: Crs) -> LasLayout:
+        if not crs:
+            return self
+        header, reference = bytearray(self.header), crs.reference()
+        added = [laspy.VLR(PROJECTION_USER, WKT_RECORD, "WKT", reference.ExportToWkt().encode() + b"\0")]
+        if header[25] >= 4:
+            header[6] |= _WKT_FLAG
+        elif reference.GetAuthorityName("PROJCS") == "EPSG" and int(reference.GetAuthorityCode("PROJCS")) < 32767:
+            added.append(_projection_keys(int(reference.GetAuthorityCode("PROJCS"))))
+        carried = tuple(record for record in self.carried if record.key[0] not in (PROJECTION_USER, "liblas"))
+        return replace(self, header=bytes(header), carried=carried, added=(*self.added, *added))
+
+    def with_extras(self, dimensions: Mapping[str, tuple[str, str]]) -> LasLayout:
+        """Add extra dimensions, given as name → (dtype, description). One that exists already is reused."""
+        descriptors: list[ExtraBytesStruct] = []
+        described, length, extras = STANDARD_LENGTHS[self.point_format], self.record_length, dict(self.extras)
+        if self.model and length > described:
+            _, descriptors, described = extra_fields(self.model)
+        for start in range(described, length, 255):
+            descriptors.append(ExtraBytesStruct(f"undocumented_{start}".encode(), (0, min(length - start, 255))))
+        for name, (dtype, description) in dimensions.items():
+            if name not in extras:
+                descriptors.append(new_descriptor(name, dtype, description))
+                extras[name] = Field(length, np.dtype(dtype).str, EXTRA_BYTES_LAYER)
+                length += np.dtype(dtype).itemsize
+        return replace(
+            self,
+            record_length=length,
+            extras=extras,
+            carried=tuple(record for record in self.carried if record.key != EXTRA_BYTES_RECORD),
+            added=(*self.added, laspy.VLR(*EXTRA_BYTES_RECORD, "Extra bytes", b"".join(map(bytes, descriptors)))),
+        )
+
+    @property
+    def fields(self) -> dict[str, Field]:
+        return {**self.extras, **standard_fields(self.point_format, self.scale, self.offset)}
+
+    def _shares_records(self, header: LasHeader) -> bool:
+        return header.point_format == self.point_format and (
+            self.model is not None
+            and header.record_length == self.model.record_length <= self.record_length
+            and extra_fields(header)[0].items() <= self.extras.items()
+        )
+
+    def keeps_bytes_of(self, source: Source) -> bool:
+        if not isinstance(source, LasSource):
+            return False
+        return self._shares_records(source.header) and (source.header.scale, source.header.offset) == (
+            self.scale,
+            self.offset,
+        )
+
+    def records(self, source: Source, chunk: Chunk, keep: np.ndarray) -> np.ndarray:
+        """The points in the mask, as records of this layout."""
+        fields = self.fields
+        if isinstance(chunk, LasChunk) and self._shares_records(chunk.header):
+            records = np.compress(keep, chunk.records, axis=0)
+            if records.shape[1] < self.record_length:
+                records = np.pad(records, ((0, 0), (0, self.record_length - records.shape[1])))
+            names = [] if self.keeps_bytes_of(source) else ["x", "y", "z"]
+        else:
+            records = np.zeros((np.count_nonzero(keep), self.record_length), np.uint8)
+            fields["return_number"].write(records, np.ones(1))
+            fields["number_of_returns"].write(records, np.ones(1))
+            names = [name for name in source.attributes if name in fields]
+        for name in names:
+            self.put(records, name, chunk.attribute(name)[keep])
+        return records
+
+    def put(self, records: np.ndarray, name: str, values: np.ndarray) -> None:
+        target = self.fields[name]
+        if (
+            name in ("x", "y", "z")
+            and len(values)
+            and np.abs(values - target.offset).max() >= abs(target.scale) * 2**31
+        ):
+            raise DemsmithError(
+                f"The points lie too far apart in {name} for one LAS file with a resolution of {target.scale:g}. "
+                "Work on fewer files at a time, or leave stray points out with FILTER."
+            )
+        target.write(records, values)

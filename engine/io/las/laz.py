@@ -1,0 +1,150 @@
+"""LAZ decompression with lazrs: many chunks at once, and only the layers that are needed.
+
+This is the hot path of every job, and laspy's reader is not used for it: that cannot hand chunks to several
+of our threads, leave out the chunks beyond an extent, or take the count from the chunks when the header's is wrong.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import struct
+from collections.abc import Collection, Iterator
+from typing import Any, BinaryIO, NamedTuple
+
+import lazrs
+import numpy as np
+
+from ...runtime.errors import DemsmithError
+from .header import LASZIP_RECORD, LasHeader, damaged
+
+_POINTWISE, _LAYERED = 1, 3
+_VARIABLE_CHUNKS, _ONE_CHUNK = 0xFFFFFFFF, 0xFFFFFFFE
+# Even identical points cost some thousandths of a bit each.
+_MOST_POINTS_PER_BYTE = 4000
+
+
+class LazChunk(NamedTuple):
+    start: int
+    length: int
+    points: int
+
+
+@contextlib.contextmanager
+def _decoding(path: str) -> Iterator[None]:
+    try:
+        yield
+    except BaseException as error:
+        # A Rust panic arrives as a BaseException of a class that cannot be imported.
+        if isinstance(error, lazrs.LazrsError) or type(error).__name__ == "PanicException":
+            raise damaged(path, f"its compressed points cannot be decoded ({error})") from None
+        raise
+
+
+class LazPoints:
+    """The compressed points of one file. `table` lists its chunks, or is None if they must be read in turn."""
+
+    def __init__(self, header: LasHeader) -> None:
+        self._header = header
+        descriptions = header.data_of(*LASZIP_RECORD)
+        if not descriptions or len(descriptions[0]) < 34:
+            raise damaged(header.path, "its points are compressed, but the record that says how is missing")
+        self._description = descriptions[0]
+        self._layout, self._chunk_points = struct.unpack_from("<H10xI", self._description)
+        if self._layout == _POINTWISE:
+            # The earliest layout is one stream, with a chunk size of 0 that lazrs takes for "variable".
+            self._description = self._description[:12] + struct.pack("<I", _ONE_CHUNK) + self._description[16:]
+        with _decoding(header.path), open(header.path, "rb") as stream:
+            self._vlr = lazrs.LazVlr(self._description)
+            if self._vlr.item_size() != header.record_length:
+                raise damaged(header.path, "its header and its compression record disagree on the size of a point")
+            self.table = self._read_table(stream)
+        self.count = header.stated_count if self.table is None else sum(chunk.points for chunk in self.table)
+        if self.count > (header.points_end - header.points_start) * _MOST_POINTS_PER_BYTE:
+            raise damaged(header.path, f"it is far too short for the {self.count:,} points that it claims")
+
+    def _read_table(self, stream: BinaryIO) -> list[LazChunk] | None:
+        header = self._header
+        first = header.points_start + 8
+        if self._layout == _POINTWISE:
+            return None
+        if header.points_end < first and header.stated_count == 0:
+            return []
+        stream.seek(header.points_start)
+        place = int.from_bytes(stream.read(8), "little", signed=True)
+        if place == -1:  # written to a pipe: the table's place is in the last eight bytes
+            stream.seek(-8, 2)
+            place = int.from_bytes(stream.read(8), "little", signed=True)
+        if not first <= place <= header.points_end - 8:
+            raise damaged(header.path, "it ends before its table of compressed chunks")
+        stream.seek(place + 4)
+        if int.from_bytes(stream.read(4), "little") > place - first + 1:
+            raise damaged(header.path, "its table of compressed chunks is not valid")
+        stream.seek(place)
+        table = []
+        for points, length in lazrs.read_chunk_table_only(stream, self._vlr):
+            if first + length > place:
+                raise damaged(header.path, "its table of compressed chunks is not valid")
+            if length > header.record_length:
+                table.append(
+                    LazChunk(
+                        first,
+                        length,
+                        points if self._chunk_points == _VARIABLE_CHUNKS else self._chunk_points,
+                    )
+                )
+            first += length
+        if table and self._chunk_points != _VARIABLE_CHUNKS:
+            table[-1] = table[-1]._replace(points=self._points_in_last(table, stream))
+        if not table and header.stated_count:
+            raise damaged(header.path, f"it holds none of the {header.stated_count:,} points that it claims")
+        return table
+
+    def _points_in_last(self, table: list[LazChunk], stream: BinaryIO) -> int:
+        last = table[-1]
+        points = self._header.stated_count - (len(table) - 1) * self._chunk_points
+        if self._layout == _LAYERED:  # such a chunk states its own count, after its first point
+            stream.seek(last.start + self._header.record_length)
+            points = int.from_bytes(stream.read(4), "little")
+        if not 0 < points <= self._chunk_points:
+            raise DemsmithError(
+                f"{self._header.path} claims {self._header.stated_count:,} points, which does not fit its "
+                f"{len(table):,} compressed chunks of {self._chunk_points:,}. Repair the header's point count, "
+                "or export the file again."
+            )
+        return points
+
+    def decompress(self, chunks: list[LazChunk], layers: Collection[str] | None) -> np.ndarray:
+        """The records of these chunks, as an (n, record length) array. lazrs spreads them over its threads."""
+        with open(self._header.path, "rb") as stream:
+            parts = []
+            for chunk in chunks:
+                stream.seek(chunk.start)
+                parts.append(stream.read(chunk.length))
+        records = np.empty((sum(chunk.points for chunk in chunks), self._header.record_length), np.uint8)
+        with _decoding(self._header.path):
+            lazrs.decompress_points_with_chunk_table(
+                b"".join(parts),
+                self._description,
+                records.reshape(-1),
+                [(chunk.points, chunk.length) for chunk in chunks],
+                _selection(layers),
+            )
+        return records
+
+    def in_turn(self, layers: Collection[str] | None, at_a_time: int) -> Iterator[np.ndarray]:
+        """The records of a file that cannot be split, from first to last."""
+        with _decoding(self._header.path), open(self._header.path, "rb") as stream:
+            stream.seek(self._header.points_start)
+            decompressor = lazrs.LasZipDecompressor(stream, self._description, _selection(layers))
+            for done in range(0, self.count, at_a_time):
+                records = np.empty((min(at_a_time, self.count - done), self._header.record_length), np.uint8)
+                decompressor.decompress_many(records.reshape(-1))
+                yield records
+
+
+def _selection(layers: Collection[str] | None) -> Any:
+    """Point formats 6 to 10 store their attributes in layers that can be skipped; the others ignore this."""
+    bits = 0
+    for layer in ("ALL",) if layers is None else ("Z", *layers):
+        bits |= getattr(lazrs, f"SELECTIVE_DECOMPRESS_{layer}")
+    return lazrs.DecompressionSelection(bits)

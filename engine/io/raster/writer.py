@@ -1,0 +1,234 @@
+"""The one raster writer: tiles in, in any size and order; a GeoTIFF or another GDAL format out."""
+
+from __future__ import annotations
+
+import contextlib
+import html
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from osgeo import gdal, gdal_array
+
+from ...geometry.crs import Crs
+from ...geometry.grid import BLOCK, Grid, Tile
+from ...runtime.errors import DemsmithError
+from ...runtime.gdal_errors import reported
+from ...runtime.staging import Staging
+from ...runtime.threads import thread_count
+
+NO_DATA = -9999.0
+_UNIT_NAMES = {1.0: "metre", 0.3048: "foot", 0.3048006: "US survey foot"}
+# Where several drivers claim an extension, the one that users mean by it.
+_DRIVERS = {
+    "tif": "GTiff",
+    "tiff": "GTiff",
+    "": "GTiff",
+    "img": "HFA",
+    "nc": "netCDF",
+    "asc": "AAIGrid",
+    "grd": "GSBG",
+}
+# These would refer to the temporary GeoTIFF, or squeeze heights into the range of a picture.
+_UNFIT_DRIVERS = (
+    "VRT",
+    "PNG",
+    "JPEG",
+    "GIF",
+    "BMP",
+    "WEBP",
+    "PDF",
+    "MBTiles",
+    "KMLSUPEROVERLAY",
+    "XPM",
+    "PNM",
+)
+_COPY_OPTIONS = {"AAIGrid": ["SIGNIFICANT_DIGITS=9"], "XYZ": ["SIGNIFICANT_DIGITS=15"]}
+
+
+@dataclass(frozen=True)
+class RasterTarget:
+    """A raster output whose name and format have been checked. It is written at `path`, in staging."""
+
+    parameter: str
+    destination: str
+    path: str
+    driver: str
+
+    @classmethod
+    def claim(cls, staging: Staging, destination: str, parameter: str) -> RasterTarget:
+        path = staging.path_for(destination, parameter)
+        extension = Path(destination).suffix[1:].lower()
+        driver = _DRIVERS.get(extension) or _driver_for(extension)
+        if driver is None:
+            raise DemsmithError(
+                f"{parameter} {destination}: GDAL cannot write heights to a '.{extension}' file. "
+                "End the name in .tif, or in that of another raster format such as .asc, .img or .gpkg."
+            )
+        return cls(parameter, destination, path, driver)
+
+    @classmethod
+    def scratch(cls, staging: Staging, name: str) -> RasterTarget:
+        path = staging.scratch_path(f"{name}.tif")
+        return cls("A working raster", path, path, "GTiff")
+
+    def failures_reported(self) -> contextlib.AbstractContextManager[None]:
+        other_format = "" if self.driver == "GTiff" else ", or write a .tif, which can hold any raster"
+        return reported(
+            f"{self.parameter} cannot be written to {self.destination}",
+            f"Check that the disk has space{other_format}.",
+        )
+
+    @property
+    def geotiff_path(self) -> str:
+        """Other formats are copied from a GeoTIFF by `finish`, as many cannot be written piece by piece."""
+        return self.path if self.driver == "GTiff" else f"{self.path}.working.tif"
+
+    def finish(self) -> None:
+        if self.driver != "GTiff":
+            with self.failures_reported():
+                source = gdal.Open(self.geotiff_path)
+                options = _COPY_OPTIONS.get(self.driver, [])
+                copy = gdal.GetDriverByName(self.driver).CreateCopy(self.path, source, options=options)
+                del copy, source
+            for leftover in Path(self.path).parent.iterdir():
+                if str(leftover).startswith(self.geotiff_path):
+                    os.remove(leftover)
+
+
+def _driver_for(extension: str) -> str | None:
+    for number in range(gdal.GetDriverCount()):
+        driver = gdal.GetDriver(number)
+        facts = driver.GetMetadata() or {}
+        writes = "DCAP_RASTER" in facts and ("DCAP_CREATE" in facts or "DCAP_CREATECOPY" in facts)
+        if writes and driver.ShortName not in _UNFIT_DRIVERS and extension in facts.get("DMD_EXTENSIONS", "").split():
+            return str(driver.ShortName)
+    return None
+
+
+def create_geotiff(path: str, cols: int, rows: int, bands: int, data_type: int, threads: int, *extra: str) -> Any:
+    """A tiled, compressed GeoTIFF. Deflate's lowest level is thrice as fast as its default, for 2 % in size."""
+    is_float = data_type in (gdal.GDT_Float32, gdal.GDT_Float64)
+    options = [
+        "TILED=YES", f"BLOCKXSIZE={BLOCK}", f"BLOCKYSIZE={BLOCK}", "INTERLEAVE=BAND", "BIGTIFF=IF_SAFER",
+        "COMPRESS=DEFLATE", "ZLEVEL=1", f"PREDICTOR={3 if is_float else 2}", f"NUM_THREADS={thread_count(threads)}",
+    ]  # fmt: skip
+    return gdal.GetDriverByName("GTiff").Create(path, cols, rows, bands, data_type, [*options, *extra])
+
+
+def finish_geotiff(dataset: Any) -> None:
+    """The file is whole only once it is closed. Before GDAL 3.8 the caller does that, by dropping the dataset."""
+    dataset.FlushCache()
+    if hasattr(dataset, "Close"):
+        dataset.Close()
+
+
+def _write_crs(dataset: Any, crs: Crs) -> None:
+    """GeoTIFF keys hold a vertical CRS only by its code: GDAL drops any other, or reads it back as metres.
+
+    Such a CRS goes whole into the .aux.xml file, which GDAL prefers, and the keys get its horizontal part.
+    """
+    reference = crs.reference()
+    if crs.has_vertical and not (reference.GetAuthorityCode("VERT_CS") or reference.GetAuthorityCode(None)):
+        reference = crs.horizontal()
+        sidecar = f"<PAMDataset><SRS>{html.escape(crs.wkt)}</SRS></PAMDataset>\n"
+        Path(f"{dataset.GetDescription()}.aux.xml").write_text(sidecar, encoding="utf-8")
+    dataset.SetSpatialRef(reference)
+
+
+class Blocks:
+    """Gathers tiles into whole GeoTIFF blocks. A block written twice would take up room in the file twice."""
+
+    def __init__(self, whole: Tile) -> None:
+        self._whole = whole
+        self.open: dict[Tile, tuple[np.ndarray, int]] = {}
+
+    def completed_by(self, tile: Tile, values: np.ndarray) -> Iterator[tuple[Tile, np.ndarray]]:
+        """The last two axes of `values` are rows and columns."""
+        for row in range(tile.row // BLOCK * BLOCK, tile.row + tile.rows, BLOCK):
+            for col in range(tile.col // BLOCK * BLOCK, tile.col + tile.cols, BLOCK):
+                block = Tile(col, row, BLOCK, BLOCK).clipped(self._whole)
+                piece = block.clipped(tile)
+                part = values[(..., *piece.within(tile))]
+                if piece == block:
+                    yield block, part
+                    continue
+                shape = (*values.shape[:-2], block.rows, block.cols)
+                cells, filled = self.open.pop(block, None) or (np.empty(shape, values.dtype), 0)
+                cells[(..., *piece.within(block))] = part
+                filled += piece.rows * piece.cols
+                if filled < block.rows * block.cols:
+                    self.open[block] = cells, filled
+                else:
+                    yield block, cells
+
+
+class RasterWriter:
+    """A context that takes tiles with NaN for void. Each block is compressed once, when it is complete.
+
+    `heights` says that the first band is in the CRS's unit of height.
+    """
+
+    def __init__(
+        self,
+        target: RasterTarget,
+        grid: Grid,
+        crs: Crs,
+        threads: int,
+        *,
+        bands: Sequence[str] = ("elevation",),
+        heights: bool = True,
+        dtype: type = np.float32,
+        no_data: float = NO_DATA,
+    ) -> None:
+        self._target, self._dtype, self._no_data = target, dtype, no_data
+        self._band_count = len(bands)
+        self._blocks = Blocks(grid.whole)
+        self._unflushed, self._flush_every = 0, 8 * thread_count(threads)
+        self.void_cells = 0
+        with target.failures_reported():
+            data_type = gdal_array.NumericTypeCodeToGDALTypeCode(dtype)
+            self.dataset = create_geotiff(target.geotiff_path, grid.cols, grid.rows, len(bands), data_type, threads)
+            self.dataset.SetGeoTransform(grid.transform)
+            if crs:
+                _write_crs(self.dataset, crs)
+            for number, name in enumerate(bands, 1):
+                self.dataset.GetRasterBand(number).SetNoDataValue(no_data)
+                self.dataset.GetRasterBand(number).SetDescription(name)
+            if heights and crs.stated_z_unit:
+                self.dataset.GetRasterBand(1).SetUnitType(_UNIT_NAMES.get(round(crs.stated_z_unit, 7), ""))
+
+    def write(self, tile: Tile, values: np.ndarray) -> None:
+        """`values` is (rows, cols), or (bands, rows, cols). Each cell is written exactly once."""
+        values = values.reshape(self._band_count, tile.rows, tile.cols)
+        void = ~np.isfinite(values)
+        self.void_cells += int(np.count_nonzero(void[0]))
+        values = np.where(void, self._no_data, values).astype(self._dtype, copy=False)
+        for block, cells in self._blocks.completed_by(tile, values):
+            self._write_block(block, cells)
+
+    def _write_block(self, block: Tile, values: np.ndarray) -> None:
+        with self._target.failures_reported():
+            for number, band in enumerate(values, 1):
+                self.dataset.GetRasterBand(number).WriteArray(band, block.col, block.row)
+            self._unflushed += self._band_count
+            if self._unflushed >= self._flush_every:
+                self.dataset.FlushCache()
+                self._unflushed = 0
+
+    def __enter__(self) -> RasterWriter:
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        if failure is not None:
+            with contextlib.suppress(DemsmithError), self._target.failures_reported():
+                self.dataset = None
+            return
+        assert not self._blocks.open, "some cells were never written"
+        with self._target.failures_reported():
+            finish_geotiff(self.dataset)
+            self.dataset = None
+        self._target.finish()

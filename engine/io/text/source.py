@@ -1,0 +1,140 @@
+"""Delimited text as a source of points."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import re
+from collections.abc import Callable, Collection, Iterator
+from functools import partial
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from ....kernels.buckets import Box
+from ....kernels.text import Dialect, parse_rows
+from ...geometry.crs import Crs
+from ...runtime.errors import DemsmithError
+from ..arrays import TableChunk
+from .layout import SEPARATORS, find_layout
+
+_BLOCK, _LONGEST_LINE, _LINES_TO_JUDGE = 4 << 20, 1 << 20, 1000
+_LINE_END = re.compile(rb"\r*\n|\r")
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}  # fmt: skip
+# What word processors and spreadsheets put for a minus sign and a space.
+_PLAIN_FORMS = {"\u2212": b"-", "\u2013": b"-", "\u00a0": b" ", "\u202f": b" ", "\ufeff": b""}
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    """None for UTF-8 and the code pages, in all of which numbers are ASCII."""
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    if 4 * start.count(0) > len(start):
+        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    return None
+
+
+def _decoded(line: bytes) -> str:
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", "replace")
+
+
+class TextSource:
+    """`count` is an estimate, unless the file is short."""
+
+    def __init__(self, path: str, separator: str, columns: tuple[str, ...]) -> None:
+        self.path, self.crs = path, _crs_beside(path)
+        self.notes: list[str] = []
+        with open(path, "rb") as stream:
+            self._encoding = _wide_encoding(stream.read(400))
+        start = next(self._blocks(), b"")
+        *lines, rest = _LINE_END.split(start, _LINES_TO_JUDGE)
+        self._layout = layout = find_layout(path, [_decoded(line[:10_000]) for line in lines], separator, columns)
+        self.attributes = tuple(dict.fromkeys([*"xyz", *filter(None, layout.names if layout else ())]))
+        self.count = 0
+        if layout:
+            judged = (len(start) - len(rest)) * len(" ".encode(self._encoding or "ascii").strip(b"\xff\xfe")[:2])
+            self.count = max(round((len(lines) - layout.preamble) * max(os.path.getsize(path) / judged, 1)), 1)
+
+    def __str__(self) -> str:
+        assert self._layout is not None
+        separator = next(name for name, mark in SEPARATORS.items() if mark == self._layout.style.separator)
+        columns = ", ".join(name or "-" for name in self._layout.names)
+        return f"{self.path} is read as {columns}, separated by {separator}, from line {self._layout.preamble + 1}."
+
+    def _blocks(self) -> Iterator[bytes]:
+        """The file in whole lines, with numbers in ASCII."""
+        decoder = codecs.getincrementaldecoder(self._encoding)("replace") if self._encoding else None
+        held = b""
+        with open(self.path, "rb") as stream:
+            while block := stream.read(_BLOCK):
+                held += decoder.decode(block).encode() if decoder else block
+                # A carriage return at the very end may be half of a line end.
+                end = max(held.rfind(b"\n"), held.rfind(b"\r", 0, -2)) + 1
+                if len(held) - end > _LONGEST_LINE:
+                    raise DemsmithError(
+                        f"{self.path} is not a LAS file, nor text with a point on each line. Check the path."
+                    )
+                if len(block) == _BLOCK and end:
+                    yield _plain(held[:end])
+                    held = held[end:]
+        if held:
+            yield _plain(held + b"\n")
+
+    def within(self, box: Box) -> TextSource:
+        return self
+
+    def chunks(self, attributes: Collection[str] | None) -> Iterator[Callable[[], TableChunk]]:
+        if self._layout:
+            names = tuple(name for name in self.attributes if attributes is None or name in {*"xyz", *attributes})
+            for number, block in enumerate(self._blocks()):
+                yield partial(self._parse, names, number, block)
+
+    def _parse(self, names: tuple[str, ...], number: int, block: bytes) -> TableChunk:
+        layout = self._layout
+        assert layout is not None
+        start = max(
+            (end.end() for end in islice(_LINE_END.finditer(block), 0 if number else layout.preamble)), default=0
+        )
+        separator, decimal, grouping = (ord(mark or "\0") for mark in (*layout.style, layout.grouping))
+        quoted = Dialect(separator, decimal, grouping, layout.fewest, layout.most, self.path.lower().endswith(".pts"))
+        bare = quoted._replace(
+            decimal=decimal if decimal != separator else ord("."), grouping=grouping * (grouping != separator)
+        )
+        slots = np.array([names.index(name) if name in names else -1 for name in layout.names])
+        text = np.frombuffer(block, np.uint8, offset=start)
+        rows = np.empty((min(np.count_nonzero(text < 14), len(text) // 6) + 1, len(names)))
+        count, bad = parse_rows(text, quoted, bare, slots, rows)
+        if bad >= 0:
+            raise self._bad_row(number, block, start + bad)
+        return TableChunk(names, rows[:count])
+
+    def _bad_row(self, number: int, block: bytes, place: int) -> DemsmithError:
+        before = sum(len(_LINE_END.findall(earlier)) for earlier in islice(self._blocks(), number))
+        line = before + len(_LINE_END.findall(block, 0, place)) + 1
+        text = _decoded(_LINE_END.split(block[place : place + 120])[0])
+        return DemsmithError(
+            f"There is no point on line {line} of {self.path}: {text!r}. Correct or remove that line, or set "
+            f"COLUMNS and SEPARATOR if the file is misunderstood. {self}"
+        )
+
+
+def _plain(block: bytes) -> bytes:
+    if not block.isascii():
+        for fancy, plain in _PLAIN_FORMS.items():
+            block = block.replace(fancy.encode(), plain)
+    return block
+
+
+def _crs_beside(path: str) -> Crs:
+    for sidecar in (Path(path).with_suffix(ending) for ending in (".prj", ".PRJ")):
+        if sidecar.is_file():
+            return Crs.from_text(sidecar.read_text("utf-8-sig", "replace"), str(sidecar))
+    return Crs()

@@ -1,0 +1,1 @@
+"""The ways of making a surface that tools share."""

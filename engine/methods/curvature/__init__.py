@@ -1,0 +1,1 @@
+"""Curvature interpolation with iterative refinement (Kim, Willers and Kim 2016)."""

@@ -1,0 +1,131 @@
+"""The life cycle that every gridding job shares: open, plan, read, run the tiles, write."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ...kernels.buckets import Box
+from ..geometry.crs import Crs
+from ..geometry.grid import Grid, Tile
+from ..geometry.rounding import two_digits
+from ..io.raster.writer import RasterTarget, RasterWriter
+from ..io.source import Source
+from ..jobs.gridding import GriddingJob
+from ..points.selection import Selection
+from ..points.sources import Sources, open_sources
+from ..points.survey import XYZ, Columns, NothingSelected, Survey, read_survey
+from ..points.tiler import GriddingMethod, Neighbourhood, grid_tiles, tile_side
+from ..rasters.grid_plan import GridPlan, in_words
+from ..runtime.cluster import on_cluster
+from ..runtime.feedback import Stage
+from ..runtime.staging import Staging
+
+# The default search radius in point spacings: enough to close the gaps that trees and houses leave in the
+# ground points, while lakes stay void.
+_RADIUS_SPACINGS = 12
+_MOSTLY_EMPTY = 0.02
+
+
+def default_radius(spacing: float, cell_size: float, neighbours: int = 8) -> float:
+    return two_digits(max(max(_RADIUS_SPACINGS, 1.5 * neighbours**0.5) * spacing, 3 * cell_size))
+
+
+@dataclass(frozen=True)
+class Gridding:
+    """A survey that has been read, and the grid that is to be made from it."""
+
+    job: GriddingJob
+    sources: Sources
+    survey: Survey
+    grid: Grid
+    crs: Crs
+    staging: Staging
+    stage: Stage
+
+    @classmethod
+    def prepare(
+        cls, job: GriddingJob, staging: Staging, stage: Stage, columns: Columns = XYZ, cell_size_y: float | None = None
+    ) -> Gridding:
+        sources = open_sources(job, stage)
+        plan = GridPlan(job, sources.crs, stage)
+        survey = _read_around(job, sources, plan.region, staging, stage.part(0, 0.4), columns)
+        grid = plan.grid(survey.store.bounds, survey.spacing, survey.store.count, cell_size_y)
+        covered = survey.store.count * survey.spacing**2 / (grid.bounds().width * grid.bounds().height)
+        if covered < _MOSTLY_EMPTY and plan.region is None and grid.cells > 1_000_000:
+            stage.warn(
+                f"The points cover only {covered:.2%} of the grid ({in_words(survey.store.bounds)}). If stray points "
+                "have stretched it, set EXTENT, or leave them out with Region[…] in FILTER."
+            )
+        return cls(job, sources, survey, grid, plan.crs, staging, stage.part(0.4, 1))
+
+    @property
+    def points(self) -> Neighbourhood:
+        return Neighbourhood(self.survey.store, self.survey.spacing)
+
+    def radius(self, asked: float | None, neighbours: int = 8) -> float:
+        """The search radius that was asked for, or else one that suits the points and the cells."""
+        if asked is not None:
+            return float(asked)
+        radius = default_radius(self.survey.spacing, self.grid.cell_size, neighbours)
+        self.stage.info(f"RADIUS: {radius:g}, chosen to suit the data.")
+        return radius
+
+    def tiles(self, method: GriddingMethod) -> Iterator[tuple[Tile, np.ndarray]]:
+        job = self.job
+        side = job.tile_size or tile_side(self.points, self.grid, job.threads)
+        if job.scheduler:
+            context = self.staging.scratch_path("job")
+            work = partial(_grid_tile, method, self.points, self.grid)
+            tiles, count = self.grid.tiles(side), self.grid.tile_count(side)
+            return on_cluster(job.scheduler, context, work, tiles, count, self.stage)
+        return grid_tiles(method, self.points, self.grid, side, job.threads, self.stage)
+
+    def write(self, method: GriddingMethod, target: RasterTarget) -> None:
+        with RasterWriter(target, self.grid, self.crs, self.job.threads) as writer:
+            for tile, heights in self.tiles(method):
+                writer.write(tile, heights)
+        self.report_voids(writer.void_cells)
+
+    def report_voids(self, count: int, remedy: str | None = None) -> None:
+        remedy = remedy or "A larger RADIUS fills more."
+        if count == self.grid.cells:
+            self.stage.warn(f"Every cell is void. Check that the grid lies on the points. {remedy}")
+        elif count:
+            self.stage.info(f"{count:,} cells ({count / self.grid.cells:.1%}) are void. {remedy}")
+
+
+def _grid_tile(method: GriddingMethod, points: Neighbourhood, grid: Grid, tile: tuple[int, ...]) -> np.ndarray:
+    return method(points, grid, Tile(*tile))
+
+
+def _read_around(
+    job: GriddingJob, sources: Sources, region: Box | None, staging: Staging, stage: Stage, columns: Columns
+) -> Survey:
+    """Leave unread the files and COPC nodes that are too far from the region to matter.
+
+    How far that is may depend on the points' spacing, so a first guess can prove too small.
+    """
+    margin = job.reach(0.5 / sources.crs.map_unit)
+    while region is not None and 0 < (near := sources.within(region.grown(margin))).count < sources.count:
+        try:
+            survey = read_survey(job, near, staging, stage, columns)
+        except NothingSelected:
+            break
+        # Whether there is a ground class is a question about all of the input.
+        fell_back = job.points == "auto" and survey.selection == Selection("all")
+        if fell_back and any(map(_has_ground, sources.files)):
+            break
+        margin = job.reach(survey.spacing)
+        if sources.within(region.grown(margin)).count <= near.count:
+            stage.info(f"Skipped {sources.count - near.count:,} points that lie far outside the grid.")
+            return survey
+    return read_survey(job, sources, staging, stage, columns)
+
+
+def _has_ground(source: Source) -> bool:
+    ground = Selection("ground")
+    return any(ground.mask(load(), source).any() for load in source.chunks(ground.attributes(source)))

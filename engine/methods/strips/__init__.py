@@ -1,0 +1,1 @@
+"""Flight strips: telling them apart, comparing them and correcting their heights."""

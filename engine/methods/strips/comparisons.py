@@ -1,0 +1,131 @@
+"""Measuring by how much overlapping strips disagree.
+
+Each point is compared with the plane through its nearest neighbours in every other strip, which takes the slope
+out. Both strips of a pair are measured against each other, so the curvature of the ground cancels. A check point
+is the robust mean of a pair's comparisons within one cell of a lattice.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ....kernels import polynomials
+from ....kernels.neighbours import room_for
+from ....kernels.patches import empty_patches, gather_patches
+from ....kernels.polynomials import SIGMA0, SIGMAZ, VALUE
+from ...geometry.grid import Grid, Tile, each_tile
+from ...geometry.rounding import round_size
+from ...points.lots import draw_for
+from ...points.survey import Survey
+from ...points.tiler import index_of
+from ...points.tiles import points_around
+from ...runtime.feedback import Stage
+from .finding import Strips
+
+_NEIGHBOURS, _REACH_SPACINGS = 6, 6
+_CELL_SPACINGS, _MOST_CELLS, _POINTS_PER_CELL = 8, 200_000, 96
+_POINTS_PER_TILE = 200_000
+# This share of the points is kept out of the fit, to judge it by.
+_HELD_OUT = 0.25
+_LEAST_NOISE_METRES = 0.01
+
+
+class Comparisons(NamedTuple):
+    """Arrays, an entry each: strip `one` lies `difference` above the later strip `other` at (x, y)."""
+
+    x: np.ndarray
+    y: np.ndarray
+    one: np.ndarray
+    other: np.ndarray
+    difference: np.ndarray
+    weight: np.ndarray
+    held_out: np.ndarray
+
+    @classmethod
+    def joined(cls, parts: list[Comparisons]) -> Comparisons:
+        nothing = (np.empty(0, dtype) for dtype in (float, float, int, int, float, float, bool))
+        return cls(*map(np.concatenate, zip(nothing, *parts)))
+
+    def where(self, mask: np.ndarray) -> Comparisons:
+        return Comparisons(*(values[mask] for values in self))
+
+    def pooled(self, side: float, *, robust: bool = True) -> Comparisons:
+        """One entry for each square, pair and role. Weights are inverse variances."""
+        if not len(self.x):
+            return self
+        keys = np.array([np.floor(self.x / side), np.floor(self.y / side), self.one, self.other, self.held_out])
+        order = np.lexsort((self.difference, *keys))
+        starts = np.flatnonzero(np.r_[True, np.diff(keys[:, order]).any(axis=0)])
+        each, sizes = self.where(order), np.diff(starts, append=len(order))
+        weight = each.weight
+        if robust:  # Tukey's biweight about the median
+            median = (each.difference[starts + sizes // 2] + each.difference[starts + (sizes - 1) // 2]) / 2
+            score2 = (each.difference - np.repeat(median, sizes)) ** 2 * weight
+            weight = weight * (np.maximum(1 - score2 / 5**2, 0) ** 2 + 1e-6)
+        total = np.add.reduceat(weight, starts)
+        x, y, difference = (
+            np.add.reduceat(weight * values, starts) / total for values in (each.x, each.y, each.difference)
+        )
+        return Comparisons(x, y, each.one[starts], each.other[starts], difference, total, each.held_out[starts])
+
+
+def check_grid(survey: Survey, knot_spacing: float | None) -> Grid:
+    """The lattice of the check points: some tens of points to a cell, and not too many cells."""
+    spacings = max(_CELL_SPACINGS, math.sqrt(survey.store.count / _MOST_CELLS))
+    side = round_size(spacings * survey.spacing)
+    side = max(min(side, knot_spacing or side), side / 4)
+    return Grid.covering(survey.store.bounds, side, side)
+
+
+def measure_points(survey: Survey, strips: Strips, grid: Grid, threads: int, stage: Stage) -> Comparisons:
+    reach, per_cell = _REACH_SPACINGS * survey.spacing, (grid.cell_size / survey.spacing) ** 2
+    floor2 = (_LEAST_NOISE_METRES / survey.crs.z_unit) ** 2
+
+    def measure(tile: Tile) -> Comparisons:
+        points, _, _, asked = points_around(survey.store, grid, tile, reach)
+        labels, lots = strips.of_points(points), draw_for(points, 0)
+        asked &= (lots * 1024) % 1 < _POINTS_PER_CELL / per_cell  # the lot's later digits are a second draw
+        parts = []
+        several_strips = np.any(labels != labels[:1])
+        for strip in np.unique(labels) if several_strips else ():
+            others = asked & (labels != strip)
+            x, y, z = points[others, :3].T.copy()
+            height, variance = _plane_heights(points[(labels == strip) & (lots >= _HELD_OUT)], x, y, reach)
+            own = labels[others]
+            difference = np.where(own < strip, z - height, height - z)
+            # Each point serves as a neighbour too, so the comparisons are worth about half their number.
+            found = Comparisons(
+                x, y, np.minimum(own, strip), np.maximum(own, strip), difference, 0.5 / (variance + floor2),
+                lots[others] < _HELD_OUT,
+            )  # fmt: skip
+            parts.append(found.where(np.isfinite(variance)))
+        return Comparisons.joined(parts).pooled(grid.cell_size)
+
+    side = max(round(math.sqrt(_POINTS_PER_TILE / per_cell)), 1)
+    return Comparisons.joined([part for _, part in each_tile(measure, grid, side, threads, stage)])
+
+
+def _plane_heights(points: np.ndarray, x: np.ndarray, y: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray]:
+    """The height of the points' local plane at each place, and the variance of a further point about it.
+
+    NaN where the place is not among the points.
+    """
+    patches, fit = empty_patches(len(x), _NEIGHBOURS), np.full((polynomials.RESULT_ROWS, len(x)), np.nan)
+    gather_patches(index_of(points), x, y, reach, False, room_for(_NEIGHBOURS), patches)
+    polynomials.fit_polynomials(patches, np.ones(patches.east.shape), 3, polynomials.scratch_space(), fit)
+    among = (
+        (patches.counts == _NEIGHBOURS)
+        & (fit[SIGMAZ] <= fit[SIGMA0])
+        & (
+            np.hypot(patches.east.mean(axis=1), patches.north.mean(axis=1))
+            <= np.hypot(patches.east[:, -1], patches.north[:, -1]) / 2
+        )
+    )
+    if not among.any():
+        return fit[VALUE], np.full(len(x), np.nan)
+    # Three degrees of freedom say little, so each plane's own noise is averaged with the usual one.
+    noise2 = fit[SIGMA0] ** 2 + np.median(fit[SIGMA0, among] ** 2)
+    return fit[VALUE], np.where(among, (noise2 + 2 * fit[SIGMAZ] ** 2) / 1.5, np.nan)

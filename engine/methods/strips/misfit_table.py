@@ -1,0 +1,35 @@
+"""The misfit of each pair of strips, for reports."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...reports.page import Report
+from .comparisons import Comparisons
+from .correction import Alignment, misfit
+
+
+def by_pair(checks: Comparisons) -> dict[tuple[int, int], Comparisons]:
+    pairs = sorted(set(zip(checks.one.tolist(), checks.other.tolist())))
+    return {(one, other): checks.where((checks.one == one) & (checks.other == other)) for one, other in pairs}
+
+
+def add_misfits(report: Report, alignment: Alignment) -> None:
+    correction, strips = alignment.correction, alignment.correction.strips
+    if not len(alignment.checks.x):
+        report.paragraph("There is a single strip." if len(strips) == 1 else "The strips do not overlap.")
+        return
+    report.paragraph("The misfit is the RMS difference between two strips, at points that were kept out of the fit.")
+    report.table(
+        ("Strips", "Check points", "Mean difference", "Misfit before", "Misfit after"),
+        (
+            (
+                f"{strips.name(one)} and {strips.name(other)}",
+                f"{np.count_nonzero(~checks.held_out):,}",
+                f"{np.average(checks.difference, weights=checks.weight):+.4f}",
+                f"{misfit(checks, alignment.cell):.4f}",
+                f"{misfit(correction.after(checks), alignment.cell):.4f}",
+            )
+            for (one, other), checks in by_pair(alignment.checks).items()
+        ),
+    )

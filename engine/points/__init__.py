@@ -1,0 +1,1 @@
+"""Point clouds: opening, selecting, storing, tiling, labelling and rewriting them."""

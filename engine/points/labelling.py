@@ -1,0 +1,113 @@
+"""Giving each point of a survey a label, tile by tile, and then writing the records again in their order.
+
+Labels are an array with an entry for each selected point, in the order of the input (`Memory.zeros` makes one).
+The survey must have been read with `Columns(numbered=True)`, by which a tile's points find their entries.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.buckets import Box
+from ..geometry.grid import Tile, split
+from ..io.las.layout import LasLayout
+from ..io.source import Chunk, Source
+from ..runtime.feedback import Stage
+from ..runtime.progress import run_all
+from .rewrite import rewrite
+from .survey import Survey
+from .tiles import Squares, box_around, points_in
+
+_POINTS_PER_TILE = 100_000
+# Empty land is skipped in areas of this many tiles a side, and in powers of that.
+_BRANCHING = 8
+
+
+class TilePoints(NamedTuple):
+    """The points of a tile, their entries among the labels, and a number for each one's cell."""
+
+    tile: Tile
+    points: np.ndarray
+    places: np.ndarray
+    cells: np.ndarray
+
+
+@dataclass(frozen=True)
+class PointTiles:
+    """A survey divided into square cells on multiples of `size`, and those into tiles."""
+
+    survey: Survey
+    size: float
+    threads: int
+
+    @property
+    def squares(self) -> Squares:
+        return Squares(self.size)
+
+    def box(self, tile: Tile) -> Box:
+        return box_around(self.squares, tile)
+
+    @cached_property
+    def tiles(self) -> list[Tile]:
+        """Those that may hold points."""
+        store = self.survey.store
+        side = min(max(round(math.sqrt(_POINTS_PER_TILE) * self.survey.spacing / self.size), 1), 1 << 24)
+
+        def occupied(area: Tile, span: int) -> Iterator[Tile]:
+            for tile in split(area, span):
+                if not store.may_have_points(self.box(tile)):
+                    continue
+                if span == side:
+                    yield tile
+                else:
+                    yield from occupied(tile, span // _BRANCHING)
+
+        whole, widest = self.squares.cells_under(store.bounds), side
+        while widest < max(whole.cols, whole.rows):
+            widest *= _BRANCHING
+        return list(occupied(whole, widest))
+
+    def points(self, tile: Tile) -> TilePoints:
+        points, cells = points_in(self.survey.store, self.squares, tile)
+        if tile.cols * tile.rows > 4 * len(points):  # mostly empty cells are not worth a number each
+            cells = np.unique(cells, return_inverse=True)[1]
+        return TilePoints(tile, points, self.survey.store.places_of(points), cells)
+
+    def label(self, labels: np.ndarray, labels_of: Callable[[TilePoints], np.ndarray], stage: Stage) -> None:
+        """Fill `labels` with what `labels_of` gives for the points of each tile."""
+
+        def work(tile: Tile) -> None:
+            own = self.points(tile)
+            labels[own.places] = labels_of(own)
+
+        run_all(work, self.tiles, self.threads, stage, ahead=2)
+
+
+class LabelledChunk(NamedTuple):
+    """A chunk as it was read, which of its points were selected, and the labels of those."""
+
+    source: Source
+    chunk: Chunk
+    selected: np.ndarray
+    labels: np.ndarray
+
+
+def rewrite_labelled(
+    survey: Survey, labels: np.ndarray, layout: LasLayout, path: str,
+    records_of: Callable[[LabelledChunk], np.ndarray], threads: int, stage: Stage,
+) -> int:  # fmt: skip
+    """Write the records that `records_of` makes of each chunk, in order, and return how many they are."""
+    starts = survey.store.chunk_starts
+
+    def labelled(number: int, source: Source, chunk: Chunk) -> np.ndarray:
+        selected = survey.selection.mask(chunk, source)
+        own = labels[starts[number] : starts[number + 1]] if selected.any() else labels[:0]
+        return records_of(LabelledChunk(source, chunk, selected, own))
+
+    return rewrite(survey.sources, layout, path, labelled, threads, stage)

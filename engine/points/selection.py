@@ -1,0 +1,77 @@
+"""Which points of a chunk a job uses: `POINTS` and `FILTER`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..expression.evaluate import evaluate, truth
+from ..expression.parser import COMPARISONS, Formula
+from ..io.attributes import find_attribute, standard
+from ..io.source import Chunk, Source
+
+GROUND = 2
+NOISE = (7, 18)
+
+_DESCRIPTIONS = {
+    "ground": "ground points (class 2)",
+    "all": "points of every class but noise",
+    "first": "first returns",
+    "last": "last returns",
+}
+
+
+@dataclass(frozen=True)
+class Selection:
+    """`points` is a choice of `POINTS` other than `auto`. Withheld points and noise stay out unless named."""
+
+    points: str
+    filter: Formula | None = None
+
+    def __str__(self) -> str:
+        if self.filter is None:
+            return _DESCRIPTIONS[self.points]
+        return f"{'points' if self.points == 'all' else _DESCRIPTIONS[self.points]} that pass FILTER"
+
+    def attributes(self, source: Source) -> set[str]:
+        """What `mask` reads from this source."""
+        returns = ("return_number", "number_of_returns") if self.points in ("first", "last") else ()
+        filtered = self.filter.attributes if self.filter else ()
+        return {"classification", "withheld", *returns, *(find_attribute(source, name, "FILTER") for name in filtered)}
+
+    def mask(self, chunk: Chunk, source: Source) -> np.ndarray:
+        def read(name: str, default: int) -> np.ndarray:
+            return chunk.attribute(name) if name in source.attributes else np.full(len(chunk), default, np.uint8)
+
+        classes, withheld = np.ascontiguousarray(read("classification", 0)), read("withheld", 0) != 0
+        keep = ~withheld & (classes != NOISE[0]) & (classes != NOISE[1])
+        if self.filter:
+            # Producers often withhold noise as well, so naming either lets such a point in.
+            for number in _classes_named(self.filter).intersection(NOISE):
+                keep |= classes == number
+            if "withheld" in map(standard, self.filter.attributes):
+                keep |= withheld
+            values = evaluate(
+                self.filter, lambda name: chunk.attribute(find_attribute(source, name, "FILTER")), (len(chunk),)
+            )
+            keep &= truth(values)
+        if self.points == "ground":
+            keep &= classes == GROUND
+        # Some files leave the return fields at zero; such a point is the only return of its pulse.
+        elif self.points == "first":
+            keep &= read("return_number", 1) <= 1
+        elif self.points == "last":
+            keep &= read("return_number", 1) >= read("number_of_returns", 1)
+        return keep
+
+
+def _classes_named(formula: Formula) -> set[float]:
+    """The numbers in `Class[…]`, and those that the class is compared with."""
+    steps = formula.steps
+    named = {number for step in steps if step.operation == "among" for number in step.detail}
+    for *operands, step in zip(steps, steps[1:], steps[2:]):
+        details = {operand.operation: operand.detail for operand in operands}
+        if step.operation in COMPARISONS and standard(details.get("attribute", "")) == "classification":
+            named.add(details.get("number"))
+    return named

@@ -1,0 +1,144 @@
+"""The selected points of a survey, kept so that those in any rectangle can be fetched quickly.
+
+What does not fit in memory goes to a file, already sorted, so no input is decompressed twice.
+"""
+
+from __future__ import annotations
+
+import math
+import mmap
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+
+from ...kernels.buckets import Box, Buckets, bounds_of, copy_inside, count_near, sort_into
+
+_POINTS_PER_BLOCK = 256
+# A point's number is its chunk's number, shifted by this many bits, plus its rank in the chunk.
+RANK_BITS = 24
+
+
+def sorted_into_buckets(points: np.ndarray, bounds: Box, col_width: float, row_height: float) -> Buckets:
+    cols, rows = int(bounds.width / col_width) + 1, int(bounds.height / row_height) + 1
+    starts = np.zeros(cols * rows + 2, np.uint32)
+    buckets = Buckets(
+        np.empty_like(points), starts, bounds.west, bounds.south, 1 / col_width, 1 / row_height, cols, rows
+    )
+    sort_into(points, buckets, np.empty(len(points), np.uint32))
+    return buckets
+
+
+def even_spacing(bounds: Box, count: int) -> float:
+    """The spacing of `count` points spread evenly over the bounds, which may be a line or a single spot."""
+    count = max(count, 1)
+    return max(math.sqrt(bounds.width * bounds.height / count), max(bounds.width, bounds.height) / count, 1e-6)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The points of one chunk, sorted into coarse blocks over their own bounds: no header is trusted.
+
+    Once spilled, `blocks` has no points, and they start at byte `place` of the file `spill`.
+    """
+
+    blocks: Buckets
+    count: int
+    bounds: Box
+    lowest: float
+    highest: float
+    chunk: int
+    spill: str = ""
+    place: int = 0
+
+    @classmethod
+    def of(cls, points: np.ndarray, chunk: int = 0) -> Batch:
+        *edges, lowest, highest = bounds_of(points)
+        bounds = Box(*edges)
+        side = even_spacing(bounds, len(points) // _POINTS_PER_BLOCK)
+        return cls(sorted_into_buckets(points, bounds, side, side), len(points), bounds, lowest, highest, chunk)
+
+    def spilled_to(self, path: str) -> Batch:
+        with open(path, "ab") as stream:
+            place = stream.tell()
+            stream.write(self.blocks.points.data)
+        return replace(self, blocks=self.blocks._replace(points=self.blocks.points[:0].copy()), spill=path, place=place)
+
+    def loaded(self, mapping: mmap.mmap | None = None) -> Buckets:
+        """The blocks with their points. A mapping ends with its last array, and its pages leave the process."""
+        if not self.spill:
+            return self.blocks
+        points: np.ndarray = np.ndarray(
+            (self.count, self.blocks.points.shape[1]), float, mapping or _map(self.spill), self.place
+        )
+        return Buckets(points, *self.blocks[1:])
+
+
+def _map(path: str) -> mmap.mmap:
+    # Writable, though never written, since numba would compile everything again for read-only arrays.
+    with open(path, "r+b") as stream:
+        return mmap.mmap(stream.fileno(), 0)
+
+
+class StoreBuilder:
+    """Keeps batches in memory up to `room` bytes, and spills the rest to the file that `new_file` names."""
+
+    def __init__(self, room: int, new_file: Callable[[], str]) -> None:
+        self._room, self._new_file, self._spill = room, new_file, ""
+        self.batches: list[Batch] = []
+
+    def add(self, batch: Batch) -> None:
+        self._room -= batch.blocks.points.nbytes
+        if self._room < 0:
+            self._spill = self._spill or self._new_file()
+            batch = batch.spilled_to(self._spill)
+        self.batches.append(batch)
+
+    def clear(self) -> None:
+        self._room += sum(batch.count * batch.blocks.points.shape[1] * 8 for batch in self.batches)
+        self.batches = []
+        if self._spill:
+            open(self._spill, "wb").close()
+
+
+class PointStore:
+    """Batches of (n, 3 + attributes) points. It is not changed once made, so threads may share it."""
+
+    def __init__(self, batches: list[Batch]) -> None:
+        self.batches = batches
+        self.count = sum(batch.count for batch in batches)
+        self.columns: int = batches[0].blocks.points.shape[1]
+        self.bounds = reduce(Box.union, (batch.bounds for batch in batches))
+        self.lowest = min(batch.lowest for batch in batches)
+        self.highest = max(batch.highest for batch in batches)
+        self.bytes_held = sum(batch.blocks.points.nbytes for batch in batches)
+        sizes = np.bincount([batch.chunk for batch in batches], [batch.count for batch in batches]).astype(np.int64)
+        self.chunk_starts = np.r_[0, np.cumsum(sizes)]
+        self._edges = np.array([batch.bounds for batch in batches]).T
+
+    def places_of(self, points: np.ndarray) -> np.ndarray:
+        """From 0 to count − 1 in the order of the input, for points whose last column is their number."""
+        numbers = points[:, -1].astype(np.int64)
+        return np.asarray(self.chunk_starts[numbers >> RANK_BITS] + (numbers & ((1 << RANK_BITS) - 1)))
+
+    def _meeting(self, box: Box) -> list[Batch]:
+        west, south, east, north = self._edges
+        meets = (west <= box.east) & (east >= box.west) & (south <= box.north) & (north >= box.south)
+        return [self.batches[number] for number in np.flatnonzero(meets)]
+
+    def may_have_points(self, box: Box) -> bool:
+        return any(count_near(batch.blocks, box) for batch in self._meeting(box))
+
+    def gather(self, box: Box) -> np.ndarray:
+        """A copy of the points within the box, its edges included."""
+        batches = self._meeting(box)
+        points = np.empty((sum(count_near(batch.blocks, box) for batch in batches), self.columns))
+        mapping = next((_map(batch.spill) for batch in batches if batch.spill), None)
+        count = 0
+        for batch in batches:
+            count = copy_inside(batch.loaded(mapping), box, points, count)
+            # The system maps far more than was touched, and all of it would count as this process's memory.
+            if mapping and hasattr(mapping, "madvise"):
+                mapping.madvise(mmap.MADV_DONTNEED)
+        return points[:count]

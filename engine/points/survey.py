@@ -1,0 +1,164 @@
+"""Reading the selected points of a job's input into a store."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..expression.parser import Formula
+from ..geometry.crs import Crs
+from ..io.attributes import find_attribute
+from ..io.source import Chunk, Source
+from ..jobs.point_input import PointInput
+from ..runtime.errors import DemsmithError
+from ..runtime.feedback import Stage
+from ..runtime.memory import Memory
+from ..runtime.staging import Staging
+from .density import point_spacing
+from .selection import Selection
+from .sources import Sources
+from .store import RANK_BITS, Batch, PointStore, StoreBuilder
+
+_GROUND, _ALL = Selection("ground"), Selection("all")
+# No airborne survey is this dense in metres or feet, and none is this sparse in degrees.
+_SPACING_IN_DEGREES = 0.002
+_SHARE_OF_MEMORY = 0.5
+
+
+@dataclass(frozen=True)
+class Columns:
+    """What is kept of each point.
+
+    After x and y comes z, or the attribute `value` in its place; then the attributes that `formula` reads;
+    then the `extras`, as zeros where a file lacks them; then, if `numbered`, a number that
+    rises with the point's place in the input.
+    """
+
+    value: str | None = None
+    formula: Formula | None = None
+    numbered: bool = False
+    extras: tuple[str, ...] = ()
+
+    def attributes(self, source: Source) -> list[str]:
+        names = [find_attribute(source, self.value, "ATTRIBUTE")] if self.value else []
+        if self.formula:
+            names += [find_attribute(source, name, self.formula.parameter) for name in self.formula.attributes]
+        return [*names, *self.extras]
+
+    def read(self, source: Source, chunk: Chunk, keep: np.ndarray, chunk_number: int) -> np.ndarray:
+        names = self.attributes(source)
+        if self.value:
+            keep = keep & np.isfinite(chunk.attribute(names[0]))
+        first = 2 if self.value else 3
+        points = np.empty((np.count_nonzero(keep), first + len(names) + self.numbered))
+        chunk.coordinates(keep, points)
+        for column, name in enumerate(names, first):
+            points[:, column] = chunk.attribute(name)[keep] if name in source.attributes else 0
+        if self.numbered:
+            points[:, -1] = (chunk_number << RANK_BITS) + np.arange(len(points))
+        return points
+
+
+XYZ = Columns()
+
+
+class NothingSelected(DemsmithError):
+    """The input has points, but none that the job may use."""
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The points that a job works on. `spacing` is their usual distance apart; `total` counts all read."""
+
+    sources: Sources
+    selection: Selection
+    store: PointStore
+    spacing: float
+    total: int
+    file_of_chunk: tuple[int, ...] = ()
+
+    @property
+    def crs(self) -> Crs:
+        return self.sources.crs
+
+
+def read_survey(
+    job: PointInput, sources: Sources, staging: Staging, stage: Stage, columns: Columns = XYZ, *, planar: bool = True
+) -> Survey:
+    """`planar` refuses coordinates in degrees, for a job that measures distances."""
+    if planar and sources.crs.in_degrees:
+        raise _degrees_error(sources, f"is in {sources.crs.name}, whose coordinates are degrees")
+    # A cluster's workers fetch their points from the file.
+    room = 0 if job.scheduler else int(_SHARE_OF_MEMORY * Memory.of(job, staging).spare)
+    builder = StoreBuilder(room, lambda: staging.scratch_path("points"))
+    selection, total, files = _read_batches(job, sources, columns, builder, stage.part(0, 0.95))
+    if not builder.batches:
+        raise NothingSelected(
+            f"No points are left after selection: none of the {total:,} points in {sources.name} are "
+            f"{selection} that are not withheld. Change POINTS or FILTER, or classify the points first."
+        )
+    store = PointStore(builder.batches)
+    survey = Survey(sources, selection, store, point_spacing(store, job.threads), total, files)
+    if planar and _looks_like_degrees(survey):
+        raise _degrees_error(sources, "has coordinates that look like degrees of longitude and latitude")
+    why = ""
+    if job.points == "auto" and not selection.filter:
+        why = ", as POINTS is auto and the input has " + ("ground" if selection == _GROUND else "no ground class")
+    stage.info(f"Using {store.count:,} of {total:,} points: {selection}{why}.")
+    stage.info(
+        f"They lie about {survey.spacing:.3g} map units apart. CRS: {sources.crs.name if sources.crs else 'none'}."
+    )
+    if any(batch.spill for batch in store.batches) and not job.scheduler:
+        stage.info("They do not all fit in MEMORY_MB, so the rest are kept on disk beside the output.")
+    stage.reach(1)
+    return survey
+
+
+def _read_batches(
+    job: PointInput, sources: Sources, columns: Columns, builder: StoreBuilder, stage: Stage
+) -> tuple[Selection, int, tuple[int, ...]]:
+    """Returns the selection that was made, how many points were read, and the file that each chunk came from.
+
+    One pass serves `auto` too: all points are kept only until the first ground point turns up.
+    """
+    formula = job.filter_formula()
+    undecided = job.points == "auto" and formula is None
+    asked = _GROUND if undecided else Selection("all" if job.points == "auto" else job.points, formula)
+    needed = {source: asked.attributes(source) | set(columns.attributes(source)) for source in sources.files}
+
+    def read(number: int, source: Source, chunk: Chunk) -> tuple[Source, int, Selection, Batch | None]:
+        selection = asked
+        keep = selection.mask(chunk, source)
+        if undecided and not keep.any():
+            selection, keep = _ALL, _ALL.mask(chunk, source)
+        points = columns.read(source, chunk, keep, number)
+        return source, len(chunk), selection, Batch.of(points, number) if len(points) else None
+
+    numbers = {source: number for number, source in enumerate(sources.files)}
+    done, files = 0, []
+    for source, count, selection, batch in sources.each_chunk(read, needed.__getitem__, job.threads, stage):
+        if undecided and selection == _GROUND:
+            undecided = False
+            builder.clear()
+        if batch is not None and (undecided or selection == asked):
+            builder.add(batch)
+        files.append(numbers[source])
+        done += count
+    return _ALL if undecided else asked, done, tuple(files)
+
+
+def _looks_like_degrees(survey: Survey) -> bool:
+    store, bounds = survey.store, survey.store.bounds
+    on_the_globe = bounds.west >= -180 and bounds.east <= 360 and bounds.south >= -90 and bounds.north <= 90
+    if not on_the_globe or survey.spacing >= _SPACING_IN_DEGREES:
+        return False
+    # A projected CRS is believed, unless the ground would be far higher than it is wide.
+    return not survey.crs or store.highest - store.lowest > 3 * max(bounds.width, bounds.height)
+
+
+def _degrees_error(sources: Sources, finding: str) -> DemsmithError:
+    return DemsmithError(
+        f"{sources.name} {finding}. Distances in degrees would distort the result. Reproject the points to a CRS in "
+        "metres or feet, such as their UTM zone. CRS only assigns a system: set it if the coordinates are not degrees."
+    )

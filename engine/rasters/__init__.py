@@ -1,0 +1,1 @@
+"""Rasters as surfaces: reading between cells, slopes, distances and differences."""

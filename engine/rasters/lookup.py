@@ -1,0 +1,68 @@
+"""Reading a raster at places that are not its own cells."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from osgeo import gdal
+
+from ...kernels.bilinear import blend
+from ..geometry.crs import Crs
+from ..geometry.grid import Tile
+from ..io.raster.reader import Dem
+from ..runtime.feedback import Stage
+from ..runtime.gdal_errors import reported
+from ..runtime.staging import Staging
+
+_LARGEST_WINDOW = 2048
+
+
+def interpolated(cells: np.ndarray, window: Tile, cols: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Bilinear between the centres that have a value, and NaN in a void cell.
+
+    Places are in cells from the grid's corner. `cells` are those of `window`, which surrounds every place.
+    """
+    values = np.empty(len(cols))
+    blend(np.ascontiguousarray(cells, float), cols - 0.5, rows - 0.5, window.col, window.row, values)
+    return values
+
+
+def values_at(raster: Dem, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """`interpolated` at places anywhere on the map. NaN outside the raster."""
+    grid, values = raster.grid, np.full(len(x), np.nan)
+    cols, rows = grid.x.places_of(x), grid.y.places_of(y)
+    waiting = [
+        np.flatnonzero((cols >= -1e-6) & (cols <= grid.cols + 1e-6) & (rows >= -1e-6) & (rows <= grid.rows + 1e-6))
+    ]
+    while waiting:
+        places = waiting.pop()
+        if not len(places):
+            continue
+        across, down = np.clip(cols[places], 0.5, grid.cols - 0.5), np.clip(rows[places], 0.5, grid.rows - 0.5)
+        col, row = math.floor(across.min()) - 1, math.floor(down.min()) - 1
+        window = Tile(col, row, math.floor(across.max()) + 3 - col, math.floor(down.max()) + 3 - row)
+        if window.cols * window.rows > _LARGEST_WINDOW**2:
+            first = across < col + window.cols / 2 if window.cols > window.rows else down < row + window.rows / 2
+            waiting += [places[first], places[~first]]
+            continue
+        values[places] = interpolated(raster.read(window), window, across, down)
+    return values
+
+
+def in_crs(raster: Dem, crs: Crs, staging: Staging, stage: Stage) -> Dem:
+    """The raster itself, or a view of it that GDAL reprojects as it is read. Its values are not converted."""
+    if raster.crs.same_map(crs):
+        return raster
+    stage.info(f"{raster.parameter} is in {raster.crs.name}, and is reprojected to {crs.name} for this job.")
+    path = staging.scratch_path("reprojected.vrt")
+    with reported(f"{raster.parameter} {raster.path} cannot be reprojected to {crs.name}", "Reproject it first."):
+        view = gdal.Warp(
+            path, raster.dataset, format="VRT", srcSRS=raster.crs.horizontal().ExportToWkt(),
+            dstSRS=crs.horizontal().ExportToWkt(), resampleAlg="bilinear", errorThreshold=0.01,
+            outputType=gdal.GDT_Float64, dstNodata=math.nan,
+        )  # fmt: skip
+        del view
+    warped = Dem(path, raster.parameter)
+    warped.scale, warped.offset = raster.scale, raster.offset
+    return warped

@@ -1,0 +1,1 @@
+"""What HTML reports are made of: the page, charts and pictures."""

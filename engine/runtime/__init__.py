@@ -1,0 +1,1 @@
+"""What every job runs on: the worker, threads, memory, staging, feedback and errors."""

@@ -1,0 +1,45 @@
+"""GDAL's failures as DEMsmith's, whether or not the host program has turned GDAL's exceptions on."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+
+from osgeo import gdal
+
+from .errors import DemsmithError
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[list[str]]:
+    """Silence GDAL in this thread. Yields the list in which its failures collect."""
+    failures: list[str] = []
+
+    def collect(level: int, _number: int, text: str) -> None:
+        if level >= gdal.CE_Failure:
+            failures.append(text)
+
+    gdal.PushErrorHandler(collect)
+    try:
+        yield failures
+    except RuntimeError as error:
+        failures.append(str(error))
+        # From Python 3.12 the traceback is in a cycle, which would keep the caller's datasets open and unfinished.
+        error.__traceback__ = None
+    finally:
+        gdal.PopErrorHandler()
+
+
+@contextlib.contextmanager
+def reported(what: str, remedy: str) -> Iterator[None]:
+    """Raise `DemsmithError` with GDAL's own reason between `what` and `remedy`, if GDAL fails."""
+    failures: list[str] = []
+    try:
+        with quietly() as failures:
+            yield
+    except (AttributeError, TypeError, ValueError):
+        # With exceptions off, a failed call returns None and the next line trips over it.
+        if not failures:
+            raise
+    if failures:
+        raise DemsmithError(f"{what} ({failures[0].strip().rstrip('.')}). {remedy}")

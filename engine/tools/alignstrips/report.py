@@ -1,0 +1,94 @@
+"""The report on flight strips: their lines, each pair's misfit, and a section through the worst overlap."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ....kernels import polynomials
+from ....kernels.buckets import Box
+from ....kernels.neighbours import room_for
+from ....kernels.patches import empty_patches, gather_patches
+from ...methods.strips.correction import Alignment
+from ...methods.strips.misfit_table import add_misfits, by_pair
+from ...points.survey import Survey
+from ...points.tiler import index_of
+from ...reports.chart import Chart
+from ...reports.page import Report
+
+_SECTION_CELLS, _SECTION_STEPS, _NEIGHBOURS = 12, 36, 16
+
+
+def write_report(path: str, survey: Survey, alignment: Alignment) -> None:
+    correction, strips = alignment.correction, alignment.correction.strips
+    report = Report("Flight strips")
+    report.facts(
+        {
+            "Input": survey.sources.name,
+            "Measured on": f"{survey.store.count:,} {survey.selection}",
+            "Strips": f"{len(strips)}, told apart by {strips.rule}",
+            "Misfit before and after": f"{alignment.before:.4f}, {alignment.after:.4f}",
+        }
+    )
+    report.table(
+        ("Strip", "Heading", "Length", "Width", "Lift at its middle"),
+        (
+            (
+                strips.name(strip),
+                f"{math.degrees(basis.frame.heading):.0f}°",
+                f"{2 * basis.frame.half_length:,.0f}",
+                f"{2 * basis.frame.half_width:,.0f}",
+                f"{correction.at(np.array([strip]), np.array([basis.frame.x]), np.array([basis.frame.y]))[0]:+.4f}",
+            )
+            for strip, basis in enumerate(correction.bases)
+        ),
+    )
+    report.heading("Overlaps")
+    add_misfits(report, alignment)
+    if len(alignment.checks.x):
+        _add_section(report, survey, alignment)
+    report.save(path)
+
+
+def _add_section(report: Report, survey: Survey, alignment: Alignment) -> None:
+    """Across the overlap that disagrees most surely, through its middle."""
+    correction, pairs = alignment.correction, by_pair(alignment.checks)
+    pair = max(pairs, key=lambda pair: float(pairs[pair].weight @ pairs[pair].difference ** 2))
+    checks = pairs[pair]
+    middle = np.argmin(np.hypot(checks.x - np.median(checks.x), checks.y - np.median(checks.y)))
+    x, y = float(checks.x[middle]), float(checks.y[middle])
+    half_width = min(alignment.cell, 10 * survey.spacing)
+    reach, frame = _SECTION_CELLS * half_width, correction.bases[pair[0]].frame._replace(x=x, y=y)
+    points = survey.store.gather(Box(x, y, x, y).grown(reach + half_width))
+    before, labels = points[:, 2].copy(), correction.strips.of_points(points)
+    points = correction.applied(points)
+
+    patches, fit = empty_patches(len(points), _NEIGHBOURS), np.full((polynomials.RESULT_ROWS, len(points)), np.nan)
+    gather_patches(
+        index_of(points), points[:, 0].copy(), points[:, 1].copy(), reach, False, room_for(_NEIGHBOURS), patches
+    )
+    polynomials.fit_polynomials(patches, np.ones(patches.east.shape), 3, polynomials.scratch_space(), fit)
+    along, across = frame.coordinates(points[:, 0], points[:, 1])
+    within = (np.abs(along) <= half_width) & (np.abs(across) < reach) & np.isfinite(fit[polynomials.VALUE])
+    steps = ((across / reach + 1) / 2 * _SECTION_STEPS).astype(int)
+    distances = ((np.arange(_SECTION_STEPS) + 0.5) / _SECTION_STEPS * 2 - 1) * reach
+
+    def means(values: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+        sums, counts = (np.bincount(steps[chosen], weights, _SECTION_STEPS) for weights in (values[chosen], None))
+        return np.asarray(sums / np.where(counts, counts, np.nan))
+
+    label = "Distance across the strips (map units)"
+    heights, offsets = Chart(label, "Height"), Chart(label, "Above the corrected ground")
+    ground = means(fit[polynomials.VALUE], within)
+    distances[np.isnan(ground)] = np.nan
+    for strip in np.unique(labels[within]):
+        name, own = f"Strip {correction.strips.name(strip)}", within & (labels == strip)
+        heights.line(distances, ground + means(before - fit[polynomials.VALUE], own), name, dashed=True)
+        offsets.line(distances, means(before - fit[polynomials.VALUE], own), name, dashed=True)
+        offsets.line(distances, means(points[:, 2] - fit[polynomials.VALUE], own), name)
+    heights.line(distances, ground, "Corrected", "#22302a")
+    report.heading("Cross-section")
+    report.paragraph(f"Through x {x:.1f}, y {y:.1f}. Dashed lines are before correction, and solid ones after.")
+    report.chart(heights)
+    report.chart(offsets)

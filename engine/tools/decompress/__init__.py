@@ -1,0 +1,1 @@
+"""Decompress a DEM."""

@@ -1,0 +1,103 @@
+"""The methods of OPALS Grid: points to a DEM and its feature rasters."""
+
+from __future__ import annotations
+
+import contextlib
+from typing import Any
+
+import numpy as np
+
+from ...io.attributes import plain
+from ...io.raster.writer import RasterTarget, RasterWriter
+from ...jobs.grid import WEIGHTED_METHODS, GridJob
+from ...methods.gridding import Gridding
+from ...methods.moving_surface import MovingSurface
+from ...methods.tin import Delaunay
+from ...methods.variogram import fit_variogram
+from ...points.survey import Columns
+from ...points.tiler import GriddingMethod
+from ...runtime.feedback import Stage
+from ...runtime.staging import Staging
+from .snap import Snap
+
+# Beyond this, Float32 cannot tell whole numbers apart; GPS times are such values.
+_LARGEST_FLOAT32 = 2**24
+
+
+def run(job: GridJob, staging: Staging, stage: Stage) -> dict[str, Any]:
+    separate = () if job.multiband else job.features
+    paths = {"OUTPUT": job.output, **{f"OUTPUT_{name.upper()}": job.feature_path(name) for name in separate}}
+    targets = [RasterTarget.claim(staging, path, name) for name, path in paths.items()]
+    weighted = job.method in WEIGHTED_METHODS
+    if job.weight and not weighted:
+        stage.warn(f"METHOD {job.method} takes no weights, so WEIGHT is not used.")
+    formula = job.weight_formula() if weighted else None
+    is_height = plain(job.attribute) == "z"
+    columns = Columns(None if is_height else job.attribute, formula, numbered=job.method == "snap")
+    gridding = Gridding.prepare(job, staging, stage, columns, job.cell_size_y)
+
+    method: GriddingMethod
+    if job.method == "snap":
+        method = Snap(job.features)
+    elif job.method == "delaunay":
+        method = Delaunay(gridding.radius(job.radius))
+    else:
+        method = _moving_surface(job, gridding, columns)
+    _write(job, gridding, method, targets, is_height)
+    return paths
+
+
+def _moving_surface(job: GridJob, gridding: Gridding, columns: Columns) -> MovingSurface:
+    radius, variogram = gridding.radius(job.radius, job.neighbour_count), None
+    if job.method == "kriging":
+        variogram = fit_variogram(gridding.points, radius, job.neighbour_count, job.threads)
+        gridding.stage.info(
+            f"Variogram: {variogram.nugget:.6g} + {variogram.sill / variogram.lag**variogram.power:.6g} "
+            f"· h^{variogram.power:g} with a stretch of {variogram.stretch:.6g} down slopes, by cross-validation."
+        )
+    return MovingSurface(
+        method=job.method,
+        radius=radius,
+        neighbours=job.neighbour_count,
+        by_quadrant=job.selection == "quadrant",
+        idw_power=job.idw_power if job.method in WEIGHTED_METHODS else None,
+        formula=columns.formula,
+        variogram=variogram,
+        check_extrapolation=job.extrapolation_check,
+        features=job.features,
+        z_scale=1.0 if columns.value else gridding.crs.z_scale,
+    )
+
+
+def _write(
+    job: GridJob, gridding: Gridding, method: GriddingMethod, targets: list[RasterTarget], is_height: bool
+) -> None:
+    store = gridding.survey.store
+    dtype = np.float32 if max(-store.lowest, store.highest) < _LARGEST_FLOAT32 else np.float64
+    names = ["z" if is_height else job.attribute, *job.features]
+    per_file = len(names) // len(targets)
+    failed = 0
+    with contextlib.ExitStack() as files:
+        writers = {
+            first: files.enter_context(
+                RasterWriter(
+                    target, gridding.grid, gridding.crs, job.threads,
+                    bands=names[first : first + per_file], heights=is_height and first == 0, dtype=dtype,
+                )
+            )
+            for first, target in zip(range(0, len(names), per_file), targets)
+        }  # fmt: skip
+        for tile, bands in gridding.tiles(method):
+            for first, writer in writers.items():
+                writer.write(tile, bands[first : first + per_file])
+            failed += np.count_nonzero(bands[len(names) :] == 1)
+    if failed:
+        gridding.stage.warn(
+            f"WEIGHT could not be computed for {failed:,} cell{'s' * (failed > 1)}, left void. Weights must be finite, "
+            "not negative and not all zero; IDW2 avoids dividing by a distance of 0."
+        )
+    remedy = {
+        "snap": "A larger CELL_SIZE or another METHOD fills more.",
+        **dict.fromkeys(("planes", "robust-planes", "paraboloid"), "More NEIGHBOURS or a larger RADIUS fill more."),
+    }
+    gridding.report_voids(writers[0].void_cells, remedy.get(job.method))

@@ -1,0 +1,1 @@
+"""Grid by inverse distance weighting."""

@@ -1,0 +1,1 @@
+"""Reduce a point cloud."""

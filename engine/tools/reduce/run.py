@@ -1,0 +1,91 @@
+"""Landscape-driven reduction: a smaller cloud for the same DEM."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...geometry.grid import Grid
+from ...geometry.rounding import round_size
+from ...io.raster.reader import Dem
+from ...io.raster.writer import RasterTarget
+from ...jobs.grid_output import GridOutput
+from ...jobs.reduce import ReduceJob
+from ...methods.idw import dem_of_points
+from ...points.labelling import LabelledChunk, PointTiles, rewrite_labelled
+from ...points.rewrite import layout_for
+from ...points.sources import open_sources
+from ...points.survey import Columns, Survey, read_survey
+from ...rasters.grid_plan import GridPlan
+from ...rasters.lookup import in_crs
+from ...rasters.slopes import SlopeMap
+from ...runtime.errors import DemsmithError
+from ...runtime.feedback import Stage
+from ...runtime.memory import Memory
+from ...runtime.staging import Staging
+from .report import TRIAL_BETAS, write_report
+from .thinning import is_removed, restore, thin
+
+
+def run(job: ReduceJob, staging: Staging, stage: Stage) -> dict[str, Any]:
+    path = staging.path_for(job.output, "OUTPUT")
+    report_path = staging.path_for(job.report, "REPORT") if job.report else None
+    dem = Dem(job.dem) if job.dem else None
+    work = stage.part(0, 0.6 if report_path else 1)
+    survey = read_survey(job, open_sources(job, stage), staging, work.part(0, 0.2), Columns(numbered=True))
+    tiles, count = PointTiles(survey, job.cell_size or 1 / survey.crs.map_unit, job.threads), survey.store.count
+    grid = _slope_grid(job, tiles, stage) if report_path or not dem else None
+    if dem is None:
+        assert grid is not None
+        dem = dem_of_points(survey, grid, staging, job.threads, work.part(0.2, 0.4))
+    slopes = SlopeMap.of(dem, job, RasterTarget.scratch(staging, "slope"), work.part(0.4, 0.45))
+
+    beta = slopes.suggested_beta if job.beta is None else job.beta
+    why = "" if job.beta is not None else ", as suggested for this range of slope"
+    stage.info(f"β = {beta:g}{why}, in cells of {tiles.size:.4g}.")
+    if beta < 50:
+        stage.warn("With BETA below 50 a minority class can decide a cell, and fewer points may go than at 50.")
+    memory = Memory.of(job, staging)
+    classes, removed = memory.zeros(count, np.uint8), memory.zeros(count, np.uint8)
+    raster, betas = in_crs(slopes.raster, survey.crs, staging, stage), [beta, *(TRIAL_BETAS if report_path else ())]
+    thin(tiles, slopes, raster, job.classes_to_reduce(), betas, job.seed, classes, removed, work.part(0.45, 0.6))
+    unclassed = count - np.count_nonzero(classes)
+    if unclassed == count:
+        raise DemsmithError(f"DEM {job.dem} has no heights where the points are. Give one that covers them, or none.")
+    if unclassed:
+        stage.warn(f"{unclassed:,} points lie where the DEM has no height. They are all kept.")
+    restored = 0
+    if job.max_error is not None:
+        restored = restore(tiles, removed, job.max_error, memory.zeros(count, np.float32), work.part(0.6, 0.8))
+        stage.info(f"Put {restored:,} points back to stay within MAX_ERROR.")
+
+    written = _write(job, survey, removed, path, work.part(0.8, 1))
+    others = survey.total - count
+    considered = count + others * (job.other_points == "keep")
+    stage.info(f"Kept {written:,} of {considered:,} points ({written / considered:.1%}).")
+    if others:
+        fate = "kept as they are" if job.other_points == "keep" else "dropped; set OTHER_POINTS=keep to keep them"
+        stage.info(f"The {others:,} points outside the selection are {fate}.")
+    if report_path and grid:
+        write_report(report_path, job, tiles, slopes, grid, beta, classes, removed, restored, stage.part(0.6, 1))
+    return {"OUTPUT": job.output, "POINTS_IN": considered, "POINTS_OUT": written, "REPORT": job.report}
+
+
+def _slope_grid(job: ReduceJob, tiles: PointTiles, stage: Stage) -> Grid:
+    """Half the size of the cells where the points allow. Slope has to vary within a cell, or β means nothing."""
+    survey = tiles.survey
+    request = GridOutput(output=job.output, cell_size=max(tiles.size / 2, round_size(survey.spacing)))
+    return GridPlan(request, survey.crs, stage).grid(survey.store.bounds, survey.spacing, survey.store.count)
+
+
+def _write(job: ReduceJob, survey: Survey, removed: np.ndarray, path: str, stage: Stage) -> int:
+    store = survey.store
+    layout = layout_for(survey.sources, stage, (store.bounds.west, store.bounds.south, store.lowest))
+
+    def records_of(part: LabelledChunk) -> np.ndarray:
+        keep = np.full(len(part.chunk), job.other_points == "keep")
+        keep[part.selected] = ~is_removed(part.labels)
+        return layout.records(part.source, part.chunk, keep)
+
+    return rewrite_labelled(survey, removed, layout, path, records_of, job.threads, stage)

@@ -1,0 +1,1 @@
+"""Read a DEM at given places."""
