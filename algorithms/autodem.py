@@ -2,34 +2,65 @@
 
 from __future__ import annotations
 
-from ..engine.jobs.autodem import AutoDemJob
+from ..engine.jobs.autodem import WATER_CHOICES, AutoDemJob
 from .framework import sections, styles
 from .framework.algorithm import Algorithm
 from .framework.form import Form
+from .framework.vector_files import shapes_parameter
 
 
 class AutoDemAlgorithm(Algorithm):
     JOB = AutoDemJob
     TITLE = "Automatic DEM (start here)"
     GROUP = "gridding"
-    TAGS = "lidar, las, laz, dem, dtm, automatic, best, easy, cross-validation, uncertainty, point cloud, xyz"
+    TAGS = (
+        "lidar, las, laz, dem, dtm, automatic, best, easy, cross-validation, uncertainty, water, lake, "
+        "hydro-flattening, break lines, point cloud, xyz"
+    )
     HELP = """Makes the most accurate DEM that it can from points alone, and says how accurate that is.
 
     It picks the cell size, corrects the flight strips if they disagree, tries each gridding method on a sample of
-    the survey, grids with the winner and fills the gaps. The RMSE that it states comes from points that had no part
-    in the choice.
+    the survey and grids with the winner. The RMSE that it states comes from points that had no part in the choice.
+
+    Gaps are filled by what hides the ground: lakes are flat, rivers run downhill, buildings stand on a taut surface,
+    and under trees the terrain carries on. The error in gaps is stated apart, and <i>Origin</i> shows where they are.
 
     It uses the ground points (class 2). If there are none, the result includes trees and buildings, and it warns you.
 
     <b>Example:</b> choose your LAZ files, ask for the report, and press Run."""
-    STYLES = {"OUTPUT": styles.elevation, "UNCERTAINTY": styles.magnitude}
+    STYLES = {
+        "OUTPUT": styles.elevation,
+        "UNCERTAINTY": styles.magnitude,
+        "ORIGIN": styles.origins,
+        "WATER_OUTLINES": styles.water,
+    }
 
     def define(self, form: Form) -> None:
         sections.point_input(form)
         sections.grid_output(form)
-        sections.max_gap(form, "If not set, about twelve point spacings.")
+        sections.max_gap(
+            form, "If not set, about twelve point spacings; water and buildings are then filled at any size."
+        )
+        form.choice(
+            "WATER",
+            "Lakes and rivers",
+            "flatten gives them their level. fill treats them as other gaps.",
+            WATER_CHOICES,
+        )
+        shapes_parameter(
+            form,
+            "WATER_BODIES",
+            "Water bodies",
+            "Polygons, with Z if their levels are known. If not set, water is found in the points.",
+        )
+        sections.constraints(form)
         form.raster_output("OUTPUT", "DEM", "The format follows the extension.")
         form.raster_output("UNCERTAINTY", "Uncertainty", "About two thirds of the errors are smaller than this.")
-        form.report("Hillshade, density, the ranking of the methods, strip misfits, and the command for this run.")
+        form.raster_output("ORIGIN", "Origin of each cell", "1 is measured, 2 filled and 3 water.")
+        form.polygon_output("WATER_OUTLINES", "Water outlines", "The lakes and rivers, with their levels.")
+        form.report(
+            "Hillshade, origins, water, density, the methods' ranking, strip misfits, and the command for this run."
+        )
         form.text_result("METHOD_USED", "Method used")
         form.number_result("RMSE", "Root mean square error")
+        form.number_result("GAP_RMSE", "Root mean square error in gaps")

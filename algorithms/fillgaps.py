@@ -13,7 +13,8 @@ class FillGapsAlgorithm(Algorithm):
     TITLE = "Fill the gaps in a DEM"
     GROUP = "dem"
     TAGS = "dem, fill, nodata, void, hole, gap, inpaint, curvature, smooth"
-    HELP = """Fills a DEM's voids with a surface that continues the slopes and curvature around them.
+    HELP = """Fills a DEM's voids with a surface that continues the slopes and curvature around them,
+    or with a taut one.
 
     Valid cells keep their exact values, and the DEM keeps its data type.
 
@@ -23,4 +24,11 @@ class FillGapsAlgorithm(Algorithm):
     def define(self, form: Form) -> None:
         form.raster("DEM", "DEM", "Its first band is filled.")
         sections.max_gap(form, "In metres for a DEM in degrees. If not set, every void is filled.")
+        form.switch("HOLES_ONLY", "Fill holes only", "Voids that reach the edge of the raster stay void.")
+        form.number(
+            "TENSION",
+            "Tension (0 to 1)",
+            "0 carries slopes and curvature on, as under trees. 1 is taut and makes no pit or mound, as for buildings "
+            "and water.",
+        )
         form.raster_output("OUTPUT", "Filled DEM", "The format follows the extension.")

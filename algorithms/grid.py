@@ -27,6 +27,8 @@ class GridAlgorithm(Algorithm):
     curvatures. <b>delaunay</b> is the familiar TIN. <b>average</b> and <b>nearest</b> suit attributes such as
     intensity or class. <b>snap</b> copies points that already lie on a grid.
 
+    Every method but snap honours <i>break lines</i>, and the TIN is constrained to them.
+
     <i>Features</i> are further rasters that come out of the same fit. They are written beside the DEM as
     name_feature, or as its further bands.
 
@@ -67,6 +69,7 @@ class GridAlgorithm(Algorithm):
             advanced=True,
         )
         form.number("CELL_SIZE_Y", "North-south cell size (map units)", "For rectangular cells.", advanced=True)
+        sections.constraints(form)
         form.raster_output("OUTPUT", "DEM", "The format follows the extension.")
         for output, name in _FEATURE_OUTPUTS.items():
             form.raster_result(output, name)

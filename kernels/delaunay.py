@@ -5,6 +5,9 @@ the point deepest inside the circle replaces the vertex that lets the node stay 
 empty: the simplex method on the points lifted to a paraboloid. No structure is shared between nodes, so
 tiles have no seams, and the work follows the number of cells rather than of points.
 
+With walls, only the points in sight of the node take part. That is the constrained Delaunay triangulation, whose
+circles hold no point that can be seen from within their triangle.
+
 Ties are broken by geometry alone. The paraboloid is a hair off round, which gives the squares of gridded
 points one diagonal throughout, and the node is a hair off its place, so that it lies on no edge.
 """
@@ -17,7 +20,8 @@ import numpy as np
 
 from .buckets import SLACK, col_of, row_of, stretch
 from .jit import inlined, kernel, part
-from .neighbours import NONE, Found, Index, holds, margin, nearest
+from .neighbours import NONE, Found, Index, holds, in_sight, margin, nearest
+from .walls import Walls, beside, walls_near
 
 _SKEW, _SQUASH = 1e-8, 0.618e-8
 _NUDGE_X, _NUDGE_Y = 0.81e-7, 0.47e-7
@@ -50,7 +54,9 @@ def _precedes(points: np.ndarray, one: int, other: int) -> bool:
 
 
 @inlined
-def _intruder(index: Index, x: float, y: float, a: Vertex, b: Vertex, c: Vertex, reach: float) -> tuple[int, bool]:
+def _intruder(
+    index: Index, x: float, y: float, a: Vertex, b: Vertex, c: Vertex, reach: float, screens: np.ndarray | None
+) -> tuple[int, bool]:
     """The point within `reach` that is deepest in the circumcircle, and whether the circle lies within reach."""
     if a[2] == NONE:  # measure from a near vertex, for precision
         a, b, c = (b, c, a) if b[2] != NONE else (c, a, b)
@@ -84,7 +90,8 @@ def _intruder(index: Index, x: float, y: float, a: Vertex, b: Vertex, c: Vertex,
                 depth = math.inf
             if depth <= deepest:
                 on_vertex = (dx == b[0] and dy == b[1]) or (dx == c[0] and dy == c[1])
-                if not on_vertex and (depth < deepest or intruder == _EMPTY or _precedes(points, point, intruder)):
+                deeper = depth < deepest or intruder == _EMPTY or _precedes(points, point, intruder)
+                if not on_vertex and deeper and in_sight(screens, dx, dy):
                     deepest, intruder = depth, np.int64(point)  # type: ignore[assignment]
     return intruder, math.sqrt(centre_x * centre_x + centre_y * centre_y) + radius <= reach
 
@@ -123,18 +130,25 @@ def _interpolate(points: np.ndarray, a: Vertex, b: Vertex, c: Vertex, longest: f
 
 
 @part
-def _height(index: Index, x: float, y: float, longest: float, spacing: float, found: Found) -> tuple[float, float]:
+def _height(
+    index: Index, x: float, y: float, longest: float, spacing: float, found: Found, walls: Walls | None
+) -> tuple[float, float]:
     """The height at a node, and a distance within which its circumcircle lies.
 
     That is infinite if the circle was not wholly checked, and NaN if the index does not reach far enough.
     """
+    if walls is not None:
+        x, y = beside(walls, x, y)
     points, far = index.buckets.points, _HUGE * longest
     a, b, c = (-far, -0.61 * far, NONE), (far, -0.57 * far, NONE), (0.03 * far, 1.13 * far, NONE)
     # Look near first, and twice as far beyond the nearest point each time that the circle sticks out.
     gap, beyond = 0.0, min(1.8 * spacing, longest)
     for _ in range(_MOST_PIVOTS):
         reach = min(gap + beyond, CHECKED * longest)
-        point, enclosed = _intruder(index, x, y, a, b, c, reach)
+        if walls is None:
+            point, enclosed = _intruder(index, x, y, a, b, c, reach, None)
+        else:
+            point, enclosed = _intruder(index, x, y, a, b, c, reach, walls.near[: walls_near(walls, x, y, reach)])
         if point == _UNKNOWN:
             return math.nan, math.nan
         if point != _EMPTY:
@@ -144,6 +158,10 @@ def _height(index: Index, x: float, y: float, longest: float, spacing: float, fo
             if count != 1:
                 return math.nan, math.nan if count == NONE else math.inf
             gap = math.sqrt(found.distances2[0])
+            if gap < reach:  # the nearest point is behind a wall
+                beyond *= 2
+                if reach >= longest:
+                    break
         else:
             if enclosed or reach >= longest:
                 height = _interpolate(points, a, b, c, longest)
@@ -156,7 +174,7 @@ def _height(index: Index, x: float, y: float, longest: float, spacing: float, fo
 @kernel
 def delaunay_heights(
     index: Index, xs: np.ndarray, ys: np.ndarray, pending: np.ndarray, heights: np.ndarray,
-    longest: float, spacing: float, found: Found,
+    longest: float, spacing: float, found: Found, walls: Walls | None,
 ) -> None:  # fmt: skip
     """Fill and clear the pending nodes (xs[col], ys[row]). Triangles with an edge over `longest` are void."""
     box = index.survey
@@ -166,7 +184,7 @@ def delaunay_heights(
             if not (box.west - SLACK <= x <= box.east + SLACK and box.south - SLACK <= y <= box.north + SLACK):
                 pending[row, col] = False
             elif pending[row, col]:
-                heights[row, col], reach = _height(index, x, y, longest, spacing, found)
+                heights[row, col], reach = _height(index, x, y, longest, spacing, found, walls)
                 pending[row, col] = math.isnan(reach)
 
 
@@ -178,5 +196,5 @@ def delaunay_at_points(
     """The same at scattered places. No point added beyond `reaches` from a place can change its height."""
     for place in range(len(xs)):
         if pending[place]:
-            heights[place], reaches[place] = _height(index, xs[place], ys[place], longest, spacing, found)
+            heights[place], reaches[place] = _height(index, xs[place], ys[place], longest, spacing, found, None)
             pending[place] = math.isnan(reaches[place])

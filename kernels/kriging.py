@@ -79,7 +79,7 @@ def _semivariances(places: np.ndarray, one: int, other: int, nugget: float, powe
 
 
 @part
-def _gradient(patches: Patches, node: int) -> tuple[float, float]:
+def gradient_of(patches: Patches, node: int) -> tuple[float, float]:
     """Of the least-squares plane through a patch; level if the points lie on a line."""
     count = patches.counts[node]
     x = y = z = xx = xy = yy = xz = yz = 0.0
@@ -106,7 +106,7 @@ def _load(patches: Patches, first: int, model: Variogram, places: np.ndarray) ->
     """x and y in stretched lags, value, and 1 for a point that exists. The last row is the node, at the origin."""
     for lane in range(LANES):
         node = min(first + lane, len(patches.counts) - 1)
-        dx, dy = _gradient(patches, node) if model.stretch else (0.0, 0.0)
+        dx, dy = gradient_of(patches, node) if model.stretch else (0.0, 0.0)
         share = model.stretch / (1 + dx * dx + dy * dy)
         factor = math.sqrt(1 + share * (dx * dx + dy * dy))
         extra, scale = share / (factor + 1), 1 / (model.lag * math.sqrt(factor))

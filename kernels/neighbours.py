@@ -18,6 +18,7 @@ import numpy as np
 
 from .buckets import SLACK, Box, Buckets, col_of, row_of, stretch
 from .jit import inlined, part
+from .walls import hidden
 
 STEEP, WEST, SOUTH = 1, 2, 4
 NONE = -1
@@ -110,12 +111,22 @@ def offer(points: np.ndarray, distance2: float, point: int, found: Found, first:
     return min(held + 1, room)
 
 
+@inlined
+def in_sight(screens: np.ndarray | None, dx: float, dy: float) -> bool:
+    if screens is None:
+        return True
+    return not hidden(screens, dx, dy)
+
+
 @part
 def scan_wedge(
     buckets: Buckets, x: float, y: float, sector: int, quadrant: bool, limit2: float,
-    found: Found, first: int, held: int, room: int,
+    found: Found, first: int, held: int, room: int, screens: np.ndarray | None,
 ) -> int:  # fmt: skip
-    """`offer` the points of a sector, or of its whole quadrant, that lie within √limit2 of (x, y)."""
+    """`offer` the points of a sector, or of its whole quadrant, that lie within √limit2 of (x, y).
+
+    `screens` are the pieces that `walls_near` found, if there are walls.
+    """
     points = buckets.points
     ignored = STEEP if quadrant else 0
     steep, shallow = not quadrant and sector & STEEP != 0, not quadrant and sector & STEEP == 0
@@ -145,7 +156,7 @@ def scan_wedge(
             if distance2 > limit2:
                 if eastward * dx > outer + col_width:
                     break
-            elif sector_of(dx, dy) | ignored == sector | ignored:
+            elif sector_of(dx, dy) | ignored == sector | ignored and in_sight(screens, dx, dy):
                 held = offer(points, distance2, point, found, first, held, room)
                 if held == room:
                     limit2 = found.distances2[first + room - 1]
@@ -224,7 +235,7 @@ def nearest_by_sector(index: Index, x: float, y: float, radius: float, found: Fo
         if distance2 > half * half or tied:
             held = 0
             if tied or half < radius:
-                held = scan_wedge(buckets, x, y, sector, False, min(distance2, radius2), found, count, 0, 1)
+                held = scan_wedge(buckets, x, y, sector, False, min(distance2, radius2), found, count, 0, 1, None)
             distance2 = found.distances2[count] if held else radius2
         if distance2 >= sure * sure:
             complete &= holds_wedge(index, x, y, sector, False, min(math.sqrt(distance2), radius))
@@ -296,7 +307,7 @@ def nearest(index: Index, x: float, y: float, radius: float, wanted: int, found:
     if count == NONE:
         count = 0
         for sector in range(0, 8, 2):
-            count = scan_wedge(buckets, x, y, sector, True, radius2, found, 0, count, wanted)
+            count = scan_wedge(buckets, x, y, sector, True, radius2, found, 0, count, wanted, None)
     reach = math.sqrt(found.distances2[count - 1]) if count == wanted else radius
     if reach < margin(index, x, y) or holds(index, x - reach, y - reach, x + reach, y + reach):
         return count

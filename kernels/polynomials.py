@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from .jit import inlined, kernel, part
+from .kriging import gradient_of
 from .patches import Patches
 
 # The rows of a result: the value, its derivatives, the two standard deviations.
@@ -212,3 +213,28 @@ def void_extrapolations(patches: Patches, weights: np.ndarray, values: np.ndarra
                 low, high = min(low, patches.values[node, place]), max(high, patches.values[node, place])
         if not 2 * low - high - 1e-9 <= values[node] <= 2 * high - low + 1e-9:
             values[node] = math.nan
+
+
+@kernel
+def hold_to_range(patches: Patches, slack: float, values: np.ndarray) -> None:
+    """Keep each value near the range of its points, so that nothing rings beside a wall.
+
+    Points that lie close to a plane may be extrapolated by their range, as at the edge of a slope.
+    """
+    for node in range(len(values)):
+        count, x, y, z = patches.counts[node], patches.east[node], patches.north[node], patches.values[node]
+        if count <= 0:
+            continue
+        lowest = highest = z[0]
+        for i in range(count):
+            lowest, highest = min(lowest, z[i]), max(highest, z[i])
+        if lowest <= values[node] <= highest or math.isnan(values[node]):
+            continue
+        per_east, per_north = gradient_of(patches, node)
+        below = above = z[0] - per_east * x[0] - per_north * y[0]
+        for i in range(count):
+            rest = z[i] - per_east * x[i] - per_north * y[i]
+            below, above = min(below, rest), max(above, rest)
+        relief = highest - lowest
+        margin = min(0.25 * relief, slack) + max(relief - 3 * (above - below), 0.0)
+        values[node] = min(max(values[node], lowest - margin), highest + margin)

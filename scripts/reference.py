@@ -13,7 +13,8 @@ for several files. Only `OUTPUT` is written unless more is asked for. This page 
 _HEADER = "| Parameter | Label | Values | Meaning |\n|---|---|---|---|"
 _KINDS = {
     "multilayer": "paths", "rasterDestination": "raster to write", "fileDestination": "file to write",
-    "sink": "layer to write", "source": "vector layer", "boolean": "true, false", "string": "text",
+    "sink": "layer to write", "vectorDestination": "layer to write",
+    "source": "vector layer", "boolean": "true, false", "string": "text",
 }  # fmt: skip
 _SHARED_BY = 5
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 from pathlib import Path
 from typing import NamedTuple
@@ -9,7 +10,7 @@ from typing import NamedTuple
 import laspy
 import numpy as np
 import pytest
-from osgeo import gdal, osr
+from osgeo import gdal, ogr, osr
 
 import demsmith
 
@@ -112,6 +113,34 @@ def write_raster(path, values, transform=(EAST, 1, 0, NORTH, 0, -1), crs="EPSG:2
             dataset.GetRasterBand(number).SetNoDataValue(no_data)
         dataset.GetRasterBand(number).WriteArray(band)
     return str(path)
+
+
+def write_shapes(path, *shapes, crs="EPSG:25832", shift=(EAST, NORTH), stored_in=None):
+    """From WKT measured from `shift`; None is a feature without a geometry."""
+    source, target = reference(crs or "EPSG:25832"), reference(stored_in or crs or "EPSG:25832")
+    for each in (source, target):
+        each.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
+    dataset = ogr.GetDriverByName("GPKG").CreateDataSource(str(path))
+    layer = dataset.CreateLayer("shapes", target if crs else None)
+    for text in shapes:
+        feature = ogr.Feature(layer.GetLayerDefn())
+        if text:
+            moved = re.sub(
+                r"(?<=[(,])\s*([-\d.e]+) ([-\d.e]+)",
+                lambda match: f"{float(match[1]) + shift[0]!r} {float(match[2]) + shift[1]!r}",
+                text,
+            )
+            geometry = ogr.CreateGeometryFromWkt(moved)
+            if stored_in:
+                geometry.Transform(osr.CoordinateTransformation(source, target))
+            feature.SetGeometry(geometry)
+        layer.CreateFeature(feature)
+    return str(path)
+
+
+def local_centres(raster):
+    x, y = raster.centres()
+    return x - EAST, y - NORTH
 
 
 def rms(values):

@@ -23,6 +23,7 @@ from .form import Form, tr
 from .point_layers import with_layer_points
 from .styles import Style, style_when_loaded
 from .values import job_fields, objection
+from .vector_files import with_vector_files
 
 RESOURCES = Path(__file__).resolve().parents[2] / "resources"
 GROUPS = {"gridding": "Points to DEM", "points": "Point tools", "dem": "DEM tools", "storage": "Compression"}
@@ -126,5 +127,9 @@ class Algorithm(QgsProcessingAlgorithm):
         return {name: value for name, value in results.items() if value is not None}
 
     def execute(self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: Feedback) -> dict[str, Any]:
-        with with_layer_points(self, parameters, context, job_fields(self, parameters, context), feedback) as fields:
+        plain = job_fields(self, parameters, context)
+        with (
+            with_vector_files(self, parameters, context, plain, feedback) as given,
+            with_layer_points(self, parameters, context, given, feedback) as fields,
+        ):
             return self._launch(self.JOB(**fields), feedback)

@@ -38,6 +38,7 @@ def wkt_of(crs: QgsCoordinateReferenceSystem) -> str | None:
 POINT_LAYERS = _first("Qgis.ProcessingSourceType.VectorPoint", "QgsProcessing.TypeVectorPoint")
 POINT_CLOUDS = _first("Qgis.ProcessingSourceType.PointCloud", "QgsProcessing.TypePointCloud")
 LINE_LAYERS = _first("Qgis.ProcessingSourceType.VectorLine", "QgsProcessing.TypeVectorLine")
+POLYGON_LAYERS = _first("Qgis.ProcessingSourceType.VectorPolygon", "QgsProcessing.TypeVectorPolygon")
 POINT_GEOMETRY = _first("Qgis.GeometryType.Point", "QgsWkbTypes.PointGeometry")
 LINE_GEOMETRY = _first("Qgis.GeometryType.Line", "QgsWkbTypes.LineGeometry")
 POINT = _first("Qgis.WkbType.Point", "QgsWkbTypes.Point")

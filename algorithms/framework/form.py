@@ -22,6 +22,7 @@ from qgis.core import (
     QgsProcessingParameterRasterDestination,
     QgsProcessingParameterRasterLayer,
     QgsProcessingParameterString,
+    QgsProcessingParameterVectorDestination,
 )
 from qgis.PyQt.QtCore import QCoreApplication
 
@@ -113,6 +114,9 @@ class Form:
     def raster_output(self, name: str, label: str, hint: str) -> None:
         extra = self.default(name) is None
         self.add(QgsProcessingParameterRasterDestination(name, label, None, extra, not extra), hint)
+
+    def polygon_output(self, name: str, label: str, hint: str) -> None:
+        self.add(QgsProcessingParameterVectorDestination(name, label, compat.POLYGON_LAYERS, None, True, False), hint)
 
     def file_output(self, name: str, label: str, hint: str, file_filter: str) -> None:
         extra = self.default(name) is None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -33,13 +33,13 @@ def dem_parameters(form: Form) -> None:
     )
 
 
-def method_parameter(form: Form) -> None:
+def method_parameter(form: Form, methods: Sequence[str] = INTERPOLATORS, more_help: str = "") -> None:
     form.choice(
         "METHOD",
         "Interpolation method",
         "bicubic suits most DEMs. biquintic is the most exact on smooth ground, bicubic-akima overshoots least of "
-        "the curved methods at walls and banks, and nearest gives the cell's own value.",
-        INTERPOLATORS,
+        "the curved methods at walls and banks, and nearest gives the cell's own value." + more_help,
+        methods,
     )
 
 

@@ -8,6 +8,7 @@ from ...engine.jobs.grid_output import ALIGN_CHOICES
 from ...engine.jobs.point_input import POINT_CHOICES, SEPARATOR_CHOICES
 from ...engine.jobs.slope_source import Z_UNITS
 from .form import Form
+from .vector_files import shapes_parameter
 
 
 def point_input(form: Form) -> None:
@@ -92,3 +93,14 @@ def resources(form: Form) -> None:
 
 def max_gap(form: Form, otherwise: str) -> None:
     form.number("MAX_GAP", "Largest gap (map units)", f"Cells further than this from any data stay void. {otherwise}")
+
+
+def constraints(form: Form) -> None:
+    shapes_parameter(
+        form,
+        "BREAK_LINES",
+        "Break lines",
+        "Walls, ditches and banks. No cell takes points from across one. 3D lines give their heights; "
+        "2D lines are draped.",
+    )
+    shapes_parameter(form, "BOUNDARY", "Boundary", "Cells outside these polygons are void. Points outside still count.")

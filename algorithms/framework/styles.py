@@ -7,6 +7,7 @@ from typing import Any
 
 from qgis.core import (
     QgsColorRampShader,
+    QgsFillSymbol,
     QgsGradientColorRamp,
     QgsGradientStop,
     QgsPalettedRasterRenderer,
@@ -14,6 +15,7 @@ from qgis.core import (
     QgsProcessingLayerPostProcessorInterface,
     QgsRasterShader,
     QgsSingleBandPseudoColorRenderer,
+    QgsSingleSymbolRenderer,
 )
 from qgis.PyQt.QtGui import QColor
 
@@ -69,6 +71,20 @@ def classes(layer: Any) -> None:
         layer.setRenderer(
             QgsPalettedRasterRenderer(layer.dataProvider(), 1, [name for name in names if "°" in name.label])
         )
+
+
+def origins(layer: Any) -> None:
+    table = [entry for entry in layer.dataProvider().colorTable(1) if 1 <= entry.value <= 3]
+    if table:
+        names = QgsPalettedRasterRenderer.colorTableToClassData(table)
+        layer.setRenderer(QgsPalettedRasterRenderer(layer.dataProvider(), 1, names))
+
+
+def water(layer: Any) -> None:
+    symbol = QgsFillSymbol.createSimple(
+        {"color": "120,170,215,160", "outline_color": "#2b5aa0", "outline_width": "0.3"}
+    )
+    layer.setRenderer(QgsSingleSymbolRenderer(symbol))
 
 
 class _Styler(QgsProcessingLayerPostProcessorInterface):

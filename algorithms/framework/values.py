@@ -16,7 +16,7 @@ _EXTENT = re.compile(r"([^,]+),([^,]+),([^,]+),([^,\[]+?)\s*(?:\[(.*)\])?", re.D
 _YES_OR_NO = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
-def _given(definition: Any, parameters: dict[str, Any], context: QgsProcessingContext) -> Any:
+def given(definition: Any, parameters: dict[str, Any], context: QgsProcessingContext) -> Any:
     """The value as passed, with an expression evaluated; None if it was left empty."""
     value = parameters.get(definition.name())
     if isinstance(value, QgsProperty):
@@ -49,7 +49,7 @@ def _is_number(value: Any) -> bool:
 def objection(algorithm: QgsProcessingAlgorithm, parameters: dict[str, Any], context: QgsProcessingContext) -> str:
     """Why a value cannot be read at all, in plainer words than QGIS's. QGIS would often use the default."""
     for definition in algorithm.parameterDefinitions():
-        value, kind = _given(definition, parameters, context), definition.type()
+        value, kind = given(definition, parameters, context), definition.type()
         if value is None:
             if definition.defaultValue() is None and not definition.flags() & compat.OPTIONAL:
                 return f"{definition.name()} ({definition.description()}) is missing. Give it a value."
@@ -80,7 +80,7 @@ def job_fields(
     fields: dict[str, Any] = {}
     for definition in algorithm.parameterDefinitions():
         name, kind = definition.name(), definition.type()
-        value = _given(definition, parameters, context)
+        value = given(definition, parameters, context)
         if value is None:
             continue
         if kind in ("number", "band"):
@@ -99,7 +99,7 @@ def job_fields(
             value = _crs_text(algorithm.parameterAsCrs(parameters, name, context), value)
         elif kind == "extent":
             value, fields["extent_crs"] = _extent(algorithm, parameters, name, context, value)
-        elif kind == "rasterDestination":
+        elif kind in ("rasterDestination", "vectorDestination"):
             value = algorithm.parameterAsOutputLayer(parameters, name, context) or None
         elif kind == "fileDestination":
             value = algorithm.parameterAsFileOutput(parameters, name, context) or None

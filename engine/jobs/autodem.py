@@ -5,13 +5,20 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from .gridding import GriddingJob
+from .vector_files import ConstrainedJob, vector_paths
+
+WATER_CHOICES = ("flatten", "void", "fill")
 
 
 @dataclass(frozen=True)
-class AutoDemJob(GriddingJob):
+class AutoDemJob(ConstrainedJob):
     """
-    max_gap: cells further than this from any point stay void, in map units; None is twelve point spacings.
+    max_gap: cells further than this from any point stay void, in map units; None is twelve point
+        spacings, and also fills under buildings, bridges and trees.
+    water: what becomes of lakes and rivers: one of `WATER_CHOICES`.
+    water_bodies: a vector file of their polygons, in place of finding them.
+    origin: where to write whether each cell is measured (1), filled (2) or water (3), if that is wanted.
+    water_outlines: where to write the polygons of the water with their levels, if they are wanted.
     uncertainty: where to write each cell's standard deviation, if it is wanted.
     """
 
@@ -20,10 +27,18 @@ class AutoDemJob(GriddingJob):
     max_gap: float | None = None
     uncertainty: str | None = None
     report: str | None = None
+    water: str = "flatten"
+    water_bodies: str | None = None
+    origin: str | None = None
+    water_outlines: str | None = None
 
     def check(self) -> None:
         super().check()
         self.require_between("max_gap", 0, 1e12)
+        self.require_choice("water", WATER_CHOICES)
+
+    def input_paths(self) -> tuple[str, ...]:
+        return (*super().input_paths(), *vector_paths(self.water_bodies))
 
     def reach(self, spacing: float) -> float:
         # Strips are corrected as wholes.

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from ..expression.parser import Formula, parse
 from ..runtime.errors import DemsmithError
-from .gridding import MAX_NEIGHBOURS, GriddingJob
+from .gridding import MAX_NEIGHBOURS
+from .vector_files import ConstrainedJob
 
 GRID_METHODS = ("snap", "nearest", "delaunay", "average", "planes", "robust-planes", "paraboloid", "kriging")
 SELECTIONS = ("nearest", "quadrant")
@@ -31,7 +32,7 @@ _IDW_WEIGHT = re.compile(r"\s*idw(?:([12])|\s*:\s*(\d{1,2}(?:\.\d*)?))\s*", re.I
 
 
 @dataclass(frozen=True)
-class GridJob(GriddingJob):
+class GridJob(ConstrainedJob):
     """
     method: one of `GRID_METHODS`.
     neighbours: how many points make a cell; None is 8, or 16 for kriging.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from .dem_input import DemInput
 
@@ -18,10 +19,12 @@ MAX_BAND = 65535
 @dataclass(frozen=True)
 class InterpolationJob(DemInput):
     """
-    method: one of `INTERPOLATORS`.
+    method: one of `METHODS`.
     band: the band that holds the heights, from 1.
     dem_crs: the CRS of the DEM, if its file has none or a wrong one.
     """
+
+    METHODS: ClassVar[tuple[str, ...]] = INTERPOLATORS
 
     method: str = "bicubic"
     band: int = 1
@@ -29,5 +32,5 @@ class InterpolationJob(DemInput):
 
     def check(self) -> None:
         super().check()
-        self.require_choice("method", INTERPOLATORS)
+        self.require_choice("method", self.METHODS)
         self.require_whole("band", 1, MAX_BAND)

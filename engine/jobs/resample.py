@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from .grid_output import GridOutput
-from .interpolation import InterpolationJob
+from .interpolation import INTERPOLATORS, InterpolationJob
 
 
 @dataclass(frozen=True)
@@ -13,3 +13,4 @@ class ResampleJob(InterpolationJob, GridOutput):
     """Without `cell_size` or `template`, the new cells are a round size near half that of the DEM's."""
 
     NAME = "resample"
+    METHODS = (*INTERPOLATORS, "average", "curvature")

@@ -48,13 +48,20 @@ class Gridding:
 
     @classmethod
     def prepare(
-        cls, job: GriddingJob, staging: Staging, stage: Stage, columns: Columns = XYZ, cell_size_y: float | None = None
-    ) -> Gridding:
+        cls, job: GriddingJob, staging: Staging, stage: Stage, columns: Columns = XYZ, cell_size_y: float | None = None,
+        *, with_others: bool = False,
+    ) -> Gridding:  # fmt: skip
         sources = open_sources(job, stage)
         plan = GridPlan(job, sources.crs, stage)
-        survey = _read_around(job, sources, plan.region, staging, stage.part(0, 0.4), columns)
-        grid = plan.grid(survey.store.bounds, survey.spacing, survey.store.count, cell_size_y)
-        covered = survey.store.count * survey.spacing**2 / (grid.bounds().width * grid.bounds().height)
+        survey = _read_around(job, sources, plan.region, staging, stage.part(0, 0.4), columns, with_others)
+        water = survey.others.water if survey.others else None
+        bounds = survey.store.bounds.union(water.bounds) if water else survey.store.bounds
+        grid = plan.grid(bounds, survey.spacing, survey.store.count, cell_size_y)
+        covered = (
+            (survey.store.count + (water.count if water else 0))
+            * survey.spacing**2
+            / (grid.bounds().width * grid.bounds().height)
+        )
         if covered < _MOSTLY_EMPTY and plan.region is None and grid.cells > 1_000_000:
             stage.warn(
                 f"The points cover only {covered:.2%} of the grid ({in_words(survey.store.bounds)}). If stray points "
@@ -74,15 +81,15 @@ class Gridding:
         self.stage.info(f"RADIUS: {radius:g}, chosen to suit the data.")
         return radius
 
-    def tiles(self, method: GriddingMethod) -> Iterator[tuple[Tile, np.ndarray]]:
-        job = self.job
-        side = job.tile_size or tile_side(self.points, self.grid, job.threads)
+    def tiles(self, method: GriddingMethod, points: Neighbourhood | None = None) -> Iterator[tuple[Tile, np.ndarray]]:
+        job, points = self.job, points or self.points
+        side = job.tile_size or tile_side(points, self.grid, job.threads)
         if job.scheduler:
             context = self.staging.scratch_path("job")
-            work = partial(_grid_tile, method, self.points, self.grid)
+            work = partial(_grid_tile, method, points, self.grid)
             tiles, count = self.grid.tiles(side), self.grid.tile_count(side)
             return on_cluster(job.scheduler, context, work, tiles, count, self.stage)
-        return grid_tiles(method, self.points, self.grid, side, job.threads, self.stage)
+        return grid_tiles(method, points, self.grid, side, job.threads, self.stage)
 
     def write(self, method: GriddingMethod, target: RasterTarget) -> None:
         with RasterWriter(target, self.grid, self.crs, self.job.threads) as writer:
@@ -103,7 +110,13 @@ def _grid_tile(method: GriddingMethod, points: Neighbourhood, grid: Grid, tile: 
 
 
 def _read_around(
-    job: GriddingJob, sources: Sources, region: Box | None, staging: Staging, stage: Stage, columns: Columns
+    job: GriddingJob,
+    sources: Sources,
+    region: Box | None,
+    staging: Staging,
+    stage: Stage,
+    columns: Columns,
+    with_others: bool,
 ) -> Survey:
     """Leave unread the files and COPC nodes that are too far from the region to matter.
 
@@ -112,7 +125,7 @@ def _read_around(
     margin = job.reach(0.5 / sources.crs.map_unit)
     while region is not None and 0 < (near := sources.within(region.grown(margin))).count < sources.count:
         try:
-            survey = read_survey(job, near, staging, stage, columns)
+            survey = read_survey(job, near, staging, stage, columns, with_others=with_others)
         except NothingSelected:
             break
         # Whether there is a ground class is a question about all of the input.
@@ -123,7 +136,7 @@ def _read_around(
         if sources.within(region.grown(margin)).count <= near.count:
             stage.info(f"Skipped {sources.count - near.count:,} points that lie far outside the grid.")
             return survey
-    return read_survey(job, sources, staging, stage, columns)
+    return read_survey(job, sources, staging, stage, columns, with_others=with_others)
 
 
 def _has_ground(source: Source) -> bool:

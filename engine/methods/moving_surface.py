@@ -9,7 +9,7 @@ import numpy as np
 from ...kernels import polynomials
 from ...kernels.kriging import Variogram, krige, workspace
 from ...kernels.neighbours import NONE, Index, room_for
-from ...kernels.patches import Patches, empty_patches, gather_patches
+from ...kernels.patches import Patches, empty_patches, gather_patches, gather_patches_in_sight
 from ...kernels.polynomials import SIGMAZ, VALUE
 from ..expression.evaluate import evaluate
 from ..expression.parser import DISTANCE2, NODE_X, NODE_Y, Formula
@@ -27,7 +27,8 @@ _WEIGHT_AT_RADIUS = 0.05
 class MovingSurface:
     """Its bands are the value, the features, and last a 1 wherever a weight could not be computed.
 
-    The attributes of `formula` are the store's columns from the fourth on, in their order.
+    The attributes of `formula` are the store's columns from the fourth on, in their order. With `slack`,
+    in units of height, values are held near the range of their points.
     """
 
     method: str
@@ -40,11 +41,13 @@ class MovingSurface:
     check_extrapolation: bool = True
     features: tuple[str, ...] = ()
     z_scale: float = 1.0
+    slack: float | None = None
 
     def __call__(self, points: Neighbourhood, grid: Grid, tile: Tile) -> np.ndarray:
         xs, ys = grid.centres(tile)
         bands = np.full((len(self.features) + 2, tile.rows * tile.cols), np.nan)
         found, at_a_time = room_for(self.neighbours), _BATCH // self.neighbours
+        walls = points.own_walls()
 
         def search(index: Index, pending: np.ndarray) -> None:
             waiting = np.flatnonzero(pending)
@@ -52,7 +55,10 @@ class MovingSurface:
                 nodes = waiting[start : start + at_a_time]
                 rows, cols = np.divmod(nodes, tile.cols)
                 x, y, patches = xs[cols], ys[rows], empty_patches(len(nodes), self.neighbours)
-                gather_patches(index, x, y, self.radius, self.by_quadrant, found, patches)
+                if walls is None:
+                    gather_patches(index, x, y, self.radius, self.by_quadrant, found, patches)
+                else:
+                    gather_patches_in_sight(index, walls, x, y, self.radius, self.by_quadrant, found, patches)
                 pending.flat[nodes] = patches.counts == NONE
                 if (patches.counts > 0).any():
                     bands[:, nodes] = self._estimate(patches, self._weights(patches, index.buckets.points, x, y))
@@ -92,6 +98,8 @@ class MovingSurface:
                 polynomials.reject_outliers(patches, weights, self.formula is not None, work, fit.copy(), kept)
                 weights = kept
             polynomials.fit_polynomials(patches, weights, _TERMS[self.method], work, fit)
+        if self.slack is not None:
+            polynomials.hold_to_range(patches, self.slack, fit[VALUE])
         if self.check_extrapolation:
             polynomials.void_extrapolations(patches, weights, fit[VALUE])
 

@@ -16,6 +16,7 @@ from ..runtime.feedback import Stage
 from ..runtime.memory import Memory
 from ..runtime.staging import Staging
 from .density import point_spacing
+from .others import Notes, OtherPoints
 from .selection import Selection
 from .sources import Sources
 from .store import RANK_BITS, Batch, PointStore, StoreBuilder
@@ -77,6 +78,7 @@ class Survey:
     spacing: float
     total: int
     file_of_chunk: tuple[int, ...] = ()
+    others: OtherPoints | None = None
 
     @property
     def crs(self) -> Crs:
@@ -84,22 +86,27 @@ class Survey:
 
 
 def read_survey(
-    job: PointInput, sources: Sources, staging: Staging, stage: Stage, columns: Columns = XYZ, *, planar: bool = True
-) -> Survey:
-    """`planar` refuses coordinates in degrees, for a job that measures distances."""
+    job: PointInput, sources: Sources, staging: Staging, stage: Stage, columns: Columns = XYZ,
+    *, planar: bool = True, with_others: bool = False,
+) -> Survey:  # fmt: skip
+    """`planar` refuses coordinates in degrees, for a job that measures distances.
+
+    `with_others` also notes, in the same pass, what the points that were not selected are.
+    """
     if planar and sources.crs.in_degrees:
         raise _degrees_error(sources, f"is in {sources.crs.name}, whose coordinates are degrees")
     # A cluster's workers fetch their points from the file.
     room = 0 if job.scheduler else int(_SHARE_OF_MEMORY * Memory.of(job, staging).spare)
     builder = StoreBuilder(room, lambda: staging.scratch_path("points"))
-    selection, total, files = _read_batches(job, sources, columns, builder, stage.part(0, 0.95))
+    others = OtherPoints(job.filter_formula(), sources.crs, room // 4, staging) if with_others else None
+    selection, total, files = _read_batches(job, sources, columns, builder, others, stage.part(0, 0.95))
     if not builder.batches:
         raise NothingSelected(
             f"No points are left after selection: none of the {total:,} points in {sources.name} are "
             f"{selection} that are not withheld. Change POINTS or FILTER, or classify the points first."
         )
     store = PointStore(builder.batches)
-    survey = Survey(sources, selection, store, point_spacing(store, job.threads), total, files)
+    survey = Survey(sources, selection, store, point_spacing(store, job.threads), total, files, others)
     if planar and _looks_like_degrees(survey):
         raise _degrees_error(sources, "has coordinates that look like degrees of longitude and latitude")
     why = ""
@@ -116,7 +123,7 @@ def read_survey(
 
 
 def _read_batches(
-    job: PointInput, sources: Sources, columns: Columns, builder: StoreBuilder, stage: Stage
+    job: PointInput, sources: Sources, columns: Columns, builder: StoreBuilder, others: OtherPoints | None, stage: Stage
 ) -> tuple[Selection, int, tuple[int, ...]]:
     """Returns the selection that was made, how many points were read, and the file that each chunk came from.
 
@@ -126,23 +133,28 @@ def _read_batches(
     undecided = job.points == "auto" and formula is None
     asked = _GROUND if undecided else Selection("all" if job.points == "auto" else job.points, formula)
     needed = {source: asked.attributes(source) | set(columns.attributes(source)) for source in sources.files}
+    if others:
+        needed = {source: names | others.ATTRIBUTES for source, names in needed.items()}
 
-    def read(number: int, source: Source, chunk: Chunk) -> tuple[Source, int, Selection, Batch | None]:
+    def read(number: int, source: Source, chunk: Chunk) -> tuple[Source, int, Selection, Batch | None, Notes | None]:
         selection = asked
         keep = selection.mask(chunk, source)
         if undecided and not keep.any():
             selection, keep = _ALL, _ALL.mask(chunk, source)
         points = columns.read(source, chunk, keep, number)
-        return source, len(chunk), selection, Batch.of(points, number) if len(points) else None
+        batch = Batch.of(points, number) if len(points) else None
+        return source, len(chunk), selection, batch, others.notes_on(source, chunk) if others else None
 
     numbers = {source: number for number, source in enumerate(sources.files)}
     done, files = 0, []
-    for source, count, selection, batch in sources.each_chunk(read, needed.__getitem__, job.threads, stage):
+    for source, count, selection, batch, notes in sources.each_chunk(read, needed.__getitem__, job.threads, stage):
         if undecided and selection == _GROUND:
             undecided = False
             builder.clear()
         if batch is not None and (undecided or selection == asked):
             builder.add(batch)
+        if others and notes:
+            others.add(notes)
         files.append(numbers[source])
         done += count
     return _ALL if undecided else asked, done, tuple(files)

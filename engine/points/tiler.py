@@ -9,13 +9,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
 from ...kernels.buckets import Box, bounds_of
 from ...kernels.neighbours import Index
+from ...kernels.walls import Walls
 from ..geometry.grid import BLOCK, Grid, Tile, each_tile
 from ..runtime.feedback import Stage
 from ..runtime.threads import thread_count
@@ -43,23 +44,48 @@ class Neighbourhood:
     """The points of a survey as a gridding method sees them, which is after `view` has chosen or changed them.
 
     `focus` tells which nodes at xs and ys will be looked at, so that a method may leave the others void.
+    `added` are further points, such as those of break lines, with the columns that `view` gives.
+    `walls` hide points from the nodes behind them, for the methods that can honour that.
+    `held` is an index that the caller has built already, and that serves any window within it.
     """
 
     store: PointStore
     spacing: float
     view: Callable[[np.ndarray], np.ndarray] | None = None
     focus: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
+    added: PointStore | None = None
+    walls: Walls | None = None
+    held: Index | None = None
+
+    @property
+    def bounds(self) -> Box:
+        return self.store.bounds.union(self.added.bounds) if self.added else self.store.bounds
+
+    def may_have_points(self, window: Box) -> bool:
+        return any(store.may_have_points(window) for store in (self.store, self.added) if store)
+
+    def with_added(self, more: PointStore | None) -> Neighbourhood:
+        if more is None:
+            return self
+        return replace(self, added=PointStore([*self.added.batches, *more.batches]) if self.added else more)
+
+    def own_walls(self) -> Walls | None:
+        """With scratch space for one thread."""
+        return self.walls._replace(near=np.empty((len(self.walls.pieces.points), 4))) if self.walls else None
 
     def seen(self, points: np.ndarray) -> np.ndarray:
         """`points` are a copy from the store, and may be changed."""
         return self.view(points) if self.view else points
 
     def gather(self, window: Box) -> np.ndarray:
-        return self.seen(self.store.gather(window))
+        points = self.seen(self.store.gather(window))
+        return np.concatenate([points, self.added.gather(window)]) if self.added else points
 
     def index(self, window: Box) -> Index:
         """An index of the points within the window."""
-        survey = self.store.bounds
+        if self.held is not None and window.clipped(self.held.complete) == window:
+            return self.held
+        survey = self.bounds
         points = self.gather(window)
         complete = Box(
             window.west if window.west > survey.west else -math.inf,
@@ -75,7 +101,7 @@ class Neighbourhood:
         It is not called at all if there is no point within `reach` of the nodes, whose xs and ys broadcast.
         """
         nodes = _bounds(xs, ys)
-        if not self.store.may_have_points(nodes.grown(1.001 * reach)):
+        if not self.may_have_points(nodes.grown(1.001 * reach)):
             return
         pending = self.focus(xs, ys) if self.focus else np.ones(np.broadcast_shapes(xs.shape, ys.shape), bool)
         first_halo = _FIRST_HALO_SPACINGS * self.spacing

@@ -38,3 +38,23 @@ class Sheet:
 
     def add(self, tile: Tile, values: np.ndarray) -> None:
         self._cells()[tile.within(self.area)] += values
+
+    def at(self, cols: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """The values of scattered cells, and zero beyond the sheet."""
+        cols, rows = cols - self.area.col, rows - self.area.row
+        inside, values = self.area.holds(cols, rows), np.zeros(cols.shape, self.dtype)  # type: ignore[var-annotated]
+        values[inside] = self._cells()[rows[inside], cols[inside]]
+        return values
+
+    def padded(self, tile: Tile) -> np.ndarray:
+        """A copy of a tile that may reach beyond the sheet, where it is zero."""
+        inside, values = tile.clipped(self.area), np.zeros((tile.rows, tile.cols), self.dtype)  # type: ignore[var-annotated]
+        if inside.cols and inside.rows:
+            values[inside.within(tile)] = self.read(inside)
+        return values
+
+    def mark(self, cols: np.ndarray, rows: np.ndarray, bits: int) -> None:
+        """Set bits in those of these cells that the sheet has."""
+        cols, rows = cols - self.area.col, rows - self.area.row
+        places = (rows * self.area.cols + cols)[self.area.holds(cols, rows)]
+        self._cells().reshape(-1)[places] |= bits

@@ -77,20 +77,30 @@ class DemSurface:
 
     @property
     def bounds(self) -> Box:
-        cols, rows = np.meshgrid([0, self.dem.whole.cols], [0, self.dem.whole.rows])
-        x = self._x0 + cols * self._x_by_col + rows * self._x_by_row
-        y = self._y0 + cols * self._y_by_col + rows * self._y_by_row
+        x, y = self.coordinates(*np.meshgrid([0, self.dem.whole.cols], [0, self.dem.whole.rows]))
         return Box(float(x.min()), float(y.min()), float(x.max()), float(y.max()))
 
+    def coordinates(self, cols: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of places in cells from the raster's corner."""
+        return (
+            self._x0 + cols * self._x_by_col + rows * self._x_by_row,
+            self._y0 + cols * self._y_by_col + rows * self._y_by_row,
+        )
+
+    def cells_under(self, box: Box) -> Tile:
+        """Those of the DEM that a box touches, and a few more."""
+        cols, rows = self.places(*np.meshgrid(box[::2], box[1::2]))
+        return _around(cols, rows).clipped(self.dem.whole)
+
     @property
-    def _rotated(self) -> bool:
+    def rotated(self) -> bool:
         return bool(self._x_by_row or self._y_by_col)
 
     def places(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Columns and rows, which are whole numbers at the cell centres."""
         with np.errstate(invalid="ignore", over="ignore"):
             east, north = x - self._x0, y - self._y0
-            if not self._rotated:
+            if not self.rotated:
                 return east / self._x_by_col - 0.5, north / self._y_by_row - 0.5
             return (
                 (east * self._y_by_row - north * self._x_by_row) / self._area - 0.5,
@@ -140,7 +150,7 @@ class DemSurface:
     def on_grid(self, grid: Grid, tile: Tile) -> np.ndarray:
         """Float32 heights at the cell centres of a tile."""
         xs, ys = grid.centres(tile)
-        if self._rotated:
+        if self.rotated:
             x, y = np.meshgrid(xs, ys)
             return self.at(x.ravel(), y.ravel()).reshape(x.shape).astype(np.float32)
         cols, rows = self._places_within(xs, ys)

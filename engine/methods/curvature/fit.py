@@ -31,7 +31,10 @@ _LEFT_OF_TOLERANCE = 0.9
 
 
 class Goal(NamedTuple):
-    """Rounds end when the RMS misfit is within `tolerance`. `accuracy` is that of each linear solution."""
+    """Rounds end when the RMS misfit is within `tolerance`. `accuracy` is that of each linear solution.
+
+    With no rounds at all, the surface is the membrane through the data.
+    """
 
     tolerance: float
     most_rounds: int
@@ -39,11 +42,10 @@ class Goal(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """`misfits` is the RMS after each round; `largest` the misfit that the closing correction left."""
+    """`misfits` is the RMS after each round."""
 
     surface: Sheet
     misfits: list[float]
-    largest: float
 
 
 def fit_surface(
@@ -100,7 +102,8 @@ def fit_surface(
                     window.release()
             surface, corrected = corrected, surface
 
-        while not misfits or (misfits[-1] > goal.tolerance and len(misfits) < goal.most_rounds):
+        largest = math.inf
+        while len(misfits) < goal.most_rounds and (not misfits or misfits[-1] > goal.tolerance):
             for window in windows():
                 window.make_harmonic(goal.accuracy)
                 window.smooth_curvature(goal.accuracy)
@@ -116,7 +119,7 @@ def fit_surface(
             for window in windows():
                 window.surface -= np.clip(window.surface, -allowed, allowed, out=window.curvature)
                 window.make_harmonic(goal.accuracy)
-    return Fit(surface, misfits, min(largest, allowed))
+    return Fit(surface, misfits)
 
 
 def _measure(known_cells: KnownCells, surface: Sheet, threads: int) -> tuple[float, float]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...geometry.grid import Tile, each_tile, split
 from ...io.raster.reader import Dem
-from ...rasters.reach import near_data, side_for_reach
+from ...rasters.reach import near_data
 from ...rasters.slopes import cell_sizes
 from ...runtime.errors import DemsmithError
 from ...runtime.feedback import Stage
@@ -23,9 +23,12 @@ _ACCURACY_OF_RELIEF = 2e-5
 
 
 def filled_tiles(
-    dem: Dem, max_gap: float | None, memory: Memory, threads: int, stage: Stage
+    dem: Dem, max_gap: float | None, tension: float, memory: Memory, threads: int, stage: Stage
 ) -> Iterator[tuple[Tile, np.ndarray]]:
-    """Heights for the voids, with NaN beyond `max_gap`. At the valid cells they are only close to the DEM's."""
+    """Heights for the voids, with NaN beyond `max_gap`. At the valid cells they are only close to the DEM's.
+
+    `tension` is the share of the membrane in them, from 0 to 1.
+    """
     grid, pieces = dem.grid, list(split(dem.whole, PIECE))
     cols, rows, heights, valid = _thinned(dem, pieces, stage.part(0, 0.1))
     if not valid:
@@ -36,21 +39,31 @@ def filled_tiles(
     trend = Trend.through(cols, rows, heights)
     cell = CellSize(*(float(sizes[0]) for sizes in cell_sizes(grid, dem.crs, Tile(0, grid.rows // 2, 1, 1))))
     known_cells = KnownCells.blank(dem.whole, cell, 1.0, memory)
+    lowest, highest = np.inf, -np.inf
     for done, piece in enumerate(pieces, 1):
-        known_cells.heights.write(piece, dem.read(piece) - trend.over(piece))
+        own = dem.read(piece)
+        lowest, highest = np.fmin.reduce(own, None, initial=lowest), np.fmax.reduce(own, None, initial=highest)
+        known_cells.heights.write(piece, own - trend.over(piece))
         stage.reach(0.1 + 0.05 * done / len(pieces))
     accuracy = _ACCURACY_OF_RELIEF * float(np.ptp(heights - trend.at(cols, rows)))
-    surface = fit_surface(known_cells, Goal(0.0, _ROUNDS, accuracy), memory, threads, stage.part(0.15, 0.9)).surface
-    width, height = (size * dem.crs.z_scale for size in cell)
+    # Each surface with its share and its rounds.
+    mixture = [(share, rounds) for share, rounds in ((1 - tension, _ROUNDS), (tension, 0)) if share]
+    surfaces = []
+    for number, (share, rounds) in enumerate(mixture):
+        part = stage.part(0.15, 0.85).part(number / len(mixture), (number + 1) / len(mixture))
+        surfaces.append((share, fit_surface(known_cells, Goal(0.0, rounds, accuracy), memory, threads, part).surface))
+    near = None
+    if max_gap is not None:
+        sides = cell.width * dem.crs.z_scale, cell.height * dem.crs.z_scale
+        near = near_data(known_cells.heights, sides, max_gap, memory, stage.part(0.85, 0.9))
 
     def finished(tile: Tile) -> np.ndarray:
-        values = surface.read(tile) + trend.over(tile)
-        if max_gap is not None:
-            values[~near_data(known_cells.heights, tile, width, height, max_gap)] = np.nan
-        return values
+        values = sum(share * surface.read(tile) for share, surface in surfaces) + trend.over(tile)
+        # The trend would carry a taut surface on beyond the edge of the data.
+        values += tension * (np.clip(values, lowest, highest) - values)
+        return np.where(near.read(tile), values, np.nan) if near else values
 
-    side = side_for_reach(max_gap, min(width, height))
-    yield from each_tile(finished, grid, side, threads, stage.part(0.9, 1))
+    yield from each_tile(finished, grid, PIECE, threads, stage.part(0.9, 1))
 
 
 def _thinned(dem: Dem, pieces: list[Tile], stage: Stage) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:

@@ -6,46 +6,69 @@ import dataclasses
 import math
 import os
 import shlex
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 
 from ...geometry.grid import Grid, Tile
 from ...jobs.autodem import AutoDemJob
+from ...methods.gaps.cutouts import GapTrial
 from ...methods.gridding import Gridding
 from ...methods.strips.correction import Alignment
 from ...methods.strips.misfit_table import add_misfits
+from ...methods.water.bodies import Waters
 from ...reports import picture
 from ...reports.page import Report
+from .choice import Choice
+from .terrain import TerrainTile
 
 _PIXELS = 760
 _DENSITY_SPACINGS = 6
-_PATH_FIELDS = ("input", "output", "template", "uncertainty", "report")
+_PATH_FIELDS = (
+    "input", "output", "template", "uncertainty", "report", "origin", "water_outlines", "water_bodies", "break_lines",
+    "boundary",
+)  # fmt: skip
+ORIGIN_NAMES = ("measured", "filled", "water")
+ORIGIN_COLOURS = ((226, 226, 218), (232, 140, 60), (43, 90, 160))
+_LISTED_WATERS = 20
 
 
 class Findings(NamedTuple):
     bare_earth: bool
     alignment: Alignment
     corrected: bool
-    ranking: dict[str, float]
-    winner: str
-    rmse: float | None
-    tested: int
-    max_gap: float
-    void_cells: int
+    choice: Choice
+    in_gaps: GapTrial
+    between_lines: float | None
+    waters: Waters
+    void_causes: list[str]
 
 
 class Thumbnail:
-    """Every nth cell of a grid, collected as its tiles go by."""
+    """Every nth cell of a grid, and how many of all its cells have each origin, collected as its tiles go by."""
 
     def __init__(self, grid: Grid) -> None:
         self.step = math.ceil(max(grid.cols, grid.rows) / _PIXELS)
-        self.heights = np.full((-(-grid.rows // self.step), -(-grid.cols // self.step)), np.nan)
+        self.heights, self.origins = np.full((2, -(-grid.rows // self.step), -(-grid.cols // self.step)), np.nan)
+        self.by_origin, self.void_cells = np.zeros(1 + len(ORIGIN_NAMES), np.int64), 0
 
-    def add(self, tile: Tile, heights: np.ndarray) -> None:
+    def add(self, tile: Tile, made: TerrainTile) -> None:
         row, col = -(-tile.row // self.step), -(-tile.col // self.step)
-        part = heights[-tile.row % self.step :: self.step, -tile.col % self.step :: self.step]
-        self.heights[row : row + part.shape[0], col : col + part.shape[1]] = part
+        for small, cells in ((self.heights, made.heights), (self.origins, made.origins)):
+            part = cells[-tile.row % self.step :: self.step, -tile.col % self.step :: self.step]
+            small[row : row + part.shape[0], col : col + part.shape[1]] = part
+        self.by_origin += np.bincount(made.origins.ravel(), minlength=len(self.by_origin))
+        self.void_cells += int(np.count_nonzero(np.isnan(made.heights)))
+
+
+def water_in_words(waters: Waters) -> str:
+    counts = Counter(body.kind for body in waters.bodies)
+    return " and ".join(f"{count:,} {kind}{'s' * (count > 1)}" for kind, count in sorted(counts.items())) or "none"
+
+
+def _error_in_words(rmse: float | None, tested: int, where: str) -> str:
+    return "unknown: there are too few points" if rmse is None else f"{rmse:.4f}, at {tested:,} points {where}"
 
 
 def _enlarged(colours: np.ndarray) -> bytes:
@@ -54,7 +77,8 @@ def _enlarged(colours: np.ndarray) -> bytes:
 
 
 def write_report(path: str, job: AutoDemJob, gridding: Gridding, thumbnail: Thumbnail, findings: Findings) -> None:
-    survey, grid = gridding.survey, gridding.grid
+    survey, grid, choice, in_gaps = gridding.survey, gridding.grid, findings.choice, findings.in_gaps
+    stretches = "in stretches withheld from the lines" if findings.between_lines else ""
     report = Report("Automatic DEM")
     if not findings.bare_earth:
         report.paragraph("The points are unclassified, so this is not bare earth: it includes any trees and buildings.")
@@ -63,32 +87,56 @@ def write_report(path: str, job: AutoDemJob, gridding: Gridding, thumbnail: Thum
             "Input": survey.sources.name,
             "Points used": f"{survey.store.count:,} {survey.selection}, about {survey.spacing:.3g} apart",
             "Grid": f"{grid.cols:,} × {grid.rows:,} cells of {grid.cell_size:g}, in {gridding.crs.name}",
-            "Method": findings.winner,
-            "RMSE": f"{findings.rmse:.4f}, at {findings.tested:,} points that had no part in the choice"
-            if findings.rmse is not None
-            else "unknown: there are too few points",
-            "Void": f"{findings.void_cells / grid.cells:.1%} of the cells, over {findings.max_gap:g} from any point",
+            "Method": choice.winner,
+            "RMSE": _error_in_words(choice.rmse, choice.tested, stretches or "that had no part in the choice"),
+            "RMSE in gaps": _error_in_words(in_gaps.rmse, in_gaps.tested, stretches or "in discs that were cut out"),
+            "Filling of gaps": f"kriging with a variogram of power {in_gaps.model.power:g} (1 is taut, 2 is stiff)",
+            "Water": water_in_words(findings.waters),
+            "Void": f"{thumbnail.void_cells / grid.cells:.1%} of the cells: {', or '.join(findings.void_causes)}",
         }
     )
-    north_up = thumbnail.heights[:: -1 if grid.y.step > 0 else 1]
-    report.picture(
-        _enlarged(picture.relief(north_up, thumbnail.step * grid.cell_size / gridding.crs.z_scale)), "Hillshade"
-    )
-    _add_density(report, gridding)
-    report.heading("Ranking of the methods")
+    north_up = -1 if grid.y.step > 0 else 1
+    pixel = thumbnail.step * grid.cell_size / gridding.crs.z_scale
+    report.picture(_enlarged(picture.relief(thumbnail.heights[::north_up], pixel)), "Hillshade")
+    report.heading("Where the heights come from")
+    measured, filled, water = thumbnail.by_origin[1:] / grid.cells
     report.paragraph(
-        "RMSE at withheld points, with three in ten of the points left out, so higher than the DEM's own. A method "
-        "displaces kriging only if it is better by more than chance."
+        f"{measured:.1%} of the cells are measured (grey), {filled:.1%} are filled (orange) and {water:.1%} are water "
+        "(dark blue). RMSE holds for the measured ones. Gaps wider than those that were tested have larger errors."
     )
-    names = list(findings.ranking)
-    rows = ((name, f"{rmse:.4f}") for name, rmse in findings.ranking.items())
-    report.table(("Method", "RMSE"), rows, marked=names.index(findings.winner) if names else None)
+    colours = np.array([(np.nan,) * 3, *ORIGIN_COLOURS])[thumbnail.origins[::north_up].astype(int)]
+    report.picture(_enlarged(colours), "Origin of the cells")
+    _add_waters(report, findings.waters)
+    _add_density(report, gridding)
+    if choice.ranking:
+        report.heading("Ranking of the methods")
+        report.paragraph(
+            "RMSE at withheld points, with three in ten of the points left out, so higher than the DEM's own. A "
+            "method displaces kriging only if it is better by more than chance."
+        )
+        rows = ((name, f"{rmse:.4f}") for name, rmse in choice.ranking.items())
+        report.table(("Method", "RMSE"), rows, marked=list(choice.ranking).index(choice.winner))
     report.heading("Flight strips")
     add_misfits(report, findings.alignment)
     report.paragraph("The strips were corrected." if findings.corrected else "No correction was applied.")
     report.heading("To repeat this run")
     report.code(command_for(job if job.template else dataclasses.replace(job, cell_size=grid.cell_size)))
     report.save(path)
+
+
+def _add_waters(report: Report, waters: Waters) -> None:
+    if not waters.bodies:
+        return
+    rows = []
+    for body in sorted(waters.bodies, key=lambda body: -body.polygon.area)[:_LISTED_WATERS]:
+        x, y = body.polygon.rings[0][:, :2].T
+        levels = body.levels_at(x, y)
+        level = f"{levels.max():.2f} to {levels.min():.2f}" if body.kind == "river" else f"{levels[0]:.2f}"
+        rows.append(
+            (body.kind.title(), f"{x.mean():.0f}, {y.mean():.0f}", f"{body.polygon.area:,.0f}", level, body.basis)
+        )
+    report.heading("Water" if len(waters.bodies) <= _LISTED_WATERS else f"The {_LISTED_WATERS} largest waters")
+    report.table(("Kind", "Near", "Area", "Level", "Level from"), rows)
 
 
 def _add_density(report: Report, gridding: Gridding) -> None:

@@ -1,200 +1,183 @@
-"""From points alone to the best DEM: correct the strips, try the methods, grid with the winner, fill the gaps."""
+"""From points alone to the best DEM: correct the strips, find the water, try the methods, grid, fill the gaps."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ....kernels.kriging import Variogram
-from ...geometry.grid import Tile
-from ...io.raster.reader import Dem
-from ...io.raster.writer import RasterTarget, RasterWriter
+from ...geometry.grid import each_tile
+from ...geometry.rounding import two_digits
 from ...jobs.autodem import AutoDemJob
-from ...methods.curvature.fit import DEFAULT_TOLERANCE_METRES, fit_surface, goal_for
-from ...methods.curvature.from_dem import filled_tiles
-from ...methods.curvature.from_points import PointCells, known_cells_of
-from ...methods.curvature.known_cells import KnownCells
+from ...methods.boundary import read_boundary
+from ...methods.break_lines import with_break_lines
+from ...methods.cover import Cover
+from ...methods.gaps.cutouts import RADII_IN_SPACINGS, GapTrial, try_discs, try_stretches
+from ...methods.gaps.filler import GapFiller
+from ...methods.gaps.lines import line_spacing
 from ...methods.gridding import Gridding, default_radius
-from ...methods.moving_surface import MovingSurface
 from ...methods.strips.correction import Alignment, align
 from ...methods.strips.finding import STRIP_COLUMNS
-from ...methods.variogram import WITHIN_ONE_SIGMA, fit_variogram
+from ...methods.water.bodies import WaterFinder, Waters
 from ...points.selection import Selection
-from ...points.tiler import GriddingMethod, Neighbourhood, grid_tiles
-from ...rasters.reach import in_gaps, near_data
+from ...points.store import StoreBuilder
+from ...points.tiler import Neighbourhood, tile_side
+from ...rasters.reach import within_reach
+from ...rasters.sheet import Sheet
 from ...runtime.feedback import Stage
 from ...runtime.memory import Memory
 from ...runtime.staging import Staging
-from .candidates import Curvature, Uncertainty, contenders, roughness
-from .report import Findings, Thumbnail, write_report
-from .trials import Fold, Trials, unreserved
+from .choice import Choice, choose
+from .outputs import Outputs
+from .report import Findings, water_in_words, write_report
+from .terrain import Hidden, Terrain
 
 # Strips are corrected if their misfit is above this and the correction takes off a third of it.
 _LEAST_MISFIT_METRES, _WORTHWHILE = 0.015, 2 / 3
-# A method displaces one listed before it only if it is better by this share and by this many standard errors.
-_CLEARLY_BETTER, _STANDARD_ERRORS = 0.003, 1.0
-# With all their neighbours on one side, local methods jump as those change. So curvature takes over in any empty
-# circle of this radius in spacings, from a narrow rim inward.
-_GAP_SPACINGS, _RIM_SPACINGS = 1.5, 0.5
-_MOST_ROUNDS = 10
+# How far a cell may lie beyond the heights around it, and below the lowest point of all.
+_SLACK_METRES, _BELOW_LOWEST_METRES = 0.1, 0.25
+# Without MAX_GAP, ground that something hides is filled this far from the points.
+_HIDDEN_REACH_METRES = 30.0
+# How far beyond the grid, in point spacings, a point still keeps cells within MAX_GAP.
+_MARGIN_SPACINGS = 24
 
 
 def run(job: AutoDemJob, staging: Staging, stage: Stage) -> dict[str, Any]:
-    target = RasterTarget.claim(staging, job.output, "OUTPUT")
-    doubt_target = RasterTarget.claim(staging, job.uncertainty, "UNCERTAINTY") if job.uncertainty else None
-    report_path = staging.path_for(job.report, "REPORT") if job.report else None
-    gridding = Gridding.prepare(job, staging, stage.part(0, 0.2), STRIP_COLUMNS)
+    outputs = Outputs.claim(job, staging)
+    gridding = Gridding.prepare(job, staging, stage.part(0, 0.5), STRIP_COLUMNS, with_others=True)
     survey, grid, crs, memory = gridding.survey, gridding.grid, gridding.crs, Memory.of(job, staging)
+    assert survey.others is not None
+    boundary = read_boundary(job.boundary, gridding) if job.boundary else None
     bare_earth = not (job.points == "auto" and survey.selection == Selection("all"))
     if not bare_earth:
         stage.warn("The points are unclassified, so the result is not bare earth: it includes any trees and buildings.")
 
-    alignment = align(survey, job.threads, stage.part(0.08, 0.15))
-    corrected = alignment.before > max(_LEAST_MISFIT_METRES / crs.z_unit, alignment.after / _WORTHWHILE)
+    alignment, corrected = _align_strips(gridding, stage.part(0.2, 0.26))
+    land = Neighbourhood(survey.store, survey.spacing, partial(_heights_only, alignment if corrected else None))
+    between_lines = line_spacing(land, crs.map_unit, job.threads)
+    cover, returns = Cover.of(survey, grid, memory, stage.part(0.26, 0.28)), survey.others.water
+    finder = WaterFinder(gridding, land, returns, cover)
+    if job.water_bodies:
+        waters = finder.given(job.water_bodies, stage.part(0.28, 0.32))
+    else:  # between lines, an area without returns is no sign of water
+        waters = Waters([]) if between_lines else finder.found(stage.part(0.28, 0.32))
+    if waters.bodies:
+        stage.info(f"Water: {water_in_words(waters)}. WATER is {job.water}.")
+    points = with_break_lines(job.break_lines, land, gridding) if job.break_lines else land
+
+    radius = default_radius(survey.spacing, grid.cell_size)
+    choice, in_gaps = _try_methods(job, gridding, points, radius, between_lines, stage.part(0.32, 0.5))
+    if survey.selection.points == "ground":  # any other selection has the water returns already
+        points = points.with_added(returns)
+    max_gap = job.max_gap
+    if max_gap is None:
+        max_gap = max(radius, two_digits(2 * between_lines)) if between_lines else radius
+    new_store = partial(StoreBuilder, memory.spare // 16, partial(staging.scratch_path, "thinned"))
+    filler = GapFiller(points, in_gaps.model, grid.bounds(), new_store, cover)
+    has_returns = [body.basis == "returns" for body in waters.bodies]
+    near = _near_points(gridding, points, max_gap, memory, stage.part(0.5, 0.5))
+    terrain = Terrain(
+        grid=grid,
+        method=choice.method,
+        filler=filler,
+        near=near(max_gap),
+        hidden=Hidden(cover, near(_HIDDEN_REACH_METRES / crs.map_unit)) if job.max_gap is None else None,
+        boundary=boundary,
+        waters=waters,
+        always_wet=np.array([job.max_gap is None or bool(job.water_bodies) or seen for seen in has_returns], bool),
+        water_rule=job.water,
+        floor=_lowest(points, alignment if corrected else None) - _BELOW_LOWEST_METRES / crs.z_unit,
+        doubt=choice.doubt,
+        doubt_scale=in_gaps.doubt_scale if job.uncertainty else None,
+    )
+    side = job.tile_size or tile_side(points, grid, job.threads)
+    thumbnail = outputs.write_rasters(gridding, each_tile(terrain, grid, side, job.threads, stage.part(0.52, 1)))
+    outputs.write_outlines(gridding, waters)
+    causes = [f"beyond MAX_GAP, {max_gap:g}, from any point"]
+    others = {
+        "outside BOUNDARY": boundary,
+        "on water": job.water == "void",
+        "where BREAK_LINES hide every point": job.break_lines,
+    }
+    causes += [cause for cause, applies in others.items() if applies]
+    gridding.report_voids(thumbnail.void_cells, f"They lie {', or '.join(causes)}.")
+    if outputs.report:
+        findings = Findings(bare_earth, alignment, corrected, choice, in_gaps, between_lines, waters, causes)
+        write_report(outputs.report, job, gridding, thumbnail, findings)
+    return {
+        "OUTPUT": job.output,
+        "UNCERTAINTY": job.uncertainty,
+        "ORIGIN": job.origin,
+        "WATER_OUTLINES": job.water_outlines,
+        "METHOD_USED": choice.winner,
+        "RMSE": choice.rmse,
+        "GAP_RMSE": in_gaps.rmse,
+        "REPORT": job.report,
+    }
+
+
+def _align_strips(gridding: Gridding, stage: Stage) -> tuple[Alignment, bool]:
+    """Also whether the correction is worth applying."""
+    alignment = align(gridding.survey, gridding.job.threads, stage)
+    corrected = alignment.before > max(_LEAST_MISFIT_METRES / gridding.crs.z_unit, alignment.after / _WORTHWHILE)
     if len(alignment.checks.x):
         stage.info(
             "The strips disagree, and are corrected." if corrected else "The strips agree, and stay as they are."
         )
-    points = Neighbourhood(survey.store, survey.spacing, partial(_heights_only, alignment if corrected else None))
-
-    radius = default_radius(survey.spacing, grid.cell_size)
-    variogram = fit_variogram(replace(points, view=lambda raw: unreserved(points.seen(raw))), radius, 24, job.threads)
-    goal = goal_for(DEFAULT_TOLERANCE_METRES / crs.z_unit, _MOST_ROUNDS, crs.z_unit)
-    methods = contenders(radius, variogram, Curvature(goal, crs.z_scale, memory))
-    trials = Trials.on(points, grid, job.threads)
-    ranking, winner = _choose(trials, methods, stage.part(0.15, 0.35))
-    errors = _errors(trials, [methods[winner], methods["ircim"]], trials.testing_folds(), stage.part(0.35, 0.4))[0]
-    tested = int(np.isfinite(errors).sum())
-    rmse = float(np.sqrt(np.nanmean(errors**2))) if tested else None
-    stage.info(
-        f"Method: {winner}. "
-        + (
-            f"RMSE {rmse:.4g}, at {tested:,} points that had no part in the choice."
-            if tested
-            else "There are too few points to test it."
-        )
-    )
-
-    method = methods[winner]
-    if isinstance(method, MovingSurface) and method.variogram:  # the DEM itself may learn from every point
-        method = replace(method, variogram=fit_variogram(points, radius, method.neighbours, job.threads))
-    max_gap = radius if job.max_gap is None else job.max_gap
-    cells = PointCells.of(survey.store, survey.spacing, grid, crs.z_scale, job.threads)
-    maker = _Maker(
-        gridding, points, cells, known_cells_of(gridding, cells, memory, stage.part(0.4, 0.42), points.seen), memory
-    )
-    thumbnail = Thumbnail(grid)
-    with RasterWriter(target, grid, crs, job.threads) as writer:
-        for tile, heights in maker.tiles(method, max_gap, stage.part(0.42, 0.85 if doubt_target else 1)):
-            writer.write(tile, heights)
-            thumbnail.add(tile, heights)
-    gridding.report_voids(writer.void_cells, f"They lie beyond MAX_GAP, {max_gap:g}, from any point.")
-    if doubt_target:
-        doubt = _calibrated(trials, max_gap + radius, variogram, errors, stage.part(0.85, 0.88))
-        with RasterWriter(doubt_target, grid, crs, job.threads, bands=["standard deviation"]) as doubts:
-            for tile, values in grid_tiles(doubt, points, grid, job.tile_size, job.threads, stage.part(0.88, 1)):
-                doubts.write(tile, np.where(maker.near(tile, max_gap), values, np.nan))
-    if report_path:
-        findings = Findings(bare_earth, alignment, corrected, ranking, winner, rmse, tested, max_gap, writer.void_cells)
-        write_report(report_path, job, gridding, thumbnail, findings)
-    return {
-        "OUTPUT": job.output,
-        "UNCERTAINTY": job.uncertainty,
-        "METHOD_USED": winner,
-        "RMSE": rmse,
-        "REPORT": job.report,
-    }
+    return alignment, corrected
 
 
 def _heights_only(alignment: Alignment | None, points: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray((alignment.correction.applied(points) if alignment else points)[:, :3])
 
 
-def _errors(trials: Trials, methods: list[GriddingMethod], folds: list[Fold], stage: Stage) -> np.ndarray:
-    """A row for each method. Curvature, which is among them, fills their voids here as it will in the DEM."""
-    truth, values = trials.predictions(methods, folds, stage)
-    filling = values[[isinstance(method, Curvature) for method in methods].index(True)]
-    return np.asarray(np.where(np.isnan(values), filling, values) - truth)
+def _lowest(points: Neighbourhood, alignment: Alignment | None) -> float:
+    lowest = points.store.lowest
+    if alignment:
+        lowest = min(points.seen(np.array(batch.loaded().points))[:, 2].min() for batch in points.store.batches)
+    return min(lowest, points.added.lowest) if points.added else lowest
 
 
-def _choose(trials: Trials, methods: dict[str, GriddingMethod], stage: Stage) -> tuple[dict[str, float], str]:
-    """Each method's RMSE, best first, and the winner."""
-    errors = _errors(trials, list(methods.values()), trials.choosing_folds(), stage)
-    squares = errors[:, np.isfinite(errors).all(axis=0)] ** 2
-    if squares.shape[1] < 2:
-        return {}, "ircim"
-    best = 0
-    for rival in range(1, len(methods)):
-        gains = squares[best] - squares[rival]
-        if gains.mean() > max(
-            2 * _CLEARLY_BETTER * squares[best].mean(), _STANDARD_ERRORS * gains.std() / len(gains) ** 0.5
-        ):
-            best = rival
-    ranking = sorted(zip(np.sqrt(squares.mean(axis=1)).tolist(), methods))
-    return {name: rmse for rmse, name in ranking}, list(methods)[best]
-
-
-def _calibrated(trials: Trials, radius: float, variogram: Variogram, errors: np.ndarray, stage: Stage) -> Uncertainty:
-    """Scaled so that 68 % of the winner's errors at the test points lie within it."""
-    folds = trials.testing_folds()
-    rough = trials.predictions([partial(roughness, radius)], folds[:1], stage.part(0, 0.3))[1]
-    doubt = Uncertainty(radius, variogram, float(np.median(rough[rough > 0])) if (rough > 0).any() else 1.0)
-    scores = np.abs(errors) / trials.predictions([doubt], folds, stage.part(0.3, 1))[1][0]
-    scores = scores[np.isfinite(scores)]
-    return replace(doubt, scale=float(np.quantile(scores, WITHIN_ONE_SIGMA))) if len(scores) else doubt
-
-
-@dataclass(frozen=True)
-class _Maker:
-    """Grids the whole survey with one method, and fills its gaps."""
-
-    gridding: Gridding
-    points: Neighbourhood
-    cells: PointCells
-    known_cells: KnownCells
-    memory: Memory
-
-    def near(self, tile: Tile, reach: float) -> np.ndarray:
-        grid = self.cells.grid
-        return near_data(self.known_cells.heights, tile, abs(grid.x.step), abs(grid.y.step), reach)
-
-    def _in_gaps(self, tile: Tile) -> np.ndarray:
-        grid = self.cells.grid
-        radius, rim = (spacings * self.points.spacing + grid.cell_size for spacings in (_GAP_SPACINGS, _RIM_SPACINGS))
-        return in_gaps(self.known_cells.heights, tile, abs(grid.x.step), abs(grid.y.step), radius, rim)
-
-    def tiles(self, method: GriddingMethod, max_gap: float, stage: Stage) -> Iterator[tuple[Tile, np.ndarray]]:
-        grid, threads = self.cells.grid, self.gridding.job.threads
-        memory = replace(
-            self.memory, spare=max(self.memory.spare - self.points.store.bytes_held, self.memory.spare // 2)
+def _try_methods(
+    job: AutoDemJob, gridding: Gridding, points: Neighbourhood, radius: float, between_lines: float | None, stage: Stage
+) -> tuple[Choice, GapTrial]:
+    trial = try_stretches if between_lines else try_discs
+    in_gaps = trial(points, _SLACK_METRES / gridding.crs.z_unit, job.threads, stage.part(0, 0.2))
+    if between_lines:
+        # A point's neighbours along its line would give it away, and say nothing of the ground between the lines.
+        choice = Choice("kriging across lines", None, {}, in_gaps.rmse, in_gaps.tested, None)
+        stage.info(f"The points lie along lines about {between_lines:.3g} apart, so whole stretches are withheld.")
+    else:
+        wants_doubt = bool(job.uncertainty)
+        choice = choose(points, gridding.grid, radius, in_gaps.model, wants_doubt, job.threads, stage.part(0.2, 1))
+    if choice.rmse is None:
+        stage.info(f"Method: {choice.winner}. There are too few points to test it.")
+    else:
+        stage.info(
+            f"Method: {choice.winner}. RMSE {choice.rmse:.4g}, at {choice.tested:,} points that had no part in the "
+            "choice."
         )
-        tiles: Iterator[tuple[Tile, np.ndarray]]
-        if isinstance(method, Curvature):
-            surface = fit_surface(self.known_cells, method.goal, memory, threads, stage).surface
-            tiles = ((tile, surface.read(tile) + self.cells.trend.over(tile)) for tile in grid.tiles(512))
-        else:
-            tiles = self._filled(method, max_gap, memory, stage)
-        for tile, heights in tiles:
-            yield tile, np.where(self.near(tile, max_gap), heights, np.nan)
+    if in_gaps.rmse is not None and not between_lines:
+        least, most = (2 * spacings * points.spacing for spacings in RADII_IN_SPACINGS)
+        stage.info(f"GAP_RMSE {in_gaps.rmse:.4g}, in gaps {least:.3g} to {most:.3g} across.")
+    return choice, in_gaps
 
-    def _filled(
-        self, method: GriddingMethod, max_gap: float, memory: Memory, stage: Stage
-    ) -> Iterator[tuple[Tile, np.ndarray]]:
-        job, grid = self.gridding.job, self.cells.grid
-        target, gaps = RasterTarget.scratch(self.gridding.staging, "gridded"), False
-        with RasterWriter(target, grid, self.gridding.crs, job.threads) as writer:
-            for tile, bands in grid_tiles(method, self.points, grid, job.tile_size, job.threads, stage.part(0, 0.75)):
-                heights = np.where(self._in_gaps(tile), np.nan, bands.reshape(-1, tile.rows, tile.cols)[0])
-                gaps = gaps or bool((np.isnan(heights) & self.near(tile, max_gap)).any())
-                writer.write(tile, heights)
-        dem = Dem(target.path)
-        if not gaps or writer.void_cells == grid.cells:
-            yield from ((tile, dem.read(tile)) for tile in grid.tiles(512))
-            return
-        for tile, filling in filled_tiles(dem, None, memory, job.threads, stage.part(0.75, 1)):
-            heights = dem.read(tile)
-            yield tile, np.where(np.isnan(heights), filling, heights)
+
+def _near_points(
+    gridding: Gridding, points: Neighbourhood, max_gap: float, memory: Memory, stage: Stage
+) -> Callable[[float], Sheet]:
+    """For any reach, which cells lie within it of one that holds a point."""
+    grid = gridding.grid
+    cell = abs(grid.x.step), abs(grid.y.step)
+    margin = max(
+        _MARGIN_SPACINGS * max(points.spacing / min(cell), 1), min(max_gap / min(cell), max(grid.cols, grid.rows))
+    )
+    area = grid.whole.union(grid.cells_under(points.bounds).clipped(grid.whole.grown(math.ceil(margin))))
+    occupied = Sheet.blank(area, np.uint8, memory, area.cols * area.rows <= memory.spare // 8)
+    for batch in [*points.store.batches, *(points.added.batches if points.added else ())]:
+        occupied.mark(*grid.cells_of(*batch.loaded().points.T[:2]), 1)
+        stage.reach(0)
+    return lambda reach: within_reach(lambda band: occupied.read(band) != 0, area, cell, reach, memory, stage)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -75,7 +75,7 @@ class Trials:
     """`patches` are tiles of the grid, each with its points and those around it."""
 
     grid: Grid
-    spacing: float
+    points: Neighbourhood
     patches: list[tuple[Tile, np.ndarray]]
     threads: int
 
@@ -89,8 +89,8 @@ class Trials:
             side = max(math.isqrt(int(affordable / _PATCHES)), 2)
             tiles = _scattered_tiles(points.store, grid, side, threads) or [Tile(covered.col, covered.row, side, side)]
         halo = _HALO_SPACINGS * points.spacing + 2 * grid.cell_size
-        patches = [(tile, points.gather(grid.bounds(tile).grown(halo))[:, :3].copy()) for tile in tiles]
-        return cls(grid, points.spacing, patches, threads)
+        patches = [(tile, points.seen(points.store.gather(grid.bounds(tile).grown(halo)))) for tile in tiles]
+        return cls(grid, points, patches, threads)
 
     def choosing_folds(self) -> list[Fold]:
         per_fold = _FOLD * sum(len(points) for _, points in self.patches)
@@ -124,6 +124,6 @@ class Trials:
             return truth, np.full(len(truth), np.nan)
         around = tile.grown(_RIM)
         focus = partial(_read_by, grid, around, cols + _RIM, rows + _RIM)
-        bands = method(Neighbourhood(PointStore([Batch.of(kept)]), self.spacing, focus=focus), grid, around)
+        bands = method(replace(self.points, store=PointStore([Batch.of(kept)]), view=None, focus=focus), grid, around)
         heights = bands.reshape(-1, around.rows, around.cols)[0]
         return truth, interpolated(heights, around._replace(col=-_RIM, row=-_RIM), cols, rows)

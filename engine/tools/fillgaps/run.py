@@ -11,6 +11,7 @@ from ...io.raster.reader import Dem
 from ...io.raster.writer import RasterTarget, RasterWriter
 from ...jobs.fillgaps import FillGapsJob
 from ...methods.curvature.from_dem import filled_tiles
+from ...methods.curvature.known_cells import PIECE
 from ...runtime.feedback import Stage
 from ...runtime.memory import Memory
 from ...runtime.staging import Staging
@@ -26,7 +27,12 @@ def run(job: FillGapsJob, staging: Staging, stage: Stage) -> dict[str, Any]:
         no_data = np.nan if dtype.kind == "f" else None
     # A DEM of integers that has a mask in place of a no-data value needs one for the voids that stay.
     stand_in = 0.0 if dtype.kind == "f" else float(np.iinfo(dtype).min if dtype.kind == "i" else np.iinfo(dtype).max)
-    filled = 0
+    filled, outside = 0, None
+    if job.holes_only:
+        from .holes import Outside  # with scipy.ndimage, which a plain run need not wait for
+
+        outside = Outside(dem, PIECE, stage.part(0, 0.05))
+    tiles = filled_tiles(dem, job.max_gap, job.tension, Memory.of(job, staging), job.threads, stage.part(0.05, 1))
     with RasterWriter(
         target, dem.grid, dem.crs, job.threads, dtype=dtype.type, no_data=stand_in if no_data is None else no_data
     ) as writer:
@@ -34,7 +40,9 @@ def run(job: FillGapsJob, staging: Staging, stage: Stage) -> dict[str, Any]:
         if dem.scale != 1 or dem.offset != 0:
             band.SetScale(dem.scale)
             band.SetOffset(dem.offset)
-        for tile, heights in filled_tiles(dem, job.max_gap, Memory.of(job, staging), job.threads, stage):
+        for tile, heights in tiles:
+            if outside:
+                heights = np.where(outside.cells(tile), np.nan, heights)
             stored, void = dem.stored(tile)
             values = (heights - dem.offset) / dem.scale
             if dtype.kind != "f":

@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import contextlib
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ...geometry.grid import Grid, Tile
+from ...geometry.polygons import Polygons
 from ...io.attributes import plain
 from ...io.raster.writer import RasterTarget, RasterWriter
 from ...jobs.grid import WEIGHTED_METHODS, GridJob
+from ...methods.boundary import read_boundary
+from ...methods.gaps.lines import line_spacing
 from ...methods.gridding import Gridding
 from ...methods.moving_surface import MovingSurface
 from ...methods.tin import Delaunay
 from ...methods.variogram import fit_variogram
 from ...points.survey import Columns
-from ...points.tiler import GriddingMethod
+from ...points.tiler import GriddingMethod, Neighbourhood
 from ...runtime.feedback import Stage
 from ...runtime.staging import Staging
 from .snap import Snap
@@ -43,8 +48,41 @@ def run(job: GridJob, staging: Staging, stage: Stage) -> dict[str, Any]:
         method = Delaunay(gridding.radius(job.radius))
     else:
         method = _moving_surface(job, gridding, columns)
-    _write(job, gridding, method, targets, is_height)
+    if job.boundary:
+        method = _Clipped(method, read_boundary(job.boundary, gridding), len(job.features) + 1)
+    _write(job, gridding, method, _points(job, gridding, is_height), targets, is_height)
     return paths
+
+
+@dataclass(frozen=True)
+class _Clipped:
+    method: GriddingMethod
+    boundary: Polygons
+    bands: int
+
+    def __call__(self, points: Neighbourhood, grid: Grid, tile: Tile) -> np.ndarray:
+        inside = self.boundary.covers(*grid.centres(tile))
+        if not inside.any():
+            return np.full((self.bands, tile.rows, tile.cols), np.nan)
+        return np.where(inside, self.method(points, grid, tile), np.nan)
+
+
+def _points(job: GridJob, gridding: Gridding, is_height: bool) -> Neighbourhood:
+    points, stage = gridding.points, gridding.stage
+    if job.method == "snap":
+        if job.break_lines:
+            stage.warn("METHOD snap copies points into their cells, so BREAK_LINES is not used.")
+        return points
+    if between_lines := line_spacing(points, gridding.crs.map_unit, job.threads):
+        stage.warn(
+            f"The points lie along lines about {between_lines:.3g} apart, as contours and soundings do. A cell's "
+            "nearest points then come from one line, which leaves terraces or voids. Use autodem instead."
+        )
+    if not job.break_lines:
+        return points
+    from ...methods.break_lines import with_break_lines  # with scipy.spatial, which a plain run need not wait for
+
+    return with_break_lines(job.break_lines, points, gridding, use_heights=is_height, drape=job.method == "delaunay")
 
 
 def _moving_surface(job: GridJob, gridding: Gridding, columns: Columns) -> MovingSurface:
@@ -70,7 +108,12 @@ def _moving_surface(job: GridJob, gridding: Gridding, columns: Columns) -> Movin
 
 
 def _write(
-    job: GridJob, gridding: Gridding, method: GriddingMethod, targets: list[RasterTarget], is_height: bool
+    job: GridJob,
+    gridding: Gridding,
+    method: GriddingMethod,
+    points: Neighbourhood,
+    targets: list[RasterTarget],
+    is_height: bool,
 ) -> None:
     store = gridding.survey.store
     dtype = np.float32 if max(-store.lowest, store.highest) < _LARGEST_FLOAT32 else np.float64
@@ -87,7 +130,7 @@ def _write(
             )
             for first, target in zip(range(0, len(names), per_file), targets)
         }  # fmt: skip
-        for tile, bands in gridding.tiles(method):
+        for tile, bands in gridding.tiles(method, points):
             for first, writer in writers.items():
                 writer.write(tile, bands[first : first + per_file])
             failed += np.count_nonzero(bands[len(names) :] == 1)
@@ -100,4 +143,5 @@ def _write(
         "snap": "A larger CELL_SIZE or another METHOD fills more.",
         **dict.fromkeys(("planes", "robust-planes", "paraboloid"), "More NEIGHBOURS or a larger RADIUS fill more."),
     }
-    gridding.report_voids(writers[0].void_cells, remedy.get(job.method))
+    advice = remedy.get(job.method, "A larger RADIUS fills more.")
+    gridding.report_voids(writers[0].void_cells, f"Within BOUNDARY: {advice}" if job.boundary else advice)

@@ -34,7 +34,7 @@ def test_disagreeing_strips_are_corrected_and_the_report_repeats_the_run():
     assert 0.015 < results["RMSE"] < 0.03
     np.testing.assert_array_equal(np.isnan(read_raster("u.tif").values), np.isnan(dem.values))
     assert all(words in page for words in (results["METHOD_USED"], "strips were corrected", "1 and 2", "&lt;a&gt;"))
-    assert page.count("data:image/png") == 2
+    assert page.count("data:image/png") == 3
 
     Path("dem.tif").unlink()
     program, *words = shlex.split(html.unescape(re.search("<pre>(.*)</pre>", page)[1]))
@@ -87,7 +87,7 @@ def test_the_test_points_have_no_part_in_the_choice():
         re.findall(r"<td>([a-z][^<]*)</td><td>([\d.]+)</td>", Path(name).read_text()) for name in ("a.html", "b.html")
     )
     assert len(first) > 5
-    assert [row for row in first if row[0] != "ircim"] == [row for row in second if row[0] != "ircim"]
+    assert first == second
 
 
 def test_unclassified_points_get_a_warning():

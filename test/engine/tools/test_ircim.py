@@ -38,11 +38,35 @@ def test_the_data_are_met_within_the_tolerance(tolerance):
     path = write_las("p.las", EAST + cols + 0.5, NORTH + 119.5 - rows, random.normal(hills(cols, rows), 0.05))
     log = Log()
     results = demsmith.run(IrcimJob(input=path, cell_size=1, tolerance=tolerance, output="out.tif"), log)
-    assert (
-        abs(read_raster("out.tif").values[rows, cols] - ground_of(path)[:, 2]).max() <= results["MISFIT"] <= tolerance
-    )
+    largest = abs(read_raster("out.tif").values[rows, cols] - ground_of(path)[:, 2]).max()
+    assert largest <= tolerance and results["MISFIT"] == pytest.approx(largest, abs=1e-5)
     assert log.text.count("Round") == results["ITERATIONS"] <= 4
     assert not log.warnings
+
+
+def test_misfit_is_measured_on_the_output_at_points_off_the_centres():
+    random = np.random.default_rng(0)
+    rows, cols = np.nonzero(random.random((120, 150)) < 0.17)
+    x, y = cols + random.uniform(0.02, 0.98, len(cols)), rows + random.uniform(0.02, 0.98, len(cols))
+    path = write_las("p.las", EAST + x, NORTH + y, random.normal(hills(x, y), 0.05))
+    misfit = demsmith.run(IrcimJob(input=path, cell_size=1, output="out.tif"))["MISFIT"]
+    x, y, z = ground_of(path).T
+    assert misfit == pytest.approx(np.nanmax(abs(read_raster("out.tif").at(x, y) - z)), abs=0.001)
+    assert misfit > 0.01
+
+
+def test_a_fine_tolerance_high_up_is_not_taken_for_stopping_short():
+    x, y = scatter(600)
+    log = Log()
+    ircim(write_las("p.las", EAST + x, NORTH + y, 1400 + hills(x, y)), log, tolerance=0.001, cell_size=0.25)
+    assert not log.warnings
+
+
+def test_leaving_the_range_of_the_data_is_a_warning():
+    x, y = scatter(6000, 80, 80)
+    bank, log = np.hypot(x - 40, y - 40) - 20, Log()
+    ircim(write_las("p.las", EAST + x[bank > 0], NORTH + y[bank > 0], 100 + 0.3 * bank[bank > 0]), log)
+    assert "below the lowest point" in log.warnings[0]
 
 
 def test_stopping_short_is_a_warning():
@@ -121,6 +145,26 @@ def test_a_hole_in_a_hill_is_filled_better_than_by_a_membrane_or_gdal():
     dataset = gdal.Open(path, gdal.GA_Update)
     gdal.FillNodata(dataset.GetRasterBand(1), None, 100, 0)
     assert 5 * rms((ours - hill)[hole]) < min(rms((other - hill)[hole]) for other in (membrane, dataset.ReadAsArray()))
+
+
+def test_full_tension_is_the_membrane_and_half_lies_between():
+    hill, hole = hill_with_a_hole()
+    path = write_raster("dem.tif", np.where(hole, np.float32(-9999), hill), no_data=-9999)
+    slack, half, taut = (made(FillGapsJob, dem=path, tension=tension).values for tension in (0, 0.5, 1))
+    membrane = between(diffusion(np.ones(hill.shape), CellSize(1, 1)), ~hole.ravel(), hill.ravel()).reshape(hill.shape)
+    np.testing.assert_allclose(taut, membrane, atol=0.005)
+    assert (taut - 1e-3 <= half).all() and (half <= slack + 1e-3).all() and (half - taut).max() > 1
+    np.testing.assert_allclose(made(FillGapsJob, dem=path, tension=1, memory_mb=100).values, taut, atol=0.005)
+    assert "TENSION" in refusal(FillGapsJob, dem=path, tension=2)
+
+
+def test_holes_only_leaves_what_reaches_the_edge():
+    random = np.random.default_rng(0)
+    valid = ndimage.gaussian_filter(random.normal(size=(700, 1100)), 9) > -0.003
+    path = write_raster("dem.tif", np.where(valid, np.float32(5), np.nan))
+    filled = made(FillGapsJob, dem=path, holes_only=True, tension=1).values
+    np.testing.assert_array_equal(np.isfinite(filled), ndimage.binary_fill_holes(valid))
+    assert valid.sum() < np.isfinite(filled).sum() < valid.size
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,202 @@
+"""`BREAK_LINES`: walls that no cell looks across, and the points that carry the lines' heights."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ...kernels.buckets import Box, bounds_of
+from ...kernels.kriging import Variogram, krige, workspace
+from ...kernels.neighbours import NONE, Index, room_for
+from ...kernels.patches import empty_patches, gather_patches_in_sight
+from ...kernels.polynomials import hold_to_range
+from ...kernels.walls import OFFSET, Walls
+from ..geometry.polygons import clipped, subdivided
+from ..io.vector.reader import named, read_lines
+from ..points.store import Batch, PointStore, even_spacing, sorted_into_buckets
+from ..points.tiler import Neighbourhood
+from ..runtime.feedback import Stage
+from ..runtime.progress import run_all
+from .gridding import Gridding, default_radius
+
+# In point spacings: the longest piece of a wall, and how far beyond the points and the grid lines count.
+_PIECE, _MARGIN = 1.0, 30
+# A line's points are draped from this far beside it, in map units.
+_CLEAR = 20 * OFFSET
+_DRAPING_NEIGHBOURS, _AT_A_TIME = 12, 4096
+# In metres: heights that clash at a crossing, and a line that is not on this ground.
+_CLASH, _ADRIFT = 0.1, 5.0
+
+
+class Pieces(NamedTuple):
+    """Rows of x, y and z, and the feature that each piece belongs to."""
+
+    starts: np.ndarray
+    ends: np.ndarray
+    features: np.ndarray
+
+
+def with_break_lines(
+    source: str, points: Neighbourhood, gridding: Gridding, *, use_heights: bool = True, drape: bool = False
+) -> Neighbourhood:
+    """The same points behind walls, with those of the 3D lines added.
+
+    With `drape` 2D lines get points too, whose heights on each side come from that side. A TIN needs them.
+    """
+    stage, spacing, z_unit = gridding.stage.part(0, 0), points.spacing, gridding.crs.z_unit
+    lines = read_lines(source, "BREAK_LINES", gridding.crs, stage)
+    pieces = _pieces(lines, points.bounds.union(gridding.grid.bounds()).grown(_MARGIN * spacing), _PIECE * spacing)
+    if not len(pieces.starts):
+        stage.warn(f"No line of BREAK_LINES {source} lies on the points, so none is used. Check its CRS.")
+        return points
+    if not use_heights:
+        pieces.starts[:, 2] = pieces.ends[:, 2] = np.nan
+    pieces, clashing = _cut_at_crossings(pieces, _CLASH / z_unit)
+    if clashing:
+        stage.warn(
+            f"BREAK_LINES {source} cross at different heights ({named(clashing)}). Each keeps its own; check them."
+        )
+    points = replace(points, walls=_walls(pieces))
+
+    on_lines, sideways, features = _beside(pieces)
+    places = on_lines + OFFSET * sideways
+    radius = default_radius(spacing, gridding.grid.cell_size)
+    # From clear of the wall, where there is no doubt of the side.
+    draped = _draped(points, on_lines + _CLEAR * sideways, radius, 0.1 / z_unit, gridding.job.threads, stage)
+    draped[:, :2] = places[:, :2]
+    _check_heights(source, places, features, draped[:, 2], _ADRIFT / z_unit, stage)
+    has_own = np.isfinite(places[:, 2])
+    draped[has_own, 2] = places[has_own, 2]
+    added = draped[np.isfinite(draped[:, 2]) & (has_own | drape)]
+    stage.info(
+        f"BREAK_LINES: {len(set(features.tolist())):,} features, {len(set(features[has_own].tolist())):,} with heights."
+    )
+    return points.with_added(PointStore([Batch.of(added)]) if len(added) else None)
+
+
+def _pieces(lines: list[tuple[int, np.ndarray]], region: Box, step: float) -> Pieces:
+    starts, ends = np.concatenate([line[:-1] for _, line in lines]), np.concatenate([line[1:] for _, line in lines])
+    features = np.concatenate([np.full(len(line) - 1, feature) for feature, line in lines])
+    has_length = np.hypot(*(ends - starts)[:, :2].T) > 0
+    starts, ends, inside = clipped(starts[has_length], ends[has_length], region)
+    starts, ends, segments = subdivided(starts, ends, step)
+    return Pieces(starts, ends, features[has_length][inside][segments])
+
+
+def _cut_at_crossings(pieces: Pieces, tolerance: float) -> tuple[Pieces, list[int]]:
+    """So that every corner between lines has points. Also the features whose heights disagree where they cross."""
+    starts, ends, features = pieces
+    runs = ends - starts
+    longest = float(np.hypot(runs[:, 0], runs[:, 1]).max())
+    one, other = cKDTree((starts + ends)[:, :2] / 2).query_pairs(1.001 * longest, output_type="ndarray").T
+
+    def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return np.asarray(a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0])
+
+    apart, turn = starts[other] - starts[one], cross(runs[one], runs[other])
+    turn[np.abs(turn) < 1e-9 * longest**2] = np.nan
+    shares = np.array([cross(apart, runs[other]), cross(apart, runs[one])]) / turn
+    meet = (np.abs(shares - 0.5) <= 0.5 + 1e-6).all(axis=0)
+    pairs, shares = np.array([one, other])[:, meet], shares[:, meet]
+    heights = starts[pairs, 2] + shares * runs[pairs, 2]
+    clashing = features[pairs[:, np.abs(heights[0] - heights[1]) > tolerance]]
+
+    within = np.abs(shares - 0.5) < 0.5 - 1e-6
+    cuts = np.unique(np.r_[np.arange(len(starts)) + 0j, pairs[within] + 1j * shares[within].round(9)])
+    piece = cuts.real.astype(np.int64)
+    new_starts, new_ends = starts[piece] + cuts.imag[:, None] * runs[piece], ends[piece]
+    continued = np.flatnonzero(piece[1:] == piece[:-1])
+    new_ends[continued] = new_starts[continued + 1]
+    keep = (new_starts != new_ends)[:, :2].any(axis=1)
+    return Pieces(new_starts[keep], new_ends[keep], features[piece][keep]), clashing.ravel().tolist()
+
+
+def _walls(pieces: Pieces) -> Walls:
+    starts, ends = pieces.starts[:, :2], pieces.ends[:, :2]
+    rows, longest = np.column_stack([(starts + ends) / 2, starts, ends]), float(np.hypot(*(ends - starts).T).max())
+    bounds = Box(*bounds_of(rows)[:4])
+    side = max(even_spacing(bounds, 4 * len(rows)), 4 * longest)
+    return Walls(sorted_into_buckets(rows, bounds, side, side), longest / 2, np.empty((0, 4)))
+
+
+def _beside(pieces: Pieces) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Every vertex twice, with the direction to one side and to the other, and its feature."""
+    starts, ends, features = pieces
+    lengths = np.hypot(*(ends - starts)[:, :2].T)[:, None]
+    along = (ends - starts)[:, :2] / lengths
+    left = np.column_stack([-along[:, 1], along[:, 0]])
+    # Where just two pieces meet without a hairpin, one pair of points on the bisector serves both.
+    corners = np.r_[starts, ends][:, :2].round(6) @ (1, 1j)
+    _, corner_of, meeting = np.unique(corners, return_inverse=True, return_counts=True)
+    joined = (ends[:-1, :2] == starts[1:, :2]).all(axis=1) & (meeting[corner_of[1 : len(starts)]] == 2)
+    joined &= (along[:-1] * along[1:]).sum(axis=1) > -0.5
+    follows, is_followed = np.r_[False, joined], np.r_[joined, False]
+    bisectors = np.where(follows[:, None], left + np.roll(left, 1, axis=0), left)
+    bisectors /= np.hypot(*bisectors.T)[:, None]
+    # At an end or a crossing, the points move a little along their own piece too, into the corner that they serve.
+    inward = 2 * np.r_[np.where(follows[:, None], 0, along), -along[~is_followed]]
+    places, sideways = np.r_[starts, ends[~is_followed]], np.r_[bisectors, left[~is_followed]]
+    places, sideways = np.r_[places, places], np.pad(np.r_[inward + sideways, inward - sideways], ((0, 0), (0, 1)))
+    features = np.tile(np.r_[features, features[~is_followed]], 2)
+    # Neighbouring polygons share their sides.
+    distinct = np.unique((places + OFFSET * sideways)[:, :2].round(5), axis=0, return_index=True)[1]
+    return places[distinct], sideways[distinct], features[distinct]
+
+
+def _draped(
+    points: Neighbourhood, places: np.ndarray, radius: float, slack: float, threads: int, stage: Stage
+) -> np.ndarray:
+    """Points at these places, kriged from those in sight. Any further columns are the nearest point's."""
+    draped = np.zeros((len(places), points.gather(Box(0.0, 0.0, -1.0, -1.0)).shape[1]))
+    draped[:, :2], draped[:, 2] = places[:, :2], np.nan
+    variogram = Variogram(0.1, 1.0, points.spacing, 1.4)
+
+    def drape(group: np.ndarray) -> None:
+        def search(index: Index, pending: np.ndarray) -> None:
+            nodes = group[pending]
+            patches, (values, deviations) = (
+                empty_patches(len(nodes), _DRAPING_NEIGHBOURS),
+                np.full((2, len(nodes)), np.nan),
+            )
+            x, y = places[nodes, 0], places[nodes, 1]
+            gather_patches_in_sight(index, walls, x, y, radius, False, room_for(_DRAPING_NEIGHBOURS), patches)
+            pending[pending] = patches.counts == NONE
+            krige(patches, variogram, workspace(_DRAPING_NEIGHBOURS), values, deviations)
+            hold_to_range(patches, slack, values)
+            found = patches.counts > 0
+            draped[nodes[found], 2] = values[found]
+            draped[nodes[found], 3:] = index.buckets.points[patches.points[found, 0], 3:]
+
+        walls = points.own_walls()
+        points.settle(places[group, 0], places[group, 1], radius, search)
+
+    groups = [group[at : at + _AT_A_TIME] for group in points.groups(places) for at in range(0, len(group), _AT_A_TIME)]
+    run_all(drape, groups, threads, stage)
+    return draped
+
+
+def _check_heights(
+    source: str, places: np.ndarray, features: np.ndarray, ground: np.ndarray, adrift: float, stage: Stage
+) -> None:
+    """Takes the heights from a line that is 2D in all but name, and warns of one that is far from the ground."""
+    order = np.argsort(features, kind="stable")
+    flat, far = [], []
+    for own in np.split(order, np.flatnonzero(np.diff(features[order])) + 1):
+        off = np.abs(places[own, 2] - ground[own])
+        # At a wall one side is far from the line, so the nearer side decides.
+        off = float(np.quantile(off[np.isfinite(off)], 0.25)) if np.isfinite(off).any() else np.inf
+        if not places[own, 2].any() and off > adrift / 20:
+            places[own, 2] = np.nan
+            flat.append(int(features[own[0]]))
+        elif adrift < off < np.inf:
+            far.append(int(features[own[0]]))
+    if flat:
+        stage.info(f"BREAK_LINES with heights of 0 throughout are taken as 2D ({named(flat)}).")
+    if far:
+        stage.warn(
+            f"BREAK_LINES {source} lie more than {adrift:.3g} above or below the points ({named(far)}), and are used "
+            "as they are. Check their unit and datum of height, or drop their Z to have them draped."
+        )

@@ -1,0 +1,155 @@
+"""Heights in gaps of any width, from work near each place alone.
+
+A patch of `kernels.gaps` sees some twenty point spacings far. Deeper in a gap it leans on stand-ins: heights on a
+lattice, found in the same way from points thinned to four times the spacing, and so on. Every step depends on
+the coordinates alone, so tiles agree to the bit, and the cost follows the number of places.
+"""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ....kernels import gaps
+from ....kernels.buckets import Box, Buckets
+from ....kernels.gaps import SIDE, GapModel, Nodes
+from ....kernels.neighbours import Index, room_for
+from ....kernels.rims import REACH, central_points, nearest_distances
+from ....kernels.walls import Walls, move_beside
+from ...geometry.grid import split
+from ...points.store import Batch, PointStore, StoreBuilder
+from ...points.tiler import Neighbourhood, index_of
+from ...points.tiles import Squares
+from ..cover import Cover
+
+_THINNING = 4
+# In lags: the stand-ins' spacing, and how far they keep from every point.
+_STAND_IN_STEP, _DEEP = 8.0, 11.0
+# How far around its places an index must reach, in lags.
+HALO = SIDE + REACH + 0.1
+_SQUARES_AT_A_TIME = 128
+_NO_POINTS = np.empty((0, 4))
+
+
+def distances_to(index: Index, x: np.ndarray, y: np.ndarray, reach: float) -> np.ndarray:
+    distances = np.empty(len(x))
+    nearest_distances(index, x, y, reach, room_for(1), distances)
+    return distances
+
+
+def box_of(x: np.ndarray, y: np.ndarray) -> Box:
+    return Box(float(x.min()), float(y.min()), float(x.max()), float(y.max()))
+
+
+def patched(
+    measured: Buckets, stand_ins: np.ndarray, walls: Walls | None, model: GapModel, cover: Cover | None,
+    x: np.ndarray, y: np.ndarray,
+) -> np.ndarray:  # fmt: skip
+    """Rows of the height and its raw deviation at these places. NaN where no point is in sight and in reach."""
+    side, space, extra = SIDE * model.lag, gaps.workspace(), index_of(stand_ins).buckets
+    cols, rows = Squares(side).cells_of(x, y)
+    west, south, width = cols.min(), rows.min(), cols.max() - cols.min() + 3
+    squares = (rows - south + 1) * width + cols - west + 1
+    order = np.argsort(squares, kind="stable")
+    squares, x, y = squares[order], x[order], y[order]
+    if walls is not None:
+        move_beside(walls, x, y)
+    # A node has the number of the square to its north-east.
+    corners = np.array([0, 1, width, width + 1])
+    numbers = np.unique(np.unique(squares)[:, None] + corners)
+    members = np.stack([np.searchsorted(squares, numbers[:, None] - corners, end) for end in ("left", "right")], -1)
+
+    def nodes_at(node_x: np.ndarray, node_y: np.ndarray, members: np.ndarray) -> Nodes:
+        hidden_by = cover.shares(node_x, node_y, side) if cover else np.zeros((2, len(node_x)))
+        return Nodes(node_x, node_y, members, *hidden_by)
+
+    nodes = nodes_at((numbers % width + west - 1) * side, (numbers // width + south - 1) * side, members)
+    sums = np.zeros((len(x), 3))
+    gaps.fill_gaps(measured, extra, walls, model, nodes, x, y, space, sums)
+    if walls is not None and len(alone := np.flatnonzero(sums[:, gaps.SHARE] == 0)):
+        # Between lines that are close together a place may see no node, and gets a patch of its own.
+        members = np.zeros((len(alone), 4, 2), np.int64)
+        members[:, 0] = alone[:, None] + (0, 1)
+        gaps.fill_gaps(measured, extra, walls, model, nodes_at(x[alone], y[alone], members), x, y, space, sums)
+    results = np.full((2, len(x)), np.nan)
+    served = sums[:, gaps.SHARE] > 0
+    results[:, order[served]] = sums[served, :2].T / sums[served, gaps.SHARE]
+    return results
+
+
+@dataclass
+class GapFiller:
+    """`region` holds every place that will be asked for. Threads may share it."""
+
+    points: Neighbourhood
+    model: GapModel
+    region: Box
+    new_store: Callable[[], StoreBuilder]
+    cover: Cover | None = None
+    _coarser: GapFiller | None = field(default=None, init=False)
+    _lock: threading.Lock = field(default_factory=threading.Lock, init=False)
+
+    def index_around(self, places: Box) -> Index:
+        return self.points.index(places.grown(HALO * self.model.lag))
+
+    def at(self, x: np.ndarray, y: np.ndarray, index: Index | None = None) -> np.ndarray:
+        """As `patched`. An `index` is one from `index_around` these places, or more."""
+        index = index or self.index_around(box_of(x, y))
+        return patched(index.buckets, self._stand_ins(x, y), self.points.own_walls(), self.model, self.cover, x, y)
+
+    def _stand_ins(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Rows of x, y, height and variance, wherever the patches of these places may look for them."""
+        lag, region = self.model.lag, self.region.union(self.points.bounds)
+        if math.hypot(region.width, region.height) < REACH * lag:
+            return _NO_POINTS
+        step, steps = _STAND_IN_STEP * lag, math.ceil(HALO / _STAND_IN_STEP)
+        cols, rows = Squares(step).cells_of(x, y)
+        squares = np.unique(cols + 1j * rows)
+        around = np.arange(-steps, steps + 1)
+        for moves in (around, 1j * around):
+            squares = np.unique(squares[:, None] + moves)
+        x, y = (squares.real + 0.5) * step, (squares.imag + 0.5) * step
+        inside = region.grown(step)
+        wanted = (x >= inside.west) & (x <= inside.east) & (y >= inside.south) & (y <= inside.north)
+        x, y = x[wanted], y[wanted]
+        coarser = self._next_level()
+        index = coarser.index_around(box_of(x, y))
+        deep = np.isinf(distances_to(index, x, y, _DEEP * lag))
+        if not deep.any():
+            return _NO_POINTS
+        heights, deviations = coarser.at(x[deep], y[deep], index)
+        return np.column_stack([x[deep], y[deep], heights, deviations**2])[np.isfinite(heights)]
+
+    def _next_level(self) -> GapFiller:
+        with self._lock:
+            if self._coarser is None:
+                lag = _THINNING * self.model.lag
+                thinned = Neighbourhood(self._thinned(Squares(lag)), lag, walls=self.points.walls)
+                self._coarser = replace(self, points=thinned, model=self.model._replace(lag=lag))
+            return self._coarser
+
+    def _thinned(self, squares: Squares) -> PointStore:
+        """One point from each square. A mean would lie in a gap, or on neither side of a wall."""
+        builder, bounds = self.new_store(), self.points.bounds
+        waiting = [squares.cells_under(bounds)]
+        while waiting:
+            tile = waiting.pop()
+            box = squares.bounds(tile).grown(0.01 * squares.cell_size)
+            if not self.points.may_have_points(box):
+                continue
+            if (longest := max(tile.cols, tile.rows)) > _SQUARES_AT_A_TIME:
+                waiting += split(tile, max((longest + 7) // 8, _SQUARES_AT_A_TIME))
+                continue
+            points = self.points.gather(box)
+            cols, rows = squares.cells_of(points[:, 0], points[:, 1])
+            cols, rows, outside = cols - tile.col, rows - tile.row, tile.cols * tile.rows
+            best = np.full((outside + 1, 5), np.inf)
+            numbers = np.where(tile.holds(cols, rows), rows * tile.cols + cols, outside)
+            central_points(points, numbers, squares.cell_size, best)
+            if len(chosen := best[:-1][np.isfinite(best[:-1, 4]), :3]):
+                builder.add(Batch.of(np.ascontiguousarray(chosen)))
+        return PointStore(builder.batches)

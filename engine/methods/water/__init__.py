@@ -1,0 +1,1 @@
+"""Lakes and rivers: where they are, and how high their water stands."""

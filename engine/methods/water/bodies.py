@@ -1,0 +1,182 @@
+"""The lakes and rivers of a survey, found in its points or given by the user."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...geometry.polygons import Polygon, Polygons
+from ...io.vector.reader import named, read_polygons
+from ...points.lots import sample_points
+from ...points.others import WATER
+from ...points.store import Batch, PointStore
+from ...points.tiler import Neighbourhood
+from ...runtime.feedback import Stage
+from ...runtime.progress import each_result
+from ..cover import Cover
+from ..gridding import Gridding
+from .levels import Gauge, WaterBody
+from .outlines import Outlines, may_be_wet
+from .shore import NO_SHORE, Shore, shore_of
+from .trimming import Limits, trimmed
+
+# The least water, in squares of the cover; and, without returns, in square metres too.
+_LEAST_SQUARES, _LEAST_UNSEEN_SQUARES, _LEAST_UNSEEN_AREA = 12, 30, 100.0
+_FEWEST_RETURNS, _MOST_RETURNS = 3, 500_000
+# Shares of an outline's area: what is not hidden, and what has returns enough to need no other proof.
+_IN_THE_OPEN, _WELL_SEEN = 0.2, 0.3
+# An outline with more of its length than this on the survey's edge is a bay in that edge.
+_MOST_OPEN = 0.42
+_ABOVE_SHORE_METRES = 0.3
+# A bay is in doubt up to this radius, in point spacings and in widths of its water, if its shore is this high.
+_BAY_SPACINGS, _BAY_WIDTHS, _HIGH_BAY_METRES = 12, 0.4, 0.25
+
+
+class Waters:
+    def __init__(self, bodies: Sequence[WaterBody]) -> None:
+        self.bodies = bodies
+        self._polygons = Polygons([body.polygon for body in bodies])
+
+    def on_nodes(self, xs: np.ndarray, ys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The level at each node (xs[col], ys[row]), NaN on land; and the number of its body, −1 on land."""
+        levels, numbers = np.full((len(ys), len(xs)), np.nan), np.full((len(ys), len(xs)), -1)
+        for number, inside in self._polygons.each_cover(xs, ys):
+            rows, cols = np.nonzero(inside)
+            own = self.bodies[number].levels_at(xs[cols], ys[rows])
+            lower = ~(levels[rows, cols] <= own)  # where given polygons overlap
+            levels[rows[lower], cols[lower]], numbers[rows[lower], cols[lower]] = own[lower], number
+        return levels, numbers
+
+
+@dataclass(frozen=True)
+class WaterFinder:
+    """`land` are the points that the DEM is made from, and `returns` those on water."""
+
+    gridding: Gridding
+    land: Neighbourhood
+    returns: PointStore | None
+    cover: Cover
+
+    @cached_property
+    def _outlines(self) -> Outlines:
+        return Outlines(self.cover, self.land.spacing, self.gridding.crs.map_unit)
+
+    @cached_property
+    def _gauge(self) -> Gauge:
+        crs, region = self.gridding.crs, self.land.bounds.union(self.gridding.grid.bounds())
+        side = self._outlines.side
+        return Gauge(1 / crs.z_unit, 1 / crs.map_unit, region.grown(4 * side), self._outlines.surveyed, side)
+
+    def _thinned(self) -> WaterFinder:
+        """With no more returns than a level needs."""
+        if self.returns is None or self.returns.count <= _MOST_RETURNS:
+            return self
+        sample = sample_points(self.returns, _MOST_RETURNS, self.gridding.job.threads)
+        return replace(self, returns=PointStore([Batch.of(sample)]))
+
+    def _shore(self, polygon: Polygon) -> Shore:
+        return shore_of(polygon, self.land, max(self.land.spacing, self._outlines.side))
+
+    def _returns_on(self, polygon: Polygon) -> np.ndarray:
+        near = self.returns.gather(polygon.bounds) if self.returns else np.empty((0, 3))
+        near = near[polygon.contains(near[:, 0], near[:, 1], self._outlines.side / 4)]
+        return near[np.lexsort(near.T)]
+
+    def found(self, stage: Stage) -> Waters:
+        finder, threads = self._thinned(), self.gridding.job.threads
+        outlines = finder._outlines
+        least = _LEAST_SQUARES * outlines.side**2 if self.returns else finder._least_unseen
+        candidates = list(outlines.candidates(least, self.gridding.staging, threads, stage.part(0, 0.5)))
+        judged = each_result(finder._judged, candidates, threads, stage.part(0.5, 1))
+        return Waters([body for bodies in judged for body in bodies])
+
+    @property
+    def _least_unseen(self) -> float:
+        return max(_LEAST_UNSEEN_SQUARES * self._outlines.side**2, _LEAST_UNSEEN_AREA * self._gauge.map_metre**2)
+
+    def _judged(self, outline: Polygon) -> list[WaterBody]:
+        """The water within an outline, if there is any."""
+        gauge, kinds, side = self._gauge, self._outlines.kinds_within(outline), self._outlines.side
+        if not outline.bounds.meets(gauge.region) or may_be_wet(kinds).sum() <= _IN_THE_OPEN * len(kinds):
+            return []
+        returns = self._returns_on(outline)
+        is_seen = len(returns) >= _FEWEST_RETURNS
+        if not is_seen and (outline.area < self._least_unseen or gauge.mouths_of(outline)[1] > _MOST_OPEN):
+            return []
+        shore = self._shore(outline)
+        if is_seen:
+            body = gauge.by_heights(self._outlines.with_islands_only(outline), returns, shore, "returns")
+            if np.mean(kinds & WATER != 0) < _WELL_SEEN and not gauge.fits_its_shore(body, shore):
+                return []
+        elif gauge.has_banks(shore):
+            body = gauge.by_shore(self._outlines.with_islands_only(outline), shore, may_be_steep=False)
+            if not gauge.lies_in_its_shore(body, shore):
+                return []
+        else:
+            return []
+        limits = Limits(
+            narrow=min(_BAY_SPACINGS * self.land.spacing + side, _BAY_WIDTHS * gauge.width_of(body.polygon)),
+            tolerance=_HIGH_BAY_METRES * gauge.metre,
+            least_area=_LEAST_SQUARES * side**2 if is_seen else self._least_unseen,
+            precision=side,
+            z_scale=self.gridding.crs.z_scale,
+        )
+        return trimmed(body, shore, returns, gauge.mouths_of(outline)[0], limits)
+
+    def given(self, source: str, stage: Stage) -> Waters:
+        finder, features = self._thinned(), read_polygons(source, "WATER_BODIES", self.gridding.crs, stage.part(0, 0))
+        near = [(number, polygon) for number, polygon in features if polygon.bounds.meets(finder._gauge.region)]
+        if not near:
+            stage.warn(f"No polygon of WATER_BODIES {source} lies on the points, so there is no water. Check its CRS.")
+        near = _with_islands_as_holes(near, finder._outlines.side / 4)
+        results = list(each_result(lambda pair: finder._levelled(pair[1]), near, self.gridding.job.threads, stage))
+        if unknown := [number for (number, _), (body, _) in zip(near, results) if body is None]:
+            stage.warn(
+                f"WATER_BODIES {source} has polygons with no points on or around them ({named(unknown)}), which are "
+                "left out. Give them heights as Z."
+            )
+        if high := [number for (number, _), (_, above) in zip(near, results) if above]:
+            stage.warn(
+                f"WATER_BODIES {source} has heights that stand above the shore ({named(high)}), which are lowered to "
+                "it. Check their unit and datum."
+            )
+        return Waters([body for body, _ in results if body])
+
+    def _levelled(self, polygon: Polygon) -> tuple[WaterBody | None, bool]:
+        """Also whether the polygon's own heights had to be set aside."""
+        gauge, shore, too_high = self._gauge, self._shore(polygon), False
+        vertices = polygon.outline(self._outlines.side, gauge.region)
+        vertices = vertices if len(vertices) else polygon.rings[0]
+        # Many programs give a 2D polygon heights of 0.
+        blank = not vertices[:, 2].any() and len(shore.lows) and abs(np.quantile(shore.lows, 0.05)) > 2 * gauge.metre
+        if np.isfinite(vertices[:, 2]).all() and not blank:
+            body = gauge.by_heights(polygon, vertices, NO_SHORE, "given")
+            freeboard = shore.lows - body.levels_at(shore.x, shore.y)
+            too_high = len(freeboard) > 0 and np.median(freeboard) < -_ABOVE_SHORE_METRES * gauge.metre
+            if not too_high:
+                return body, False
+        returns = self._returns_on(polygon)
+        if len(returns) >= _FEWEST_RETURNS:
+            return gauge.by_heights(polygon, returns, shore, "returns"), too_high
+        if len(shore.lows):
+            return gauge.by_shore(polygon, shore, may_be_steep=True), too_high
+        return None, False
+
+
+def _with_islands_as_holes(features: list[tuple[int, Polygon]], precision: float) -> list[tuple[int, Polygon]]:
+    """Islands often come as polygons of their own, which lie wholly within the lake's."""
+    waters: list[tuple[int, Polygon]] = []
+    boxes = np.empty((len(features), 4))
+    for number, polygon in sorted(features, key=lambda pair: -Polygon(pair[1].rings[:1]).area):
+        ring, own, held = polygon.rings[0], np.array(polygon.bounds), boxes[: len(waters)]
+        around = np.flatnonzero((held[:, :2] < own[:2]).all(axis=1) & (held[:, 2:] > own[2:]).all(axis=1))
+        host = next((at for at in around if waters[at][1].contains(ring[:, 0], ring[:, 1], precision).all()), None)
+        if host is None:
+            boxes[len(waters)] = own
+            waters.append((number, polygon))
+        else:
+            waters[host] = waters[host][0], Polygon((*waters[host][1].rings, ring))
+    return waters

@@ -1,0 +1,83 @@
+"""What all of a survey's points say about the places where the selected ones are missing.
+
+Water returns are kept whole. Of the rest, only a mark is kept for each kind of point in each square metre.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.cover import distinct_marks
+from ..expression.parser import Formula
+from ..geometry.crs import Crs
+from ..io.source import Chunk, Source
+from ..runtime.staging import Staging
+from .selection import GROUND, Selection
+from .store import Batch, PointStore, StoreBuilder
+
+# Kinds of mark, a bit each. SOLID is an unclassified only return, which a roof gives and a tree seldom does.
+BARE, WATER, BUILDING, BRIDGE, LEAVES, SOLID = (1 << bit for bit in range(6))
+# In metres.
+MARK_SIDE = 1.0
+_KIND_OF_CLASS = np.full(256, SOLID, np.uint8)
+_KIND_OF_CLASS[[GROUND, 8, 10, 11]] = BARE
+_KIND_OF_CLASS[[3, 4, 5]] = LEAVES
+_KIND_OF_CLASS[6] = BUILDING
+# 41 is the water's surface in a bathymetric survey. The Netherlands' national survey has its bridges in 26.
+_KIND_OF_CLASS[[9, 41]] = WATER
+_KIND_OF_CLASS[[17, 26]] = BRIDGE
+_REMEMBERED = 1 << 17
+
+
+class Notes(NamedTuple):
+    marks: Batch | None
+    water: Batch | None
+    pulses: int
+
+
+class OtherPoints:
+    """Collects the notes on each chunk. Water returns that FILTER leaves out count as no return."""
+
+    ATTRIBUTES = frozenset({"classification", "withheld", "return_number", "number_of_returns"})
+
+    def __init__(self, formula: Formula | None, crs: Crs, room: int, staging: Staging) -> None:
+        self._formula = formula
+        self.mark_side = MARK_SIDE / crs.map_unit
+        self._marks, self._water = (StoreBuilder(room, partial(staging.scratch_path, "others")) for _ in range(2))
+        self.pulses = 0
+
+    def notes_on(self, source: Source, chunk: Chunk) -> Notes:
+        def read(name: str) -> np.ndarray:
+            values = chunk.attribute(name) if name in source.attributes else np.zeros(len(chunk), np.uint8)
+            return values if values.dtype == np.uint8 else np.nan_to_num(values).clip(0, 255).astype(np.uint8)
+
+        kinds, returns = _KIND_OF_CLASS[read("classification")], read("number_of_returns")
+        kinds[(kinds == SOLID) & (returns > 1)] = LEAVES
+        keep = Selection("all").mask(chunk, source)
+        if self._formula and (kinds == WATER).any():
+            keep &= (kinds != WATER) | Selection("all", self._formula).mask(chunk, source)
+        kinds = kinds[keep]
+        points, marks = np.empty((2, len(kinds), 3))
+        chunk.coordinates(keep, points)
+        marks = marks[: distinct_marks(points, kinds, self.mark_side, np.full(_REMEMBERED, -1, np.int32), marks)]
+        water = points[kinds == WATER]
+        pulses = np.count_nonzero(keep & (read("return_number") >= returns))
+        return Notes(Batch.of(marks) if len(marks) else None, Batch.of(water) if len(water) else None, pulses)
+
+    def add(self, notes: Notes) -> None:
+        self.pulses += notes.pulses
+        for builder, batch in ((self._marks, notes.marks), (self._water, notes.water)):
+            if batch:
+                builder.add(batch)
+
+    def take_marks(self) -> list[Batch]:
+        """Rows of x, y and kind. They are handed over once, so that their memory can go."""
+        marks, self._marks.batches = self._marks.batches, []
+        return marks
+
+    @property
+    def water(self) -> PointStore | None:
+        return PointStore(self._water.batches) if self._water.batches else None

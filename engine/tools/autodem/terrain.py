@@ -1,0 +1,134 @@
+"""One tile of the DEM: the chosen method among the points, kriging across the gaps, and the water on top."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ....kernels.neighbours import Index
+from ...geometry.grid import Grid, Tile
+from ...geometry.polygons import Polygons
+from ...methods.cover import Cover
+from ...methods.gaps.filler import GapFiller, distances_to
+from ...methods.water.bodies import Waters
+from ...points.others import BRIDGE, BUILDING, LEAVES, SOLID
+from ...points.others import WATER as WATER_RETURNS
+from ...points.tiler import GriddingMethod
+from ...rasters.sheet import Sheet
+
+VOID, MEASURED, FILLED, WATER = range(4)
+# With all their neighbours on one side, local methods jump as those change. So from this many spacings off the
+# nearest point the filling of gaps takes over, within so many more.
+_GAP_STARTS, _HANDOVER = 1.2, 0.8
+
+
+def share_of_gap(index: Index, x: np.ndarray, y: np.ndarray, spacing: float, cell_size: float) -> np.ndarray:
+    """From 0 among the points to 1 in a gap."""
+    start, width = _GAP_STARTS * spacing + min(cell_size / 2, 2 * spacing), _HANDOVER * spacing
+    along = np.clip((distances_to(index, x, y, start + width) - start) / width, 0, 1)
+    return np.asarray(along * along * (3 - 2 * along))
+
+
+def blended(local: np.ndarray, filling: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Either stands alone where the other has no value."""
+    mixed = local + shares * (filling - local)
+    return np.where(np.isnan(local), filling, np.where(np.isnan(filling), local, mixed))
+
+
+class Hidden(NamedTuple):
+    """Ground that was surveyed but not seen: under any building or bridge, and under anything else if it is `near`."""
+
+    cover: Cover
+    near: Sheet
+
+    def cells(self, tile: Tile, xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
+        built_over = self.cover.near_kinds(xs, ys, BUILDING | BRIDGE)
+        return np.asarray(built_over | (self.cover.near_kinds(xs, ys, LEAVES | SOLID) & self.near.read(tile)))
+
+
+class TerrainTile(NamedTuple):
+    heights: np.ndarray
+    origins: np.ndarray
+    doubts: np.ndarray
+
+
+@dataclass(frozen=True)
+class Terrain:
+    """
+    method: None if the filling of gaps serves everywhere.
+    near: the cells within MAX_GAP of a point.
+    hidden: what is filled beyond that too, if anything.
+    always_wet: for each water body, whether it holds beyond MAX_GAP.
+    floor: the height below which no land is put.
+    doubt, doubt_scale: the deviation among the points, and the factor for that in gaps. None if it is not wanted.
+    """
+
+    grid: Grid
+    method: GriddingMethod | None
+    filler: GapFiller
+    near: Sheet
+    hidden: Hidden | None
+    boundary: Polygons | None
+    waters: Waters
+    always_wet: np.ndarray
+    water_rule: str
+    floor: float
+    doubt: GriddingMethod | None
+    doubt_scale: float | None
+
+    def __call__(self, tile: Tile) -> TerrainTile:
+        xs, ys = self.grid.centres(tile)
+        levels_around, bodies = self.waters.on_nodes(*self.grid.centres(tile.grown(1)))
+        levels, bodies, near = levels_around[1:-1, 1:-1], bodies[1:-1, 1:-1], self.near.read(tile)
+        inside = self.boundary.covers(xs, ys) if self.boundary else np.ones(near.shape, bool)
+        wet = inside & (bodies >= 0)
+        wet[wet] = near[wet] | self.always_wet[bodies[wet]]
+        land = inside & (bodies < 0)
+        if self.hidden and not near.all():
+            near = near | self.hidden.cells(tile, xs, ys)
+        land &= near
+
+        wanted = land | wet if self.water_rule == "fill" else land
+        if self.water_rule == "flatten" and self.doubt_scale is not None and self.filler.cover:
+            # Near the shore, water without returns might be land. The ground's own height there is a measure of doubt.
+            wanted = land | (wet & self.near.read(tile) & ~self.filler.cover.near_kinds(xs, ys, WATER_RETURNS))
+        heights, origins, doubts = self._ground(tile, wanted)
+        if self.water_rule == "flatten" and np.isfinite(levels_around).any():
+            # No water stands above the cells that border it.
+            beside = np.fmax.reduce(
+                [levels_around[row:, col:][: tile.rows, : tile.cols] for row, col in np.ndindex(3, 3)]
+            )
+            of_level = np.array([body.doubt for body in self.waters.bodies])[bodies[wet]]
+            doubts[wet] = np.hypot(of_level, np.fmax(heights[wet] - levels[wet], 0))
+            heights = np.where(wet, levels, np.where(heights < beside, beside, heights))
+        origins[wet] = WATER
+        return TerrainTile(heights, origins, doubts)
+
+    def _ground(self, tile: Tile, wanted: np.ndarray) -> TerrainTile:
+        grid, filler = self.grid, self.filler
+        heights, doubts = np.full((2, *wanted.shape), np.nan)
+        origins = np.zeros(wanted.shape, np.uint8)
+        if not wanted.any():
+            return TerrainTile(heights, origins, doubts)
+        (rows, cols), (xs, ys) = np.nonzero(wanted), grid.centres(tile)
+        x, y = xs[cols], ys[rows]
+        index = filler.index_around(grid.bounds(tile))
+        points = replace(filler.points, held=index)
+        shares = share_of_gap(index, x, y, points.spacing, grid.cell_size)
+        local = np.full((2, len(x)), np.nan)
+        for values, method in zip(local, (self.method, self.doubt)):
+            if method and (shares < 1).any():
+                values[:] = method(points, grid, tile).reshape(-1, *wanted.shape)[0][wanted]
+        origins[wanted] = np.where(shares < 0.5, MEASURED, FILLED)
+
+        gap = (shares > 0) | np.isnan(local[0])
+        if self.doubt_scale is not None:
+            gap |= np.isnan(local[1])
+        if gap.any():
+            filling = filler.at(x[gap], y[gap], index) * [[1], [self.doubt_scale or 0.0]]
+            local[:, gap] = blended(local[:, gap], filling, shares[gap])
+        heights[wanted], doubts[wanted] = np.maximum(local[0], self.floor), local[1]
+        origins[np.isnan(heights)] = VOID
+        return TerrainTile(heights, origins, doubts)

@@ -1,0 +1,265 @@
+"""Kriging across gaps, as overlapping patches that blend into one smooth surface.
+
+A patch stands on each node of a lattice, and is solved once from the rim around it (see `rims`), with a linear
+drift and the variogram nugget + h^power. A place takes the four patches around it, weighted by 3t² − 2t³.
+
+Banks, ditches and roads run on through a gap. So each patch finds the direction in which its rim changes
+fastest, and counts distances that way for more.
+
+A patch stays within the range of its rim's heights, unless the rim is smooth and the ground may carry on.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .buckets import Buckets
+from .jit import inlined, kernel, part
+from .kriging import power_of
+from .rims import MOST_POINTS, REACH, Rim, choose_rim, room_for_rim
+from .walls import Walls, beside, hidden, walls_near
+
+# The lattice's side, in lags.
+SIDE = 5.0
+_MOST_GRAIN = 1.3
+# A rim whose roughness at one lag is this share of its range is a wall or a thicket, and does not carry on.
+_ROUGH = 0.05
+# The drift is held back, as far as the rim leaves it in doubt, by this slope.
+_USUAL_SLOPE = 1.0
+# Rows of a patch's table, and the columns of the result.
+_U, _V, _TO_FIRST, _WEIGHT, _SPARE = range(5)
+TOTAL, DOUBT, SHARE = range(3)
+
+
+class GapModel(NamedTuple):
+    """`power` runs from about 1 for a taut surface to nearly 2 for a stiff one. `slack` is in units of height.
+
+    Distances are stretched by exp(grain · strength), for a strength from 0 to about 0.5. `dry` says that no gap
+    hides water.
+    """
+
+    lag: float
+    power: float
+    nugget: float
+    slack: float
+    grain: float = 2.5
+    dry: bool = False
+
+
+class Nodes(NamedTuple):
+    """The nodes that have places to serve.
+
+    members: for each of the four squares around a node, where its places start and stop.
+    roofed, wooded: from 0 to 1, what hides the ground there.
+    """
+
+    x: np.ndarray
+    y: np.ndarray
+    members: np.ndarray
+    roofed: np.ndarray
+    wooded: np.ndarray
+
+
+class PatchSpace(NamedTuple):
+    rim: Rim
+    system: np.ndarray
+    table: np.ndarray
+
+
+class Patch(NamedTuple):
+    """A solved patch: its drift, its metric, the sill that fits its rim, and its bounds."""
+
+    size: int
+    height: float
+    per_east: float
+    per_north: float
+    metric: tuple[float, float, float, float]
+    power: float
+    sill: float
+    lowest: float
+    highest: float
+
+
+def workspace() -> PatchSpace:
+    return PatchSpace(room_for_rim(), np.zeros((MOST_POINTS, MOST_POINTS + 3)), np.zeros((7, MOST_POINTS)))
+
+
+@part
+def _grain(chosen: np.ndarray, count: int, table: np.ndarray) -> tuple[float, float]:
+    """The direction across which the rim changes most, after its plane is taken off, and how clearly it does."""
+    x, y, z, rest = chosen[0], chosen[1], chosen[2], table[6]
+    sx = sy = sz = xx = xy = yy = xz = yz = 0.0
+    for i in range(count):
+        up = z[i] - z[0]
+        sx, sy, sz = sx + x[i], sy + y[i], sz + up
+        xx, xy, yy, xz, yz = xx + x[i] * x[i], xy + x[i] * y[i], yy + y[i] * y[i], xz + x[i] * up, yz + y[i] * up
+    xx, xy, yy = xx - sx * sx / count + 1e-9, xy - sx * sy / count, yy - sy * sy / count + 1e-9
+    xz, yz, determinant = xz - sx * sz / count, yz - sy * sz / count, max(xx * yy - xy * xy, 1e-12)
+    for i in range(count):
+        rest[i] = z[i] - ((yy * xz - xy * yz) * x[i] + (xx * yz - xy * xz) * y[i]) / determinant
+
+    # Pairs vote for twice their direction: once by how much they differ, and once plainly, to cancel the layout.
+    votes = table[:6]
+    for row in range(6):
+        for j in range(count):
+            votes[row, j] = 0.0
+    change, change_cos, change_sin, plain, plain_cos, plain_sin = (
+        votes[0], votes[1], votes[2], votes[3], votes[4], votes[5],
+    )  # fmt: skip
+    for i in range(count):
+        for j in range(i):
+            dx, dy = x[i] - x[j], y[i] - y[j]
+            weight = 1 / (dx * dx + dy * dy + 1)
+            differs = abs(rest[i] - rest[j]) * weight * math.sqrt(math.sqrt(weight))
+            cos, sin = (dx * dx - dy * dy) * weight, 2 * dx * dy * weight
+            change[j], plain[j] = change[j] + differs, plain[j] + weight
+            change_cos[j], change_sin[j] = change_cos[j] + differs * cos, change_sin[j] + differs * sin
+            plain_cos[j], plain_sin[j] = plain_cos[j] + weight * cos, plain_sin[j] + weight * sin
+    for row in range(6):
+        for j in range(1, count):
+            votes[row, 0] += votes[row, j]
+    if not change[0] > 1e-9:
+        return 0.0, 0.0
+    cos = change_cos[0] / change[0] - plain_cos[0] / plain[0]
+    sin = change_sin[0] / change[0] - plain_sin[0] / plain[0]
+    return 0.5 * math.atan2(sin, cos), math.hypot(cos, sin)
+
+
+@part
+def _semivariances(us: np.ndarray, vs: np.ndarray, u: float, v: float, power: float, out: np.ndarray) -> None:
+    for i in range(len(out)):
+        out[i] = power_of((us[i] - u) ** 2 + (vs[i] - v) ** 2, 0.5 * power)
+
+
+@part
+def _factorise(chosen: np.ndarray, count: int, power: float, nugget: float, space: PatchSpace) -> None:
+    """Cholesky of the increments from the first point, above the diagonal. Three right-hand sides follow each row."""
+    system, table = space.system, space.table
+    us, vs, to_first = table[_U], table[_V], table[_TO_FIRST]
+    _semivariances(us, vs, us[0], vs[0], power, to_first[:count])
+    for i in range(1, count):
+        row, others = system[i, i:count], to_first[i:count]
+        _semivariances(us[i:], vs[i:], us[i], vs[i], power, row)
+        for j in range(len(row)):
+            row[j] = to_first[i] + others[j] - row[j] + nugget
+        row[0] += nugget
+        for axis in range(3):
+            system[i, count + axis] = chosen[axis, i] - chosen[axis, 0]
+    for i in range(1, count):
+        row = system[i, i : count + 3]
+        for k in range(1, i):
+            above = system[k, i : count + 3]
+            factor = above[0]
+            for j in range(len(row)):
+                row[j] -= factor * above[j]
+        scale = 1 / math.sqrt(max(row[0], 1e-12))
+        for j in range(len(row)):
+            row[j] *= scale
+
+
+@part
+def _solve(count: int, model: GapModel, roofed: float, wooded: float, space: PatchSpace) -> Patch:
+    chosen, system, table = space.rim.chosen, space.system, space.table
+    angle, strength = _grain(chosen, count, table)
+    stretch = math.exp(min(model.grain * strength, _MOST_GRAIN) * (1 - roofed / 2))
+    cos, sin = math.cos(angle), math.sin(angle)
+    metric = cos * stretch, sin * stretch, -sin / stretch, cos / stretch
+    lowest = highest = chosen[2, 0]
+    for i in range(count):
+        table[_U, i] = metric[0] * chosen[0, i] + metric[1] * chosen[1, i]
+        table[_V, i] = metric[2] * chosen[0, i] + metric[3] * chosen[1, i]
+        lowest, highest = min(lowest, chosen[2, i]), max(highest, chosen[2, i])
+    power = model.power - roofed * max(model.power - 1, 0.0)
+    _factorise(chosen, count, power, model.nugget, space)
+
+    xx = xy = yy = xz = yz = zz = 0.0
+    for i in range(1, count):
+        x, y, z = system[i, count], system[i, count + 1], system[i, count + 2]
+        xx, xy, yy, xz, yz, zz = xx + x * x, xy + x * y, yy + y * y, xz + x * z, yz + y * z, zz + z * z
+    # First the drift as it comes, which gives the sill; then as far as a rim of that sill can vouch for it.
+    per_east = per_north = sill = 0.0
+    for _ in range(2):
+        doubt = sill / (_USUAL_SLOPE * model.lag) ** 2 + 1e-9 * (xx + yy) + 1e-30
+        determinant = (xx + doubt) * (yy + doubt) - xy * xy
+        per_east, per_north = ((yy + doubt) * xz - xy * yz) / determinant, ((xx + doubt) * yz - xy * xz) / determinant
+        sill = max(zz - per_east * xz - per_north * yz, 0.0) / max(count - 3, 1)
+
+    weights, total = table[_WEIGHT], 0.0
+    height = chosen[2, 0] - per_east * chosen[0, 0] - per_north * chosen[1, 0]
+    for i in range(count - 1, 0, -1):
+        row = system[i]
+        rest = row[count + 2] - per_east * row[count] - per_north * row[count + 1]
+        for j in range(i + 1, count):
+            rest += row[j] * weights[j]
+        weights[i] = -rest / row[i]
+        total += weights[i]
+        height -= weights[i] * (table[_TO_FIRST, i] + model.nugget)
+    weights[0] = -total
+
+    relief = highest - lowest
+    slack = min(0.1 * relief, model.slack) * (1 - roofed)
+    onward = relief * max(1 - math.sqrt(sill) / (_ROUGH * relief + 1e-30), 0.0) * (1 - roofed)
+    # Where nothing at all came back there may be water, so only under trees does the ground carry on downward.
+    lowest, highest = lowest - slack - onward * (1.0 if model.dry else wooded), highest + slack + onward
+    return Patch(count, height, per_east, per_north, metric, power, sill, lowest, highest)
+
+
+@part
+def _add(
+    patch: Patch, model: GapModel, dx: float, dy: float, share: float, space: PatchSpace, sums: np.ndarray
+) -> None:
+    """The patch's height and variance at a place, in lags from its node.
+
+    The variance is the semivariance to the rim, by a smooth minimum, and what the nearest stand-ins bring with them.
+    """
+    table, inherited = space.table, space.rim.chosen[3]
+    u, v = patch.metric[0] * dx + patch.metric[1] * dy, patch.metric[2] * dx + patch.metric[3] * dy
+    apart, weights = table[_SPARE, : patch.size], table[_WEIGHT]
+    _semivariances(table[_U], table[_V], u, v, patch.power, apart)
+    height, nearness, brought = patch.height + patch.per_east * dx + patch.per_north * dy, 0.0, 0.0
+    for i in range(patch.size):
+        near = 1 / (apart[i] + model.nugget) ** 4
+        height, nearness, brought = height + weights[i] * apart[i], nearness + near, brought + near * inherited[i]
+    sums[TOTAL] += share * min(max(height, patch.lowest), patch.highest)
+    sums[DOUBT] += share * math.sqrt(patch.sill / math.sqrt(math.sqrt(nearness)) + brought / nearness)
+    sums[SHARE] += share
+
+
+@inlined
+def _fade(lags: float) -> float:
+    t = max(1 - abs(lags) / SIDE, 0.0)
+    return t * t * (3 - 2 * t)
+
+
+@kernel
+def fill_gaps(
+    measured: Buckets, stand_ins: Buckets, walls: Walls | None, model: GapModel, nodes: Nodes,
+    xs: np.ndarray, ys: np.ndarray, space: PatchSpace, sums: np.ndarray,
+) -> None:  # fmt: skip
+    """Add each patch's share to the `sums` of its places: TOTAL / SHARE is a height, and DOUBT / SHARE its deviation.
+
+    The buckets must hold all points within `REACH` lags of the nodes. A patch serves no place behind a wall.
+    """
+    for node in range(len(nodes.x)):
+        x, y = nodes.x[node], nodes.y[node]
+        if walls is None:
+            count = choose_rim(measured, stand_ins, x, y, model.lag, None, space.rim)
+        else:
+            x, y = beside(walls, x, y)
+            screens = walls.near[: walls_near(walls, x, y, REACH * model.lag)]
+            count = choose_rim(measured, stand_ins, x, y, model.lag, screens, space.rim)
+            screens = walls.near[: walls_near(walls, x, y, 1.5 * SIDE * model.lag)]
+        if count == 0:
+            continue
+        patch = _solve(count, model, nodes.roofed[node], nodes.wooded[node], space)
+        for square in range(4):
+            for place in range(nodes.members[node, square, 0], nodes.members[node, square, 1]):
+                east, north = xs[place] - x, ys[place] - y
+                if walls is not None:  # noqa: SIM102 (numba drops a test of None only where it stands alone)
+                    if hidden(screens, east, north):
+                        continue
+                dx, dy = east / model.lag, north / model.lag
+                _add(patch, model, dx, dy, _fade(dx) * _fade(dy), space, sums[place])
