@@ -19,18 +19,21 @@ import numpy as np
 from .buckets import Buckets
 from .jit import inlined, kernel, part
 from .kriging import power_of
+from .neighbours import sector_of
 from .rims import MOST_POINTS, REACH, Rim, choose_rim, room_for_rim
 from .walls import Walls, beside, hidden, walls_near
 
 # The lattice's side, in lags.
 SIDE = 5.0
 _MOST_GRAIN = 1.3
-# A rim whose roughness at one lag is this share of its range is a wall or a thicket, and does not carry on.
-_ROUGH = 0.05
+# A rim that strays from a quadric by this share of its range is a wall or a thicket, and does not carry
+# on. Nor does one that is open to a side.
+_ROUGH = 0.08
 # The drift is held back, as far as the rim leaves it in doubt, by this slope.
 _USUAL_SLOPE = 1.0
-# Rows of a patch's table, and the columns of the result.
+# Rows of a patch's table, which is scratch space until it is solved, and the columns of the result.
 _U, _V, _TO_FIRST, _WEIGHT, _SPARE = range(5)
+_REST = 6
 TOTAL, DOUBT, SHARE = range(3)
 
 
@@ -84,23 +87,55 @@ class Patch(NamedTuple):
 
 
 def workspace() -> PatchSpace:
-    return PatchSpace(room_for_rim(), np.zeros((MOST_POINTS, MOST_POINTS + 3)), np.zeros((7, MOST_POINTS)))
+    return PatchSpace(room_for_rim(), np.zeros((MOST_POINTS, MOST_POINTS + 3)), np.zeros((_REST + 2, MOST_POINTS)))
+
+
+@part
+def _off_a_quadric(chosen: np.ndarray, count: int, table: np.ndarray) -> float:
+    """The RMS by which the rim misses its best quadric. Row `_REST` is left with how it misses its best plane."""
+    rest = table[_REST + 1]
+    for i in range(count):
+        x, y = chosen[0, i], chosen[1, i]
+        table[0, i], table[1, i], table[2, i], table[3, i], table[4, i], table[5, i] = 1.0, x, y, x * x, x * y, y * y
+        rest[i] = chosen[2, i] - chosen[2, 0]
+    for term in range(6):  # Gram and Schmidt
+        for other in range(term + 1, _REST + 2):
+            if other != _REST:
+                _take_off(table[term], table[other], count)
+        if term == 2:
+            for i in range(count):
+                table[_REST, i] = rest[i]
+    squares = 0.0
+    for i in range(count):
+        squares += rest[i] ** 2
+    return math.sqrt(squares / count)
+
+
+@part
+def _take_off(term: np.ndarray, values: np.ndarray, count: int) -> None:
+    along, length2 = 0.0, 1e-9
+    for i in range(count):
+        along, length2 = along + term[i] * values[i], length2 + term[i] ** 2
+    for i in range(count):
+        values[i] -= along / length2 * term[i]
+
+
+@part
+def _enclosure(chosen: np.ndarray, count: int) -> float:
+    """1 if the rim has points all round, falling to 0 for a half circle."""
+    seen = 0
+    for i in range(count):
+        seen |= 1 << sector_of(chosen[0, i], chosen[1, i])
+    sectors = 0
+    for sector in range(8):
+        sectors += seen >> sector & 1
+    return max(sectors - 5, 0) / 3
 
 
 @part
 def _grain(chosen: np.ndarray, count: int, table: np.ndarray) -> tuple[float, float]:
     """The direction across which the rim changes most, after its plane is taken off, and how clearly it does."""
-    x, y, z, rest = chosen[0], chosen[1], chosen[2], table[6]
-    sx = sy = sz = xx = xy = yy = xz = yz = 0.0
-    for i in range(count):
-        up = z[i] - z[0]
-        sx, sy, sz = sx + x[i], sy + y[i], sz + up
-        xx, xy, yy, xz, yz = xx + x[i] * x[i], xy + x[i] * y[i], yy + y[i] * y[i], xz + x[i] * up, yz + y[i] * up
-    xx, xy, yy = xx - sx * sx / count + 1e-9, xy - sx * sy / count, yy - sy * sy / count + 1e-9
-    xz, yz, determinant = xz - sx * sz / count, yz - sy * sz / count, max(xx * yy - xy * xy, 1e-12)
-    for i in range(count):
-        rest[i] = z[i] - ((yy * xz - xy * yz) * x[i] + (xx * yz - xy * xz) * y[i]) / determinant
-
+    x, y, rest = chosen[0], chosen[1], table[_REST]
     # Pairs vote for twice their direction: once by how much they differ, and once plainly, to cancel the layout.
     votes = table[:6]
     for row in range(6):
@@ -121,7 +156,7 @@ def _grain(chosen: np.ndarray, count: int, table: np.ndarray) -> tuple[float, fl
     for row in range(6):
         for j in range(1, count):
             votes[row, 0] += votes[row, j]
-    if not change[0] > 1e-9:
+    if not change[0] > 1e-6:
         return 0.0, 0.0
     cos = change_cos[0] / change[0] - plain_cos[0] / plain[0]
     sin = change_sin[0] / change[0] - plain_sin[0] / plain[0]
@@ -163,6 +198,7 @@ def _factorise(chosen: np.ndarray, count: int, power: float, nugget: float, spac
 @part
 def _solve(count: int, model: GapModel, roofed: float, wooded: float, space: PatchSpace) -> Patch:
     chosen, system, table = space.rim.chosen, space.system, space.table
+    roughness = _off_a_quadric(chosen, count, table)
     angle, strength = _grain(chosen, count, table)
     stretch = math.exp(min(model.grain * strength, _MOST_GRAIN) * (1 - roofed / 2))
     cos, sin = math.cos(angle), math.sin(angle)
@@ -201,7 +237,7 @@ def _solve(count: int, model: GapModel, roofed: float, wooded: float, space: Pat
 
     relief = highest - lowest
     slack = min(0.1 * relief, model.slack) * (1 - roofed)
-    onward = relief * max(1 - math.sqrt(sill) / (_ROUGH * relief + 1e-30), 0.0) * (1 - roofed)
+    onward = max(relief - roughness / _ROUGH, 0.0) * (1 - roofed) * _enclosure(chosen, count)
     # Where nothing at all came back there may be water, so only under trees does the ground carry on downward.
     lowest, highest = lowest - slack - onward * (1.0 if model.dry else wooded), highest + slack + onward
     return Patch(count, height, per_east, per_north, metric, power, sill, lowest, highest)

@@ -10,6 +10,8 @@ import numpy as np
 from ... import run as run_job
 from ...engine.jobs.autodem import AutoDemJob
 from ...engine.jobs.grid import GridJob
+from ...engine.tools.samplesurvey.run import SOUTH, WEST
+from ...engine.tools.samplesurvey.site import SampleSite
 from .. import holdout, inputs
 from ..bench import Bench, table
 
@@ -33,8 +35,18 @@ def run(bench: Bench) -> None:
         )
         rows.append(("`grid` with those settings", f"{alone.seconds:.1f} s", f"{alone.megabytes:,.0f} MB"))
     table("The cost of choosing", ("Job", "Time", "Memory"), rows)
+    table("With every cell filled, and 100,000 points in one corner", ("Cells", "Time", "Memory"), _wide_gaps(bench))
     if bench.real_data:
         table("Stated and real RMSE", ("Survey", "Chosen", "Stated", "At withheld points"), _honesty(bench.real_data))
+
+
+def _wide_gaps(bench: Bench) -> Iterator[tuple[str, ...]]:
+    site = SampleSite(300, 300, seed=1)
+    points = inputs.made_once("corner.las", lambda path: inputs.write_random_points(path, site, 100_000))
+    for side in (1000, 2000, 4000):
+        extent = WEST, SOUTH, WEST + side, SOUTH + side
+        cost = bench.ours(AutoDemJob(input=(points,), cell_size=1, extent=extent, max_gap=1e5, output="auto.tif"))
+        yield f"{side**2 // 10**6} M", f"{cost.seconds:.1f} s", f"{cost.megabytes:,.0f} MB"
 
 
 def _honesty(data: Path) -> Iterator[tuple[str, ...]]:

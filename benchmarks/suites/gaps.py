@@ -22,11 +22,12 @@ from ..bench import Bench, table
 SURVEYS = (
     "points/Topography", "points/autzen_trim", "points/bcts_1", "labelled/fr_alps_forest",
     "labelled/fr_hill_town_sparse", "labelled/fr_river_sparse", "labelled/fr_stbarth",
-    "labelled/fr_village_bridge_sparse_w", "labelled/fr_wooded_hills_sparse", "labelled/nl_delft_e",
+    "labelled/fr_village_bridge_sparse_w", "labelled/fr_wooded_hills_sparse", "labelled/nl_delft_e", "labelled/nl_delft_w",
+
     "labelled/nl_drone_lidar", "labelled/nz_steep_forest", "labelled/us_flat_forest", "labelled/us_mountain_lake",
 )  # fmt: skip
 WITH_WATER = ("points/Topography", "labelled/us_mountain_lake", "labelled/nl_water_bridge", "labelled/nl_delft_w")
-_POINTS_A_DISC, _DRAWS, _FEWEST_DISCS = 1500, 3, 60
+_POINTS_A_DISC, _DRAWS, _FEWEST_DISCS = 1500, 3, 100
 _GROUND, _WATER = 2, 9
 
 
@@ -38,19 +39,31 @@ class Scores(NamedTuple):
     stated: float
     within_uncertainty: float
 
+    @property
+    def ratio(self) -> float:
+        return self.rmse / self.tin_rmse
+
 
 def run(bench: Bench) -> None:
     if bench.real_data is None:
         print("\nGaps are skipped: set DEMSMITH_TEST_DATA to the folder of real surveys.")
         return
-    scores = {Path(name).name: in_discs(bench.real_data / f"{name}.laz") for name in SURVEYS}
-    ratios = [own.rmse / own.tin_rmse for own in scores.values()]
+    scores = {
+        Path(name).name: [in_discs(bench.real_data / f"{name}.laz", ground_only) for ground_only in (True, False)]
+        for name in SURVEYS
+    }
     rows = [
-        (name, f"{own.rmse:.3f}", f"{own.stated:.3f}", f"{ratio:.2f}", f"{own.within_uncertainty:.0%}")
-        for (name, own), ratio in zip(scores.items(), ratios)
+        (
+            name,
+            f"{pair[0].rmse:.3f}",
+            f"{pair[0].stated:.3f}",
+            *(f"{own.ratio:.2f}, {own.within_uncertainty:.0%}" for own in pair),
+        )
+        for name, pair in scores.items()
     ]
-    rows.append(("Geometric mean", "", "", f"{np.exp(np.mean(np.log(ratios))):.2f}", ""))
-    table("In cut-out discs", ("Survey", "RMSE", "`GAP_RMSE`", "Against the TIN", "Within `UNCERTAINTY`"), rows)
+    means = np.exp(np.log([[own.ratio for own in pair] for pair in scores.values()]).mean(axis=0))
+    rows.append(("Geometric mean", "", "", *(f"{mean:.2f}" for mean in means)))
+    table("In cut-out discs", ("Survey", "RMSE", "`GAP_RMSE`", "Ground alone", "With the other points"), rows)
     table("RMSE at the water returns", ("Survey", "With them", "With them deleted"), _water_rows(bench.real_data))
 
 

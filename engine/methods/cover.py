@@ -9,6 +9,7 @@ import numpy as np
 
 from ..geometry.grid import Grid, Tile
 from ..points.others import BARE, BRIDGE, BUILDING, LEAVES, SOLID, WATER
+from ..points.store import PointStore
 from ..points.survey import Survey
 from ..points.tiles import Squares
 from ..rasters.sheet import Sheet
@@ -33,7 +34,8 @@ class Cover:
     kinds: Sheet
 
     @classmethod
-    def of(cls, survey: Survey, grid: Grid, memory: Memory, stage: Stage) -> Cover:
+    def of(cls, survey: Survey, added: PointStore | None, grid: Grid, memory: Memory, stage: Stage) -> Cover:
+        """`added` are further points that the DEM is made from."""
         others, store = survey.others, survey.store
         assert others is not None
         pulse_spacing = survey.spacing * math.sqrt(min(store.count / max(others.pulses, 1), 1))
@@ -53,9 +55,10 @@ class Cover:
             for bit in (BARE, WATER, BUILDING, BRIDGE, LEAVES, SOLID):
                 kinds.mark(cols[kind == bit], rows[kind == bit], bit)
             stage.reach(0.5 * done / len(marks))
-        for done, batch in enumerate(store.batches):
+        selected = [*store.batches, *(added.batches if added else ())]
+        for done, batch in enumerate(selected):
             kinds.mark(*squares.cells_of(*batch.loaded().points.T[:2]), SELECTED)
-            stage.reach(0.5 + 0.5 * done / len(store.batches))
+            stage.reach(0.5 + 0.5 * done / len(selected))
         return cls(squares, kinds)
 
     def at(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:

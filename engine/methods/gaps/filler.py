@@ -28,7 +28,7 @@ from ..cover import Cover
 
 _THINNING = 4
 # In lags: the stand-ins' spacing, and how far they keep from every point.
-_STAND_IN_STEP, _DEEP = 8.0, 11.0
+_STAND_IN_STEP, _DEEP = 8.0, 14.0
 # How far around its places an index must reach, in lags.
 HALO = SIDE + REACH + 0.1
 _SQUARES_AT_A_TIME = 128

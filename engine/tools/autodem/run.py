@@ -14,7 +14,7 @@ from ...geometry.rounding import two_digits
 from ...jobs.autodem import AutoDemJob
 from ...methods.boundary import read_boundary
 from ...methods.break_lines import with_break_lines
-from ...methods.cover import Cover
+from ...methods.cover import SELECTED, Cover
 from ...methods.gaps.cutouts import RADII_IN_SPACINGS, GapTrial, try_discs, try_stretches
 from ...methods.gaps.filler import GapFiller
 from ...methods.gaps.lines import line_spacing
@@ -23,7 +23,7 @@ from ...methods.strips.correction import Alignment, align
 from ...methods.strips.finding import STRIP_COLUMNS
 from ...methods.water.bodies import WaterFinder, Waters
 from ...points.selection import Selection
-from ...points.store import StoreBuilder
+from ...points.store import Batch, PointStore, StoreBuilder
 from ...points.tiler import Neighbourhood, tile_side
 from ...rasters.reach import within_reach
 from ...rasters.sheet import Sheet
@@ -39,8 +39,8 @@ from .terrain import Hidden, Terrain
 _LEAST_MISFIT_METRES, _WORTHWHILE = 0.015, 2 / 3
 # How far a cell may lie beyond the heights around it, and below the lowest point of all.
 _SLACK_METRES, _BELOW_LOWEST_METRES = 0.1, 0.25
-# Without MAX_GAP, ground that something hides is filled this far from the points.
-_HIDDEN_REACH_METRES = 30.0
+# Without MAX_GAP, ground that something hides is filled this far from the points: under buildings, and otherwise.
+_HIDDEN_REACH_METRES = (200.0, 30.0)
 # How far beyond the grid, in point spacings, a point still keeps cells within MAX_GAP.
 _MARGIN_SPACINGS = 24
 
@@ -58,33 +58,30 @@ def run(job: AutoDemJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     alignment, corrected = _align_strips(gridding, stage.part(0.2, 0.26))
     land = Neighbourhood(survey.store, survey.spacing, partial(_heights_only, alignment if corrected else None))
     between_lines = line_spacing(land, crs.map_unit, job.threads)
-    cover, returns = Cover.of(survey, grid, memory, stage.part(0.26, 0.28)), survey.others.water
-    finder = WaterFinder(gridding, land, returns, cover)
-    if job.water_bodies:
-        waters = finder.given(job.water_bodies, stage.part(0.28, 0.32))
-    else:  # between lines, an area without returns is no sign of water
-        waters = Waters([]) if between_lines else finder.found(stage.part(0.28, 0.32))
-    if waters.bodies:
-        stage.info(f"Water: {water_in_words(waters)}. WATER is {job.water}.")
     points = with_break_lines(job.break_lines, land, gridding) if job.break_lines else land
+    cover, returns = Cover.of(survey, points.added, grid, memory, stage.part(0.26, 0.28)), survey.others.water
+    waters = _waters(job, WaterFinder(gridding, points, returns, cover), between_lines, stage.part(0.28, 0.32))
 
+    new_store = partial(StoreBuilder, memory.spare // 16, partial(staging.scratch_path, "points"))
     radius = default_radius(survey.spacing, grid.cell_size)
     choice, in_gaps = _try_methods(job, gridding, points, radius, between_lines, stage.part(0.32, 0.5))
     if survey.selection.points == "ground":  # any other selection has the water returns already
-        points = points.with_added(returns)
+        points = points.with_added(_clear_of_ground(returns, cover, new_store()))
     max_gap = job.max_gap
     if max_gap is None:
         max_gap = max(radius, two_digits(2 * between_lines)) if between_lines else radius
-    new_store = partial(StoreBuilder, memory.spare // 16, partial(staging.scratch_path, "thinned"))
     filler = GapFiller(points, in_gaps.model, grid.bounds(), new_store, cover)
     has_returns = [body.basis == "returns" for body in waters.bodies]
     near = _near_points(gridding, points, max_gap, memory, stage.part(0.5, 0.5))
+    hidden = None
+    if job.max_gap is None and not survey.selection.filter:  # what a filter leaves out is not hidden
+        hidden = Hidden(cover, *(near(metres / crs.map_unit) for metres in _HIDDEN_REACH_METRES))
     terrain = Terrain(
         grid=grid,
         method=choice.method,
         filler=filler,
         near=near(max_gap),
-        hidden=Hidden(cover, near(_HIDDEN_REACH_METRES / crs.map_unit)) if job.max_gap is None else None,
+        hidden=hidden,
         boundary=boundary,
         waters=waters,
         always_wet=np.array([job.max_gap is None or bool(job.water_bodies) or seen for seen in has_returns], bool),
@@ -96,13 +93,7 @@ def run(job: AutoDemJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     side = job.tile_size or tile_side(points, grid, job.threads)
     thumbnail = outputs.write_rasters(gridding, each_tile(terrain, grid, side, job.threads, stage.part(0.52, 1)))
     outputs.write_outlines(gridding, waters)
-    causes = [f"beyond MAX_GAP, {max_gap:g}, from any point"]
-    others = {
-        "outside BOUNDARY": boundary,
-        "on water": job.water == "void",
-        "where BREAK_LINES hide every point": job.break_lines,
-    }
-    causes += [cause for cause, applies in others.items() if applies]
+    causes = _void_causes(job, max_gap)
     gridding.report_voids(thumbnail.void_cells, f"They lie {', or '.join(causes)}.")
     if outputs.report:
         findings = Findings(bare_earth, alignment, corrected, choice, in_gaps, between_lines, waters, causes)
@@ -119,6 +110,26 @@ def run(job: AutoDemJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     }
 
 
+def _waters(job: AutoDemJob, finder: WaterFinder, between_lines: float | None, stage: Stage) -> Waters:
+    if job.water_bodies:
+        waters = finder.given(job.water_bodies, stage)
+    else:  # between lines, an area without returns is no sign of water
+        waters = Waters([]) if between_lines else finder.found(stage)
+    if waters.bodies:
+        stage.info(f"Water: {water_in_words(waters)}. WATER is {job.water}.")
+    return waters
+
+
+def _void_causes(job: AutoDemJob, max_gap: float) -> list[str]:
+    causes = {
+        f"beyond MAX_GAP, {max_gap:g}, from any point": True,
+        "outside BOUNDARY": job.boundary,
+        "on water": job.water == "void",
+        "where BREAK_LINES hide every point": job.break_lines,
+    }
+    return [cause for cause, applies in causes.items() if applies]
+
+
 def _align_strips(gridding: Gridding, stage: Stage) -> tuple[Alignment, bool]:
     """Also whether the correction is worth applying."""
     alignment = align(gridding.survey, gridding.job.threads, stage)
@@ -132,6 +143,20 @@ def _align_strips(gridding: Gridding, stage: Stage) -> tuple[Alignment, bool]:
 
 def _heights_only(alignment: Alignment | None, points: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray((alignment.correction.applied(points) if alignment else points)[:, :3])
+
+
+def _clear_of_ground(returns: PointStore | None, cover: Cover, builder: StoreBuilder) -> PointStore | None:
+    """The water returns, less those among ground points: a bed seen through the water must not be mixed with them."""
+    side = cover.squares.cell_size
+    for batch in returns.batches if returns else ():
+        points = batch.loaded().points
+        for east, north in np.ndindex(3, 3):
+            points = points[
+                cover.at(points[:, 0] + (east - 1) * side, points[:, 1] + (north - 1) * side) & SELECTED == 0
+            ]
+        if len(points):
+            builder.add(Batch.of(points))
+    return PointStore(builder.batches) if builder.batches else None
 
 
 def _lowest(points: Neighbourhood, alignment: Alignment | None) -> float:

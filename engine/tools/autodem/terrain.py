@@ -38,14 +38,15 @@ def blended(local: np.ndarray, filling: np.ndarray, shares: np.ndarray) -> np.nd
 
 
 class Hidden(NamedTuple):
-    """Ground that was surveyed but not seen: under any building or bridge, and under anything else if it is `near`."""
+    """Ground that was surveyed but not seen, and how far from the points it is filled under buildings and otherwise."""
 
     cover: Cover
-    near: Sheet
+    under_buildings: Sheet
+    under_others: Sheet
 
     def cells(self, tile: Tile, xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
-        built_over = self.cover.near_kinds(xs, ys, BUILDING | BRIDGE)
-        return np.asarray(built_over | (self.cover.near_kinds(xs, ys, LEAVES | SOLID) & self.near.read(tile)))
+        built_over = self.cover.near_kinds(xs, ys, BUILDING | BRIDGE) & self.under_buildings.read(tile)
+        return np.asarray(built_over | (self.cover.near_kinds(xs, ys, LEAVES | SOLID) & self.under_others.read(tile)))
 
 
 class TerrainTile(NamedTuple):

@@ -69,6 +69,15 @@ def test_a_ditch_that_the_points_miss_comes_from_3d_lines(name, bound):
     assert np.nanmax(abs(errors)) < bound and np.isnan(errors).sum() <= (name == "planes")
 
 
+def test_a_wide_ditch_with_lines_is_not_taken_for_water():
+    x, y = scatter(9000, 40, 100)
+    banks, log = abs(x - 20) > 8, Log()
+    path = write_las("p.las", EAST + x[banks], NORTH + y[banks], 100 + 0.25 * abs(x[banks] - 20))
+    lines = write_shapes("l.gpkg", "LINESTRING Z(20 -1 100,20 101 100)")
+    dem = made(AutoDemJob, log, input=path, break_lines=lines, cell_size=1)
+    assert abs(dem.values - 100 - 0.25 * abs(local_centres(dem)[0] - 20))[3:-3, 3:-3].max() < 0.1
+
+
 @pytest.mark.parametrize("name", ["delaunay", "average", "autodem"])
 def test_crossing_lines_through_cell_centres_in_another_crs(name):
     def quarters(x, y):

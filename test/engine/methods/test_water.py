@@ -129,6 +129,14 @@ def test_a_dark_roof_or_a_missing_tile_is_not_water(ground):
     assert outlines() == []
 
 
+def test_a_bed_that_was_seen_through_the_water_stays():
+    x, y = scatter(40_000, 160, 140)
+    bed = above_lake(x, y) / 4
+    on_surface = (bed < 0) & (np.arange(len(x)) % 2 == 0)
+    dem = made(AutoDemJob, input=survey(x, y, LEVEL + np.where(on_surface, 0, bed), np.where(on_surface, 9, 2)))
+    assert np.quantile(abs(dem.values - LEVEL - above_lake(*local_centres(dem)) / 4), 0.995) < 0.1
+
+
 def test_a_bank_without_returns_is_not_flooded():
     x, y = scatter(40_000, 160, 140)
     above = above_lake(x, y)

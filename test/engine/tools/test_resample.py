@@ -26,11 +26,13 @@ def test_average_equals_gdals(cell_size):
 
 @pytest.mark.parametrize("transform", [(EAST, 0.5, 0, NORTH, 0, -0.5), (EAST, 0.4, 0.3, NORTH, 0.3, -0.4)])
 def test_ridges_average_out_and_other_methods_warn(transform):
-    path = write_raster("dem.tif", 100 + np.tile(np.sin(np.arange(300) * np.pi / 1.1), (300, 1)), transform)
+    path = write_raster("dem.tif", 100 + np.tile(np.sin(np.arange(300) * np.pi / 4.4), (300, 1)), transform)
     log = Log()
-    assert np.nanstd(made(ResampleJob, log, dem=path, cell_size=5).values) > 0.1
+    assert np.nanstd(made(ResampleJob, log, dem=path, cell_size=5).values) > 0.5
     assert "METHOD average" in log.warnings[0]
-    assert np.nanmedian(abs(made(ResampleJob, log, dem=path, cell_size=5, method="average").values - 100)) < 0.05
+    assert (
+        np.nanmedian(abs(made(ResampleJob, log, dem=path, cell_size=5, method="average").values - 100)) < 0.12
+    )  # the mean of 5 m of a 4.4 m wave
     assert len(log.warnings) == 1
 
 
