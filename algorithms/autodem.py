@@ -39,7 +39,8 @@ class AutoDemAlgorithm(Algorithm):
         sections.point_input(form)
         sections.grid_output(form)
         sections.max_gap(
-            form, "If not set, about twelve point spacings; water and buildings are then filled at any size."
+            form,
+            "If not set, about twelve point spacings; water, roofs and trees are then filled further.",
         )
         form.choice(
             "WATER",

@@ -22,9 +22,9 @@ from ..bench import Bench, table
 SURVEYS = (
     "points/Topography", "points/autzen_trim", "points/bcts_1", "labelled/fr_alps_forest",
     "labelled/fr_hill_town_sparse", "labelled/fr_river_sparse", "labelled/fr_stbarth",
-    "labelled/fr_village_bridge_sparse_w", "labelled/fr_wooded_hills_sparse", "labelled/nl_delft_e", "labelled/nl_delft_w",
-
-    "labelled/nl_drone_lidar", "labelled/nz_steep_forest", "labelled/us_flat_forest", "labelled/us_mountain_lake",
+    "labelled/fr_village_bridge_sparse_w", "labelled/fr_wooded_hills_sparse", "labelled/nl_delft_e",
+    "labelled/nl_delft_w", "labelled/nl_drone_lidar",
+    "labelled/nz_steep_forest", "labelled/us_flat_forest", "labelled/us_mountain_lake",
 )  # fmt: skip
 WITH_WATER = ("points/Topography", "labelled/us_mountain_lake", "labelled/nl_water_bridge", "labelled/nl_delft_w")
 _POINTS_A_DISC, _DRAWS, _FEWEST_DISCS = 1500, 3, 100

@@ -55,9 +55,10 @@ class Cover:
             for bit in (BARE, WATER, BUILDING, BRIDGE, LEAVES, SOLID):
                 kinds.mark(cols[kind == bit], rows[kind == bit], bit)
             stage.reach(0.5 * done / len(marks))
+        bits = SELECTED | BARE if survey.selection.points == "ground" else SELECTED
         selected = [*store.batches, *(added.batches if added else ())]
         for done, batch in enumerate(selected):
-            kinds.mark(*squares.cells_of(*batch.loaded().points.T[:2]), SELECTED)
+            kinds.mark(*squares.cells_of(*batch.loaded().points.T[:2]), bits)
             stage.reach(0.5 + 0.5 * done / len(selected))
         return cls(squares, kinds)
 

@@ -49,22 +49,27 @@ class OtherPoints:
         self._marks, self._water = (StoreBuilder(room, partial(staging.scratch_path, "others")) for _ in range(2))
         self.pulses = 0
 
-    def notes_on(self, source: Source, chunk: Chunk) -> Notes:
+    def notes_on(self, source: Source, chunk: Chunk, with_ground: bool) -> Notes:
+        """Ground points need no marks if they are all selected, which spares most of a dense survey."""
+
         def read(name: str) -> np.ndarray:
             values = chunk.attribute(name) if name in source.attributes else np.zeros(len(chunk), np.uint8)
             return values if values.dtype == np.uint8 else np.nan_to_num(values).clip(0, 255).astype(np.uint8)
 
-        kinds, returns = _KIND_OF_CLASS[read("classification")], read("number_of_returns")
+        classes, returns = np.ascontiguousarray(read("classification")), read("number_of_returns")
+        kinds = _KIND_OF_CLASS.take(classes)
         kinds[(kinds == SOLID) & (returns > 1)] = LEAVES
         keep = Selection("all").mask(chunk, source)
         if self._formula and (kinds == WATER).any():
             keep &= (kinds != WATER) | Selection("all", self._formula).mask(chunk, source)
+        pulses = np.count_nonzero(keep & (read("return_number") >= returns))
+        if not with_ground:
+            keep &= classes != GROUND
         kinds = kinds[keep]
         points, marks = np.empty((2, len(kinds), 3))
         chunk.coordinates(keep, points)
         marks = marks[: distinct_marks(points, kinds, self.mark_side, np.full(_REMEMBERED, -1, np.int32), marks)]
         water = points[kinds == WATER]
-        pulses = np.count_nonzero(keep & (read("return_number") >= returns))
         return Notes(Batch.of(marks) if len(marks) else None, Batch.of(water) if len(water) else None, pulses)
 
     def add(self, notes: Notes) -> None:

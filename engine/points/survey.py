@@ -143,7 +143,13 @@ def _read_batches(
             selection, keep = _ALL, _ALL.mask(chunk, source)
         points = columns.read(source, chunk, keep, number)
         batch = Batch.of(points, number) if len(points) else None
-        return source, len(chunk), selection, batch, others.notes_on(source, chunk) if others else None
+        return (
+            source,
+            len(chunk),
+            selection,
+            batch,
+            others.notes_on(source, chunk, asked != _GROUND) if others else None,
+        )
 
     numbers = {source: number for number, source in enumerate(sources.files)}
     done, files = 0, []

@@ -65,8 +65,10 @@ def run(job: AutoDemJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     new_store = partial(StoreBuilder, memory.spare // 16, partial(staging.scratch_path, "points"))
     radius = default_radius(survey.spacing, grid.cell_size)
     choice, in_gaps = _try_methods(job, gridding, points, radius, between_lines, stage.part(0.32, 0.5))
-    if survey.selection.points == "ground":  # any other selection has the water returns already
-        points = points.with_added(_clear_of_ground(returns, cover, new_store()))
+    # Any selection but the ground has the water returns already.
+    returns = _clear_of_ground(returns, cover, new_store()) if survey.selection.points == "ground" else None
+    without_lines = land.with_added(returns) if points.added else None
+    points = points.with_added(returns)
     max_gap = job.max_gap
     if max_gap is None:
         max_gap = max(radius, two_digits(2 * between_lines)) if between_lines else radius
@@ -80,6 +82,7 @@ def run(job: AutoDemJob, staging: Staging, stage: Stage) -> dict[str, Any]:
         grid=grid,
         method=choice.method,
         filler=filler,
+        without_lines=without_lines,
         near=near(max_gap),
         hidden=hidden,
         boundary=boundary,

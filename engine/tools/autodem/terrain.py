@@ -11,11 +11,11 @@ from ....kernels.neighbours import Index
 from ...geometry.grid import Grid, Tile
 from ...geometry.polygons import Polygons
 from ...methods.cover import Cover
-from ...methods.gaps.filler import GapFiller, distances_to
+from ...methods.gaps.filler import HALO, GapFiller, distances_to
 from ...methods.water.bodies import Waters
 from ...points.others import BRIDGE, BUILDING, LEAVES, SOLID
 from ...points.others import WATER as WATER_RETURNS
-from ...points.tiler import GriddingMethod
+from ...points.tiler import GriddingMethod, Neighbourhood
 from ...rasters.sheet import Sheet
 
 VOID, MEASURED, FILLED, WATER = range(4)
@@ -59,6 +59,7 @@ class TerrainTile(NamedTuple):
 class Terrain:
     """
     method: None if the filling of gaps serves everywhere.
+    without_lines: the points less those of any break lines, which alone do not tell the slope beside them.
     near: the cells within MAX_GAP of a point.
     hidden: what is filled beyond that too, if anything.
     always_wet: for each water body, whether it holds beyond MAX_GAP.
@@ -69,6 +70,7 @@ class Terrain:
     grid: Grid
     method: GriddingMethod | None
     filler: GapFiller
+    without_lines: Neighbourhood | None
     near: Sheet
     hidden: Hidden | None
     boundary: Polygons | None
@@ -117,7 +119,10 @@ class Terrain:
         x, y = xs[cols], ys[rows]
         index = filler.index_around(grid.bounds(tile))
         points = replace(filler.points, held=index)
-        shares = share_of_gap(index, x, y, points.spacing, grid.cell_size)
+        measured = (
+            self.without_lines.index(grid.bounds(tile).grown(HALO * points.spacing)) if self.without_lines else index
+        )
+        shares = share_of_gap(measured, x, y, points.spacing, grid.cell_size)
         local = np.full((2, len(x)), np.nan)
         for values, method in zip(local, (self.method, self.doubt)):
             if method and (shares < 1).any():
