@@ -8,7 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ...geometry.polygons import Polygon, Polygons
+from ....kernels.buckets import Box
+from ...geometry.polygons import Polygon, Polygons, clipped
 from ...io.vector.reader import named, read_polygons
 from ...points.lots import sample_points
 from ...points.others import WATER
@@ -128,7 +129,7 @@ class WaterFinder:
 
     def given(self, source: str, stage: Stage) -> Waters:
         finder, features = self._thinned(), read_polygons(source, "WATER_BODIES", self.gridding.crs, stage.part(0, 0))
-        near = [(number, polygon) for number, polygon in features if polygon.bounds.meets(finder._gauge.region)]
+        near = [(number, polygon) for number, polygon in features if _meets(polygon, finder._gauge.region)]
         if not near:
             stage.warn(f"No polygon of WATER_BODIES {source} lies on the points, so there is no water. Check its CRS.")
         near = _with_islands_as_holes(near, finder._outlines.side / 4)
@@ -164,6 +165,13 @@ class WaterFinder:
         if len(shore.lows):
             return gauge.by_shore(polygon, shore, may_be_steep=True), too_high
         return None, False
+
+
+def _meets(polygon: Polygon, box: Box) -> bool:
+    if not polygon.bounds.meets(box):
+        return False
+    crosses = clipped(*polygon.edges, box)[2].any()
+    return bool(crosses or polygon.covers(np.array([box.west]), np.array([box.south])).any())
 
 
 def _with_islands_as_holes(features: list[tuple[int, Polygon]], precision: float) -> list[tuple[int, Polygon]]:

@@ -173,6 +173,12 @@ def test_given_water_bodies(shapes, level, warning):
     assert [warning in text for text in log.warnings] == ([True] if warning else [])
 
 
+def test_a_given_body_that_passes_the_survey_by_gets_a_warning():
+    log, bodies = Log(), write_shapes("b.gpkg", "POLYGON Z((-900 0 90,-900 900 95,200 900 99,-900 0 90))")
+    made(AutoDemJob, log, input=lake(1), water_bodies=bodies, cell_size=2)
+    assert "No polygon of WATER_BODIES" in log.warnings[0]
+
+
 def test_a_given_river_follows_its_heights():
     x = np.arange(0, 401, 10)
     ring = [(at, middle_of_river(at) + side) for side, xs in ((-15, x), (15, x[::-1])) for at in xs]
