@@ -75,6 +75,14 @@ class Cover:
             (marked[:, :-2] | marked[:, 1:-1] | marked[:, 2:])[np.ix_(rows - under.row, cols - under.col)]
         )
 
+    def roofed(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """From 0 to 1, how surely each place is under a roof."""
+        kinds, sureness = self.at(x, y), np.zeros(len(x))
+        covered = (kinds & SELECTED == 0) & ((kinds & BUILDING != 0) | (kinds & (SOLID | LEAVES) == SOLID))
+        if covered.any():
+            sureness[covered] = self.shares(x[covered], y[covered], 2.5 * self.squares.cell_size)[0]
+        return sureness
+
     def shares(self, x: np.ndarray, y: np.ndarray, half_side: float) -> tuple[np.ndarray, np.ndarray]:
         """From 0 to 1, how far the gaps around each place are under roofs, and how far under trees."""
         kinds = self.at(x[:, None, None] + half_side * _SAMPLES, y[:, None, None] + half_side * _SAMPLES[:, None])

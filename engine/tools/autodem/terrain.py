@@ -129,6 +129,8 @@ class Terrain:
                 values[:] = method(points, grid, tile).reshape(-1, *wanted.shape)[0][wanted]
         origins[wanted] = np.where(shares < 0.5, MEASURED, FILLED)
 
+        if filler.cover:  # or a slope would run on under the eaves, and leave a lip
+            shares = np.maximum(shares, filler.cover.roofed(x, y))
         gap = (shares > 0) | np.isnan(local[0])
         if self.doubt_scale is not None:
             gap |= np.isnan(local[1])
