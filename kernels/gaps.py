@@ -240,6 +240,8 @@ def _solve(count: int, model: GapModel, roofed: float, wooded: float, space: Pat
     onward = max(relief - roughness / _ROUGH, 0.0) * (1 - roofed) * _enclosure(chosen, count)
     # Where nothing at all came back there may be water, so only under trees does the ground carry on downward.
     lowest, highest = lowest - slack - onward * (1.0 if model.dry else wooded), highest + slack + onward
+    # The deviation is calibrated for the survey's own power, and comes out too small for a tauter one.
+    sill *= (1 + model.power - power) ** 2
     return Patch(count, height, per_east, per_north, metric, power, sill, lowest, highest)
 
 
