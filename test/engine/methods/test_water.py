@@ -216,5 +216,7 @@ def test_a_real_river_runs_downhill(data):
     dem, north = read_raster(results["OUTPUT"]), np.arange(10.0, 990)
     along = dem.at(897_000 + np.interp(north, (0, 400, 750, 1000), (220, 340, 420, 490)), 6_576_000 + north)
     assert (np.diff(along) >= -1e-4).all() and along[-1] > along[0]
+    side_arm, mouth = dem.at(np.array([897_780.0, 897_150]), np.array([6_576_800.0, 6_576_004]))
+    assert (side_arm, mouth) == pytest.approx((along[-1], along[0]), abs=0.05)
     assert np.nanmin(dem.values) > ground_of(path)[:, 2].min() - 0.3
     assert "River" in Path("r.html").read_text()
