@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..engine.jobs.autodem import WATER_CHOICES, AutoDemJob
+from ..engine.jobs.autodem import CLASSIFY_CHOICES, WATER_CHOICES, AutoDemJob
 from .framework import sections, styles
 from .framework.algorithm import Algorithm
 from .framework.form import Form
@@ -15,7 +15,7 @@ class AutoDemAlgorithm(Algorithm):
     GROUP = "gridding"
     TAGS = (
         "lidar, las, laz, dem, dtm, automatic, best, easy, cross-validation, uncertainty, water, lake, "
-        "hydro-flattening, break lines, point cloud, xyz"
+        "hydro-flattening, raw, unclassified, bare earth, break lines, point cloud, xyz"
     )
     HELP = """Makes the most accurate DEM that it can from points alone, and says how accurate that is.
 
@@ -25,7 +25,8 @@ class AutoDemAlgorithm(Algorithm):
     Gaps are filled by what hides the ground: lakes are flat, rivers run downhill, buildings stand on a taut surface,
     and under trees the terrain carries on. The error in gaps is stated apart, and <i>Origin</i> shows where they are.
 
-    It uses the ground points (class 2). If there are none, the result includes trees and buildings, and it warns you.
+    It uses the ground points (class 2), and finds them itself in a LAS or LAZ file that has none. Text and layers are
+    taken to be ground. The RMSE does not cover errors of classification, so look at the hillshade.
 
     <b>Example:</b> choose your LAZ files, ask for the report, and press Run."""
     STYLES = {
@@ -36,7 +37,14 @@ class AutoDemAlgorithm(Algorithm):
     }
 
     def define(self, form: Form) -> None:
-        sections.point_input(form)
+        sections.point_input(form, sections.BARE_EARTH)
+        form.choice(
+            "CLASSIFY",
+            "Find the ground",
+            "auto does in LAS and LAZ files that have no ground class. always does in text and layers too, and "
+            "replaces the ground that a file has. No input is changed.",
+            CLASSIFY_CHOICES,
+        )
         sections.grid_output(form)
         sections.max_gap(
             form,

@@ -25,6 +25,7 @@ class SampleSurveyAlgorithm(Algorithm):
     def define(self, form: Form) -> None:
         form.whole("POINT_COUNT", "Number of points", "More points make a larger site.")
         form.number("STRIP_OFFSET", "Strip offset (m)", "The difference in height between neighbouring strips.")
+        form.switch("RAW", "Leave the points unclassified", "To try finding the ground.")
         form.whole("SEED", "Seed", "The same seed gives the same survey.")
         form.number("DENSITY", "Points per square metre", "Of all returns together.", advanced=True)
         form.number("HEADING", "Flight heading (degrees)", "Clockwise from north.", advanced=True)

@@ -80,3 +80,23 @@ def large_survey(files: int) -> str:
 
 def tile_as_text() -> str:
     return made_once("tile.csv", lambda path: np.savetxt(path, laspy.read(tile()).xyz, "%.3f", ","))
+
+
+def real_survey(data: Path, across: int = 5, up: int = 4, *, raw: bool = False) -> str:
+    """bcts_1.laz, mirrored so many times. The real tile is 5 × 4: 10.6 M points in scan order."""
+
+    def mirror(path: str) -> None:
+        cloud = laspy.read(data / "points" / "bcts_1.laz")
+        if raw:
+            cloud.classification[:] = 0
+        offsets = {axis: cloud[axis] - cloud[axis].min() for axis in "XY"}
+        starts = {axis: cloud[axis].min() for axis in "XY"}
+        with laspy.open(path, mode="w", header=cloud.header) as writer:
+            for place in np.ndindex(across, up):
+                for axis, number in zip("XY", place):
+                    span = offsets[axis].max() + 1
+                    within = span - 1 - offsets[axis] if number % 2 else offsets[axis]
+                    cloud[axis] = starts[axis] + number * span + within
+                writer.write_points(cloud.points)
+
+    return made_once(f"{'raw' if raw else 'real'}-{across}x{up}.laz", mirror)

@@ -144,6 +144,11 @@ def part(function: Callable[..., Any]) -> Any:
     return numba.njit(function, no_cpython_wrapper=True, **_options())
 
 
+def fused(function: Callable[..., Any]) -> Any:
+    """A `part` that may multiply and add in one step. That is quicker, but its last bits depend on the processor."""
+    return numba.njit(function, no_cpython_wrapper=True, fastmath={"contract"}, **_options())
+
+
 def inlined(function: Callable[..., Any]) -> Any:
     """A `part` for inner loops, which is always copied into its caller."""
     return numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_options())

@@ -102,19 +102,30 @@ def gradient_of(patches: Patches, node: int) -> tuple[float, float]:
 
 
 @part
+def metric_of(patches: Patches, node: int, model: Variogram) -> tuple[float, float, float, float]:
+    """What `stretched` needs: the gradient, the extra length along it, and the scale."""
+    dx, dy = gradient_of(patches, node) if model.stretch else (0.0, 0.0)
+    share = model.stretch / (1 + dx * dx + dy * dy)
+    factor = math.sqrt(1 + share * (dx * dx + dy * dy))
+    return dx, dy, share / (factor + 1), 1 / (model.lag * math.sqrt(factor))
+
+
+@inlined
+def stretched(metric: tuple[float, float, float, float], east: float, north: float) -> tuple[float, float]:
+    dx, dy, extra, scale = metric
+    uphill = extra * (dx * east + dy * north)
+    return (east + uphill * dx) * scale, (north + uphill * dy) * scale
+
+
+@part
 def _load(patches: Patches, first: int, model: Variogram, places: np.ndarray) -> None:
     """x and y in stretched lags, value, and 1 for a point that exists. The last row is the node, at the origin."""
     for lane in range(LANES):
         node = min(first + lane, len(patches.counts) - 1)
-        dx, dy = gradient_of(patches, node) if model.stretch else (0.0, 0.0)
-        share = model.stretch / (1 + dx * dx + dy * dy)
-        factor = math.sqrt(1 + share * (dx * dx + dy * dy))
-        extra, scale = share / (factor + 1), 1 / (model.lag * math.sqrt(factor))
+        metric = metric_of(patches, node, model)
         for place in range(patches.east.shape[1]):
-            east, north = patches.east[node, place], patches.north[node, place]
-            uphill = extra * (dx * east + dy * north)
-            places[0, place, lane] = (east + uphill * dx) * scale
-            places[1, place, lane] = (north + uphill * dy) * scale
+            east, north = stretched(metric, patches.east[node, place], patches.north[node, place])
+            places[0, place, lane], places[1, place, lane] = east, north
             places[2, place, lane] = patches.values[node, place]
             places[3, place, lane] = place < patches.counts[node]
         places[3, patches.east.shape[1], lane] = 1.0
@@ -169,6 +180,41 @@ def _dot(system: np.ndarray, size: int, one: int, other: int, lane: int) -> floa
     return total
 
 
+@part
+def solve(patches: Patches, first: int, model: Variogram, space: Workspace) -> None:
+    """Factorise the systems of LANES nodes from `first` on."""
+    size = patches.east.shape[1]
+    _load(patches, first, model, space.places)
+    _assemble(size, model.nugget / model.sill, model.power, space)
+    _factorise(size, space.system, space.sums)
+
+
+@part
+def surface_of(space: Workspace, lane: int, weights: np.ndarray) -> tuple[float, float, float]:
+    """The estimate anywhere near a solved node, as a + b·x + c·y + Σ weights[i] · (distance to point i)^power.
+
+    Returns a, b and c. Lengths are `stretched`, from the node.
+    """
+    system, places, size = space.system, space.places, len(weights)
+    xx, yy = _dot(system, size, _EAST, _EAST, lane), _dot(system, size, _NORTH, _NORTH, lane)
+    xy, per_x, per_y = _dot(system, size, _EAST, _NORTH, lane), 0.0, 0.0
+    determinant = xx * yy - xy * xy
+    if determinant > _ON_A_LINE * (xx + yy) ** 2:
+        xz, yz = _dot(system, size, _EAST, _VALUE, lane), _dot(system, size, _NORTH, _VALUE, lane)
+        per_x, per_y = (yy * xz - xy * yz) / determinant, (xx * yz - xy * xz) / determinant
+    level, weights[0] = places[2, 0, lane] - per_x * places[0, 0, lane] - per_y * places[1, 0, lane], 0.0
+    for col in range(1, size):
+        drift = per_x * system[size + _EAST, col, lane] + per_y * system[size + _NORTH, col, lane]
+        weights[col] = drift - system[size + _VALUE, col, lane]
+    for row in range(size - 1, 0, -1):
+        weight = weights[row] = weights[row] * system[row, row, lane]
+        for col in range(1, row):
+            weights[col] -= system[row, col, lane] * weight
+        weights[0] -= weight
+        level -= weight * space.to_nearest[row, lane]
+    return level, per_x, per_y
+
+
 @kernel
 def krige(patches: Patches, model: Variogram, space: Workspace, values: np.ndarray, deviations: np.ndarray) -> None:
     """The estimate and its standard deviation at each node that has a point.
@@ -177,9 +223,7 @@ def krige(patches: Patches, model: Variogram, space: Workspace, values: np.ndarr
     """
     size, system, places = patches.east.shape[1], space.system, space.places
     for first in range(0, len(values), LANES):
-        _load(patches, first, model, places)
-        _assemble(size, model.nugget / model.sill, model.power, space)
-        _factorise(size, system, space.sums)
+        solve(patches, first, model, space)
         for lane in range(min(LANES, len(values) - first)):
             if patches.counts[first + lane] <= 0:
                 continue

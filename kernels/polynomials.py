@@ -215,26 +215,27 @@ def void_extrapolations(patches: Patches, weights: np.ndarray, values: np.ndarra
             values[node] = math.nan
 
 
-@kernel
-def hold_to_range(patches: Patches, slack: float, values: np.ndarray) -> None:
-    """Keep each value near the range of its points, so that nothing rings beside a wall.
+@part
+def range_of(patches: Patches, node: int, slack: float) -> tuple[float, float]:
+    """The least and the greatest value that a node's points allow, so that nothing rings beside a wall.
 
     Points that lie close to a plane may be extrapolated by their range, as at the edge of a slope.
     """
+    x, y, z = patches.east[node], patches.north[node], patches.values[node]
+    per_east, per_north = gradient_of(patches, node)
+    lowest = highest = z[0]
+    below = above = z[0] - per_east * x[0] - per_north * y[0]
+    for i in range(patches.counts[node]):
+        rest = z[i] - per_east * x[i] - per_north * y[i]
+        lowest, highest, below, above = min(lowest, z[i]), max(highest, z[i]), min(below, rest), max(above, rest)
+    relief = highest - lowest
+    margin = min(0.25 * relief, slack) + max(relief - 3 * (above - below), 0.0)
+    return lowest - margin, highest + margin
+
+
+@kernel
+def hold_to_range(patches: Patches, slack: float, values: np.ndarray) -> None:
     for node in range(len(values)):
-        count, x, y, z = patches.counts[node], patches.east[node], patches.north[node], patches.values[node]
-        if count <= 0:
-            continue
-        lowest = highest = z[0]
-        for i in range(count):
-            lowest, highest = min(lowest, z[i]), max(highest, z[i])
-        if lowest <= values[node] <= highest or math.isnan(values[node]):
-            continue
-        per_east, per_north = gradient_of(patches, node)
-        below = above = z[0] - per_east * x[0] - per_north * y[0]
-        for i in range(count):
-            rest = z[i] - per_east * x[i] - per_north * y[i]
-            below, above = min(below, rest), max(above, rest)
-        relief = highest - lowest
-        margin = min(0.25 * relief, slack) + max(relief - 3 * (above - below), 0.0)
-        values[node] = min(max(values[node], lowest - margin), highest + margin)
+        if patches.counts[node] > 0 and not math.isnan(values[node]):
+            least, greatest = range_of(patches, node, slack)
+            values[node] = min(max(values[node], least), greatest)

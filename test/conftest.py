@@ -57,6 +57,16 @@ def sample(tmp_path_factory):
     return paths
 
 
+@pytest.fixture(scope="session")
+def raw_sample(tmp_path_factory):
+    """The points of `sample`, without their classes."""
+    import demsmith
+
+    path = str(tmp_path_factory.mktemp("raw") / "raw.laz")
+    demsmith.run(demsmith.SampleSurveyJob(point_count=60_000, density=4, output=path, raw=True))
+    return path
+
+
 _kept_alive = []
 
 

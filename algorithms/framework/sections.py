@@ -10,8 +10,13 @@ from ...engine.jobs.slope_source import Z_UNITS
 from .form import Form
 from .vector_files import shapes_parameter
 
+# What POINTS=auto takes: without a filter, and with one.
+GROUND_IF_ANY = "the ground (class 2) if the input has any, and else all points", "all points that pass it"
+BARE_EARTH = "the ground (class 2)", "the ground that passes it, unless it names classes or echoes"
+EVERYTHING = "all points", "all points that pass it"
 
-def point_input(form: Form) -> None:
+
+def point_input(form: Form, auto: tuple[str, str] = GROUND_IF_ANY) -> None:
     form.files(
         "INPUT", "Point files", "LAS, LAZ, COPC or text files, a folder of them, or a .vpc. They are one survey."
     )
@@ -25,15 +30,14 @@ def point_input(form: Form) -> None:
     form.choice(
         "POINTS",
         "Points to use",
-        "auto takes the ground (class 2) if the input has any, and else all points. first and last are returns. "
-        "Withheld points and noise (classes 7 and 18) stay out.",
+        f"auto takes {auto[0]}. first and last are returns. Withheld points and noise (classes 7 and 18) stay out.",
         POINT_CHOICES,
     )
     form.text(
         "FILTER",
         "Filter",
         "A condition such as Echo[last] and Generic[Intensity > 40], or Class[ground water]. With one, auto takes "
-        "all points that pass it.",
+        f"{auto[1]}.",
         advanced=True,
     )
     form.crs(

@@ -57,6 +57,10 @@ def magnitude(layer: Any) -> None:
     _ramp(layer, MAGNITUDE_COLOURS, *_value_range(layer))
 
 
+def canopy(layer: Any) -> None:
+    _ramp(layer, ("#f7f4e3", "#c5dd8e", "#62b064", "#1f7a4d", "#0b3d2e"), 0, max(_value_range(layer)[1], 1))
+
+
 def differences(layer: Any) -> None:
     """Blue below zero and red above."""
     limit = max(map(abs, _value_range(layer)))

@@ -2,39 +2,14 @@
 
 from __future__ import annotations
 
-import re
-
+from ..expression.names import plain, standard
 from ..runtime.errors import DemsmithError
 from .source import Source
 
-# OPALS's names and other usual ones, for a file that has no attribute of that very name.
-_ALIASES = {
-    "amplitude": "intensity",
-    "class": "classification",
-    "echonumber": "returnnumber",
-    "nrofechos": "numberofreturns",
-    "nrofechoes": "numberofreturns",
-    "echowidth": "pulsewidth",
-    "time": "gpstime",
-    "stripid": "pointsourceid",
-    "scananglerank": "scanangle",
-    "scandirection": "scandirectionflag",
-    "channeldesc": "scannerchannel",
-    "infrared": "nir",
-}
 _LAS_NAMES = (
     "x", "y", "z", "classification", "intensity", "return_number", "number_of_returns", "withheld", "point_source_id",
     "gps_time", "scan_angle", "user_data", "red", "green", "blue",
 )  # fmt: skip
-
-
-def plain(name: str) -> str:
-    """A name without case, spaces or punctuation."""
-    return re.sub(r"[\W_]", "", name).lower()
-
-
-def standard(name: str) -> str:
-    return _ALIASES.get(plain(name), plain(name))
 
 
 def find_attribute(source: Source, name: str, parameter: str) -> str:

@@ -5,13 +5,15 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from .bare_earth import BareEarthInput
 from .vector_files import ConstrainedJob, vector_paths
 
 WATER_CHOICES = ("flatten", "void", "fill")
+CLASSIFY_CHOICES = ("auto", "always", "never")
 
 
 @dataclass(frozen=True)
-class AutoDemJob(ConstrainedJob):
+class AutoDemJob(BareEarthInput, ConstrainedJob):
     """
     max_gap: cells further than this from any point stay void, in map units; None is twelve point
         spacings, and also fills under buildings, bridges and trees.
@@ -20,6 +22,7 @@ class AutoDemJob(ConstrainedJob):
     origin: where to write whether each cell is measured (1), filled (2) or water (3), if that is wanted.
     water_outlines: where to write the polygons of the water with their levels, if they are wanted.
     uncertainty: where to write each cell's standard deviation, if it is wanted.
+    classify: whether to find the ground; `auto` does in LAS and LAZ files that lack it, if `points` is `auto`.
     """
 
     NAME = "autodem"
@@ -31,11 +34,13 @@ class AutoDemJob(ConstrainedJob):
     water_bodies: str | None = None
     origin: str | None = None
     water_outlines: str | None = None
+    classify: str = "auto"
 
     def check(self) -> None:
         super().check()
         self.require_between("max_gap", 0, 1e12)
         self.require_choice("water", WATER_CHOICES)
+        self.require_choice("classify", CLASSIFY_CHOICES)
 
     def input_paths(self) -> tuple[str, ...]:
         return (*super().input_paths(), *vector_paths(self.water_bodies))

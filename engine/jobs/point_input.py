@@ -51,6 +51,10 @@ class PointInput(Resources):
     def filter_formula(self) -> Formula | None:
         return parse(self.filter, "FILTER") if self.filter and self.filter.strip() else None
 
+    def prefers_ground(self) -> bool:
+        """Whether the ground is taken if there is any, and else all points."""
+        return self.points == "auto" and self.filter_formula() is None
+
     def has_points(self) -> bool:
         return bool(self.input)
 

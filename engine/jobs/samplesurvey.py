@@ -15,6 +15,7 @@ class SampleSurveyJob(Job):
     strip_offset: metres by which neighbouring strips disagree; they lie half of it above and below the truth.
     heading: direction of flight, in degrees clockwise from north.
     seed: the same seed gives the same files.
+    raw: whether to leave the points unclassified, as a scanner delivers them.
     truth: where to write the true ground surface, if it is wanted.
     """
 
@@ -26,6 +27,7 @@ class SampleSurveyJob(Job):
     heading: float = 90.0
     seed: int = 1
     truth: str | None = None
+    raw: bool = False
 
     def check(self) -> None:
         super().check()

@@ -48,11 +48,17 @@ class Gridding:
 
     @classmethod
     def prepare(
-        cls, job: GriddingJob, staging: Staging, stage: Stage, columns: Columns = XYZ, cell_size_y: float | None = None,
-        *, with_others: bool = False,
-    ) -> Gridding:  # fmt: skip
+        cls, job: GriddingJob, staging: Staging, stage: Stage, columns: Columns = XYZ, cell_size_y: float | None = None
+    ) -> Gridding:
         sources = open_sources(job, stage)
-        plan = GridPlan(job, sources.crs, stage)
+        return cls.read(job, sources, GridPlan(job, sources.crs, stage), staging, stage, columns, cell_size_y)
+
+    @classmethod
+    def read(
+        cls, job: GriddingJob, sources: Sources, plan: GridPlan, staging: Staging, stage: Stage,
+        columns: Columns = XYZ, cell_size_y: float | None = None, *, with_others: bool = False,
+    ) -> Gridding:  # fmt: skip
+        """For a job that has something to do between opening its files and reading them."""
         survey = _read_around(job, sources, plan.region, staging, stage.part(0, 0.4), columns, with_others)
         water = survey.others.water if survey.others else None
         bounds = survey.store.bounds.union(water.bounds) if water else survey.store.bounds
@@ -129,7 +135,7 @@ def _read_around(
         except NothingSelected:
             break
         # Whether there is a ground class is a question about all of the input.
-        fell_back = job.points == "auto" and survey.selection == Selection("all")
+        fell_back = job.prefers_ground() and survey.selection.points == "all"
         if fell_back and any(map(_has_ground, sources.files)):
             break
         margin = job.reach(survey.spacing)

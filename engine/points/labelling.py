@@ -7,7 +7,7 @@ The survey must have been read with `Columns(numbered=True)`, by which a tile's 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -15,18 +15,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.buckets import Box
-from ..geometry.grid import Tile, split
+from ..geometry.grid import Tile
 from ..io.las.layout import LasLayout
 from ..io.source import Chunk, Source
 from ..runtime.feedback import Stage
 from ..runtime.progress import run_all
 from .rewrite import rewrite
 from .survey import Survey
-from .tiles import Squares, box_around, points_in
+from .tiles import Squares, box_around, occupied_tiles, points_in
 
 _POINTS_PER_TILE = 100_000
-# Empty land is skipped in areas of this many tiles a side, and in powers of that.
-_BRANCHING = 8
 
 
 class TilePoints(NamedTuple):
@@ -58,20 +56,7 @@ class PointTiles:
         """Those that may hold points."""
         store = self.survey.store
         side = min(max(round(math.sqrt(_POINTS_PER_TILE) * self.survey.spacing / self.size), 1), 1 << 24)
-
-        def occupied(area: Tile, span: int) -> Iterator[Tile]:
-            for tile in split(area, span):
-                if not store.may_have_points(self.box(tile)):
-                    continue
-                if span == side:
-                    yield tile
-                else:
-                    yield from occupied(tile, span // _BRANCHING)
-
-        whole, widest = self.squares.cells_under(store.bounds), side
-        while widest < max(whole.cols, whole.rows):
-            widest *= _BRANCHING
-        return list(occupied(whole, widest))
+        return list(occupied_tiles(store, self.squares, self.squares.cells_under(store.bounds), side))
 
     def points(self, tile: Tile) -> TilePoints:
         points, cells = points_in(self.survey.store, self.squares, tile)

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..expression.evaluate import evaluate, truth
+from ..expression.names import standard
 from ..expression.parser import COMPARISONS, Formula
-from ..io.attributes import find_attribute, standard
+from ..io.attributes import find_attribute
 from ..io.source import Chunk, Source
 
-GROUND = 2
-NOISE = (7, 18)
+UNCLASSIFIED, GROUND, LOW_NOISE, HIGH_NOISE = 1, 2, 7, 18
+NOISE = (LOW_NOISE, HIGH_NOISE)
 
 _DESCRIPTIONS = {
     "ground": "ground points (class 2)",
@@ -24,12 +25,15 @@ _DESCRIPTIONS = {
 
 @dataclass(frozen=True)
 class Selection:
-    """`points` is a choice of `POINTS` other than `auto`. Withheld points and noise stay out unless named."""
+    """`points` is a choice of `POINTS` other than `auto`. Withheld points and `noise` stay out unless named."""
 
     points: str
     filter: Formula | None = None
+    noise: tuple[int, ...] = NOISE
 
     def __str__(self) -> str:
+        if self.filter is None and self.points == "all" and self.noise != NOISE:
+            return "points of every class"
         if self.filter is None:
             return _DESCRIPTIONS[self.points]
         return f"{'points' if self.points == 'all' else _DESCRIPTIONS[self.points]} that pass FILTER"
@@ -45,11 +49,13 @@ class Selection:
             return chunk.attribute(name) if name in source.attributes else np.full(len(chunk), default, np.uint8)
 
         classes, withheld = np.ascontiguousarray(read("classification", 0)), read("withheld", 0) != 0
-        keep = ~withheld & (classes != NOISE[0]) & (classes != NOISE[1])
+        keep = ~withheld
+        for number in self.noise:
+            keep &= classes != number
         if self.filter:
             # Producers often withhold noise as well, so naming either lets such a point in.
-            for number in _classes_named(self.filter).intersection(NOISE):
-                keep |= classes == number
+            for named in _classes_named(self.filter).intersection(NOISE):
+                keep |= classes == named
             if "withheld" in map(standard, self.filter.attributes):
                 keep |= withheld
             values = evaluate(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,14 +17,12 @@ from ..runtime.memory import Memory
 from ..runtime.staging import Staging
 from .density import point_spacing
 from .others import Notes, OtherPoints
-from .selection import Selection
+from .selection import NOISE, Selection
 from .sources import Sources
 from .store import RANK_BITS, Batch, PointStore, StoreBuilder
 
-_GROUND, _ALL = Selection("ground"), Selection("all")
 # No airborne survey is this dense in metres or feet, and none is this sparse in degrees.
 _SPACING_IN_DEGREES = 0.002
-_SHARE_OF_MEMORY = 0.5
 
 
 @dataclass(frozen=True)
@@ -46,6 +44,10 @@ class Columns:
         if self.formula:
             names += [find_attribute(source, name, self.formula.parameter) for name in self.formula.attributes]
         return [*names, *self.extras]
+
+    def also_reads(self) -> tuple[str, ...]:
+        """Attributes that a subclass needs, where a file has them, without a column of their own."""
+        return ()
 
     def read(self, source: Source, chunk: Chunk, keep: np.ndarray, chunk_number: int) -> np.ndarray:
         names = self.attributes(source)
@@ -87,31 +89,34 @@ class Survey:
 
 def read_survey(
     job: PointInput, sources: Sources, staging: Staging, stage: Stage, columns: Columns = XYZ,
-    *, planar: bool = True, with_others: bool = False,
+    *, planar: bool = True, with_others: bool = False, noise: tuple[int, ...] = NOISE, share: float = 0.5,
 ) -> Survey:  # fmt: skip
     """`planar` refuses coordinates in degrees, for a job that measures distances.
 
-    `with_others` also notes, in the same pass, what the points that were not selected are.
+    `with_others` also notes, in the same pass, what the points that were not selected are. The `noise` classes
+    stay out. The points may take this `share` of the spare memory.
     """
     if planar and sources.crs.in_degrees:
         raise _degrees_error(sources, f"is in {sources.crs.name}, whose coordinates are degrees")
     # A cluster's workers fetch their points from the file.
-    room = 0 if job.scheduler else int(_SHARE_OF_MEMORY * Memory.of(job, staging).spare)
+    room = 0 if job.scheduler else int(share * Memory.of(job, staging).spare)
     builder = StoreBuilder(room, lambda: staging.scratch_path("points"))
     others = OtherPoints(job.filter_formula(), sources.crs, room // 4, staging) if with_others else None
-    selection, total, files = _read_batches(job, sources, columns, builder, others, stage.part(0, 0.95))
+    points = "ground" if job.prefers_ground() else "all" if job.points == "auto" else job.points
+    asked = Selection(points, job.filter_formula(), noise)
+    selection, total, files = _read_batches(job, asked, sources, columns, builder, others, stage.part(0, 0.95))
     if not builder.batches:
         raise NothingSelected(
             f"No points are left after selection: none of the {total:,} points in {sources.name} are "
-            f"{selection} that are not withheld. Change POINTS or FILTER, or classify the points first."
+            f"{selection} that are not withheld. Change POINTS or FILTER, or run classifyground first."
         )
     store = PointStore(builder.batches)
     survey = Survey(sources, selection, store, point_spacing(store, job.threads), total, files, others)
     if planar and _looks_like_degrees(survey):
         raise _degrees_error(sources, "has coordinates that look like degrees of longitude and latitude")
     why = ""
-    if job.points == "auto" and not selection.filter:
-        why = ", as POINTS is auto and the input has " + ("ground" if selection == _GROUND else "no ground class")
+    if job.prefers_ground():
+        why = ", as POINTS is auto and the input has " + ("ground" if selection == asked else "no ground class")
     stage.info(f"Using {store.count:,} of {total:,} points: {selection}{why}.")
     stage.info(
         f"They lie about {survey.spacing:.3g} map units apart. CRS: {sources.crs.name if sources.crs else 'none'}."
@@ -123,16 +128,18 @@ def read_survey(
 
 
 def _read_batches(
-    job: PointInput, sources: Sources, columns: Columns, builder: StoreBuilder, others: OtherPoints | None, stage: Stage
-) -> tuple[Selection, int, tuple[int, ...]]:
+    job: PointInput, asked: Selection, sources: Sources, columns: Columns, builder: StoreBuilder,
+    others: OtherPoints | None, stage: Stage,
+) -> tuple[Selection, int, tuple[int, ...]]:  # fmt: skip
     """Returns the selection that was made, how many points were read, and the file that each chunk came from.
 
     One pass serves `auto` too: all points are kept only until the first ground point turns up.
     """
-    formula = job.filter_formula()
-    undecided = job.points == "auto" and formula is None
-    asked = _GROUND if undecided else Selection("all" if job.points == "auto" else job.points, formula)
-    needed = {source: asked.attributes(source) | set(columns.attributes(source)) for source in sources.files}
+    undecided, everything = job.prefers_ground(), replace(asked, points="all")
+    needed = {
+        source: {*asked.attributes(source), *columns.attributes(source), *columns.also_reads()}
+        for source in sources.files
+    }
     if others:
         needed = {source: names | others.ATTRIBUTES for source, names in needed.items()}
 
@@ -140,7 +147,7 @@ def _read_batches(
         selection = asked
         keep = selection.mask(chunk, source)
         if undecided and not keep.any():
-            selection, keep = _ALL, _ALL.mask(chunk, source)
+            selection, keep = everything, everything.mask(chunk, source)
         points = columns.read(source, chunk, keep, number)
         batch = Batch.of(points, number) if len(points) else None
         return (
@@ -148,13 +155,13 @@ def _read_batches(
             len(chunk),
             selection,
             batch,
-            others.notes_on(source, chunk, asked != _GROUND) if others else None,
+            others.notes_on(source, chunk, asked != Selection("ground")) if others else None,
         )
 
     numbers = {source: number for number, source in enumerate(sources.files)}
     done, files = 0, []
     for source, count, selection, batch, notes in sources.each_chunk(read, needed.__getitem__, job.threads, stage):
-        if undecided and selection == _GROUND:
+        if undecided and selection == asked:
             undecided = False
             builder.clear()
         if batch is not None and (undecided or selection == asked):
@@ -163,7 +170,7 @@ def _read_batches(
             others.add(notes)
         files.append(numbers[source])
         done += count
-    return _ALL if undecided else asked, done, tuple(files)
+    return everything if undecided else asked, done, tuple(files)
 
 
 def _looks_like_degrees(survey: Survey) -> bool:

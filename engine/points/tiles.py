@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ...kernels.buckets import Box
-from ..geometry.grid import Tile
+from ..geometry.grid import Tile, split
 from .store import PointStore
 
 # In cells: enough to catch every point that rounding assigns to a tile from just outside it.
 _SLACK = 0.01
+# Empty land is skipped in areas of this many tiles a side, and in powers of that.
+_BRANCHING = 8
 
 
 class Lattice(Protocol):
@@ -63,6 +66,16 @@ class OwnPoints(NamedTuple):
 
 def box_around(lattice: Lattice, tile: Tile, reach: float = 0.0) -> Box:
     return lattice.bounds(tile).grown(max(reach, _SLACK * lattice.cell_size))
+
+
+def occupied_tiles(store: PointStore, lattice: Lattice, area: Tile, side: int) -> Iterator[Tile]:
+    """The tiles of an area that may hold points."""
+    span = side
+    while span * _BRANCHING < max(area.cols, area.rows):
+        span *= _BRANCHING
+    for tile in split(area, span):
+        if store.may_have_points(box_around(lattice, tile)):
+            yield from [tile] if span == side else occupied_tiles(store, lattice, tile, side)
 
 
 def points_around(store: PointStore, lattice: Lattice, tile: Tile, reach: float = 0.0) -> NearPoints:

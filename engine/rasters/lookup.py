@@ -66,3 +66,15 @@ def in_crs(raster: Dem, crs: Crs, staging: Staging, stage: Stage) -> Dem:
     warped = Dem(path, raster.parameter)
     warped.scale, warped.offset = raster.scale, raster.offset
     return warped
+
+
+def height_factor(given: Crs, wanted: Crs, whose: str, stage: Stage) -> float:
+    """What turns the heights of `whose` into the wanted unit. On one map, an unstated unit is the other's."""
+    both_stated = given.stated_z_unit and wanted.stated_z_unit
+    factor = given.z_unit / wanted.z_unit if both_stated or not given.same_map(wanted) else 1.0
+    if abs(factor - 1) > 1e-5:
+        stage.info(f"The {whose}'s heights are multiplied by {factor:.6g} to be in the same unit.")
+        return factor
+    if not given.same_heights(wanted):
+        stage.warn(f"The heights are in different systems ({wanted.name}; {given.name}), and are compared as they are.")
+    return 1.0

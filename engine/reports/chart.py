@@ -51,15 +51,16 @@ class Chart:
         self._drawings.append(draw)
 
     def dots(
-        self, xs: ArrayLike, ys: ArrayLike, label: str = "", colour: str | None = None, notes: Sequence[str] = ()
-    ) -> None:
+        self, xs: ArrayLike, ys: ArrayLike, label: str = "", colour: str | None = None, notes: Sequence[str] = (),
+        *, radius: float = 3,
+    ) -> None:  # fmt: skip
         """`notes` are written beside the dots."""
         x, y, colour = self._series(xs, ys, label, colour)
 
         def draw(across: Scale, up: Scale) -> str:
             places = {number: (across(x[number]), up(y[number])) for number in np.flatnonzero(np.isfinite(x + y))}
             return "".join(
-                f'<circle cx="{a:.1f}" cy="{b:.1f}" r="3" fill="{colour}"/>'
+                f'<circle cx="{a:.1f}" cy="{b:.1f}" r="{radius:g}" fill="{colour}"/>'
                 + (_label(a, b - 7, notes[number]) if notes else "")
                 for number, (a, b) in places.items()
             )

@@ -14,6 +14,8 @@ LAND = ((70, 150, 110), (150, 195, 115), (234, 223, 155), (201, 151, 91), (244, 
 PALE_TO_BLUE = ((253, 246, 216), (159, 211, 180), (63, 160, 184), (43, 90, 160), (27, 31, 82))
 _VOID = (176, 205, 226)
 _EXAGGERATION = 2.0
+# The width of a report.
+PIXELS = 760
 
 
 def tinted(values: np.ndarray, tints: Sequence[Sequence[int]], low: float, high: float) -> np.ndarray:
@@ -44,3 +46,8 @@ def png(colours: np.ndarray) -> bytes:
         gdal.VSIFCloseL(stream)
         gdal.Unlink(path)
     return bytes(data)
+
+
+def enlarged_png(colours: np.ndarray) -> bytes:
+    factor = max(PIXELS // max(colours.shape[:2]), 1)
+    return png(colours.repeat(factor, axis=0).repeat(factor, axis=1))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .errors import Cancelled
 
@@ -36,20 +36,30 @@ class Stage:
     feedback: Feedback
     start: float = 0.0
     end: float = 1.0
+    informs: bool = True
 
     def part(self, start: float, end: float) -> Stage:
         """The stretch between two fractions of this one."""
         span = self.end - self.start
-        return Stage(self.feedback, self.start + start * span, self.start + end * span)
+        return replace(self, start=self.start + start * span, end=self.start + end * span)
+
+    def quiet(self) -> Stage:
+        """For a step whose account of itself would be taken for the job's. It can still warn."""
+        return replace(self, informs=False)
+
+    def check_cancelled(self) -> None:
+        """Raises `Cancelled` if the user has asked to stop. Any thread may call it."""
+        if self.feedback.is_cancelled():
+            raise Cancelled
 
     def reach(self, fraction: float) -> None:
         """Report progress through this stage. Raises `Cancelled` if the user has asked to stop."""
-        if self.feedback.is_cancelled():
-            raise Cancelled
+        self.check_cancelled()
         self.feedback.progress(self.start + min(fraction, 1.0) * (self.end - self.start))
 
     def info(self, text: str) -> None:
-        self.feedback.info(text)
+        if self.informs:
+            self.feedback.info(text)
 
     def warn(self, text: str) -> None:
         self.feedback.warn(text)

@@ -48,7 +48,16 @@ def test_grid_hillshade_and_contours(qgis, sample):
     assert {feature["elevation"] for feature in contours.GetLayer(0)} >= {212, 214, 216}
 
 
-@pytest.mark.parametrize("model", ["example_reduction", "example_archive"])
+def test_a_raw_survey_becomes_a_dem_a_surface_and_a_canopy(qgis, sample, raw_sample):
+    paths = outputs(qgis, "example_raw", Points="p.laz", DEM="dem.tif", Surface="dsm.tif", Canopy="canopy.tif")
+    qgis_process("demsmith:example_raw", INPUT=raw_sample, **paths)
+    dem, surface, canopy = (read_raster(name).values for name in ("dem.tif", "dsm.tif", "canopy.tif"))
+    assert error_of("dem.tif", sample) < 0.1
+    assert np.nanmax(canopy) > 10
+    np.testing.assert_allclose(canopy, np.maximum(surface - dem, 0), atol=1e-3)
+
+
+@pytest.mark.parametrize("model", ["example_reduction", "example_archive", "example_raw"])
 def test_models_are_valid_and_take_temporary_outputs(qgis, sample, model):
     algorithm = QgsApplication.processingRegistry().algorithmById(f"demsmith:{model}")
     assert algorithm.validate() == (True, [])

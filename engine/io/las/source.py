@@ -109,6 +109,17 @@ class LasSource:
         for load in self._record_loaders(attributes):
             yield partial(self._chunk, load)
 
+    def in_small_chunks(self, attributes: Collection[str], size: int) -> Iterator[LasChunk]:
+        """For a look at the start of the file that does not pay for a whole chunk."""
+        if self._laz:
+            pieces = self._laz.in_turn(self._layers(attributes), size)
+        else:
+            pieces = (self._read(first, min(size, self.count - first)) for first in range(0, self.count, size))
+        return (LasChunk(self.header, self.fields, records) for records in pieces)
+
+    def _layers(self, attributes: Collection[str] | None) -> set[str] | None:
+        return None if attributes is None else {self.fields[name].layer for name in attributes if name in self.fields}
+
     def _chunk(self, load: Callable[[], np.ndarray]) -> LasChunk:
         return LasChunk(self.header, self.fields, load())
 
@@ -118,7 +129,7 @@ class LasSource:
             for first in range(0, self.count, CHUNK_POINTS):
                 yield partial(self._read, first, min(CHUNK_POINTS, self.count - first))
             return
-        layers = None if attributes is None else {self.fields[name].layer for name in attributes if name in self.fields}
+        layers = self._layers(attributes)
         if laz.table is None or any(chunk.points > _LARGEST_WHOLE_CHUNK for chunk in laz.table):
             for records in laz.in_turn(layers, CHUNK_POINTS):
                 yield records.view

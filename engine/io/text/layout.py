@@ -7,8 +7,9 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ...expression.names import plain
 from ...runtime.errors import DemsmithError
-from ..attributes import column_name, plain
+from ..attributes import column_name
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "space": " ", "comma": ","}
 # A spreadsheet's #VALUE! or #N/A is a bad value, not a comment.

@@ -12,6 +12,7 @@ from ....kernels.kriging import Variogram
 from ...geometry.grid import Grid, Tile
 from ...methods.idw import ClassicIdw, SectorIdw
 from ...methods.moving_surface import MovingSurface
+from ...methods.shared_kriging import SharedKriging
 from ...methods.tin import Delaunay
 from ...points.tiler import GriddingMethod, Neighbourhood
 
@@ -23,10 +24,9 @@ def contenders(radius: float, variogram: Variogram, slack: float, with_walls: bo
     """
     rule = Weighting(radius, 2.0, False, 1.0)
     held = partial(MovingSurface, radius=radius, check_extrapolation=False, slack=slack)
+    kriging = partial(held, "kriging", variogram=variogram)
     methods: dict[str, GriddingMethod] = {
-        **{
-            f"kriging, {count} neighbours": held("kriging", neighbours=count, variogram=variogram) for count in (16, 28)
-        },
+        **{f"kriging, {count} neighbours": SharedKriging(kriging(neighbours=count)) for count in (16, 28)},
         "delaunay": Delaunay(radius),
         "idw, sectors": SectorIdw(rule),
         "idw, classic": ClassicIdw(rule, 8),

@@ -12,7 +12,6 @@ from ....kernels.gaps import GapModel
 from ....kernels.kriging import Variogram
 from ...geometry.grid import Grid, Tile
 from ...methods.gaps.filler import patched
-from ...methods.moving_surface import MovingSurface
 from ...methods.variogram import WITHIN_ONE_SIGMA, fit_variogram
 from ...points.tiler import GriddingMethod, Neighbourhood
 from ...runtime.feedback import Stage
@@ -70,10 +69,6 @@ def choose(
     errors = values - truth
     tested = int(np.isfinite(errors).sum())
     doubt = _calibrated(trials, radius, variogram, errors, stage.part(0.85, 1)) if with_doubt else None
-    if isinstance(method, MovingSurface) and method.variogram:  # the DEM itself may learn from every point
-        method = replace(
-            method, variogram=fit_variogram(replace(points, added=None), radius, method.neighbours, threads)
-        )
     return Choice(winner, method, ranking, float(np.sqrt(np.nanmean(errors**2))) if tested else None, tested, doubt)
 
 

@@ -23,7 +23,6 @@ from ...reports.page import Report
 from .choice import Choice
 from .terrain import TerrainTile
 
-_PIXELS = 760
 _DENSITY_SPACINGS = 6
 _PATH_FIELDS = (
     "input", "output", "template", "uncertainty", "report", "origin", "water_outlines", "water_bodies", "break_lines",
@@ -32,10 +31,12 @@ _PATH_FIELDS = (
 ORIGIN_NAMES = ("measured", "filled", "water")
 ORIGIN_COLOURS = ((226, 226, 218), (232, 140, 60), (43, 90, 160))
 _LISTED_WATERS = 20
+RMSE_CAVEAT = "The RMSE takes the points for true ground, and does not cover errors of classification."
 
 
 class Findings(NamedTuple):
     bare_earth: bool
+    classified: str
     alignment: Alignment
     corrected: bool
     choice: Choice
@@ -49,7 +50,7 @@ class Thumbnail:
     """Every nth cell of a grid, and how many of all its cells have each origin, collected as its tiles go by."""
 
     def __init__(self, grid: Grid) -> None:
-        self.step = math.ceil(max(grid.cols, grid.rows) / _PIXELS)
+        self.step = math.ceil(max(grid.cols, grid.rows) / picture.PIXELS)
         self.heights, self.origins = np.full((2, -(-grid.rows // self.step), -(-grid.cols // self.step)), np.nan)
         self.by_origin, self.void_cells = np.zeros(1 + len(ORIGIN_NAMES), np.int64), 0
 
@@ -71,17 +72,14 @@ def _error_in_words(rmse: float | None, tested: int, where: str) -> str:
     return "unknown: there are too few points" if rmse is None else f"{rmse:.4f}, at {tested:,} points {where}"
 
 
-def _enlarged(colours: np.ndarray) -> bytes:
-    factor = max(_PIXELS // max(colours.shape[:2]), 1)
-    return picture.png(colours.repeat(factor, axis=0).repeat(factor, axis=1))
-
-
 def write_report(path: str, job: AutoDemJob, gridding: Gridding, thumbnail: Thumbnail, findings: Findings) -> None:
     survey, grid, choice, in_gaps = gridding.survey, gridding.grid, findings.choice, findings.in_gaps
     stretches = "in stretches withheld from the lines" if findings.between_lines else ""
     report = Report("Automatic DEM")
     if not findings.bare_earth:
         report.paragraph("The points are unclassified, so this is not bare earth: it includes any trees and buildings.")
+    if findings.classified:
+        report.paragraph(f"DEMsmith found the ground in {findings.classified}.")
     report.facts(
         {
             "Input": survey.sources.name,
@@ -95,9 +93,10 @@ def write_report(path: str, job: AutoDemJob, gridding: Gridding, thumbnail: Thum
             "Void": f"{thumbnail.void_cells / grid.cells:.1%} of the cells: {', or '.join(findings.void_causes)}",
         }
     )
+    report.paragraph(RMSE_CAVEAT)
     north_up = -1 if grid.y.step > 0 else 1
     pixel = thumbnail.step * grid.cell_size / gridding.crs.z_scale
-    report.picture(_enlarged(picture.relief(thumbnail.heights[::north_up], pixel)), "Hillshade")
+    report.picture(picture.enlarged_png(picture.relief(thumbnail.heights[::north_up], pixel)), "Hillshade")
     report.heading("Where the heights come from")
     measured, filled, water = thumbnail.by_origin[1:] / grid.cells
     report.paragraph(
@@ -105,7 +104,7 @@ def write_report(path: str, job: AutoDemJob, gridding: Gridding, thumbnail: Thum
         "(dark blue). RMSE holds for the measured ones. Gaps wider than those that were tested have larger errors."
     )
     colours = np.array([(np.nan,) * 3, *ORIGIN_COLOURS])[thumbnail.origins[::north_up].astype(int)]
-    report.picture(_enlarged(colours), "Origin of the cells")
+    report.picture(picture.enlarged_png(colours), "Origin of the cells")
     _add_waters(report, findings.waters)
     _add_density(report, gridding)
     if choice.ranking:
@@ -141,7 +140,7 @@ def _add_waters(report: Report, waters: Waters) -> None:
 
 def _add_density(report: Report, gridding: Gridding) -> None:
     store, box = gridding.survey.store, gridding.grid.bounds()
-    side = max(_DENSITY_SPACINGS * gridding.survey.spacing, max(box.width, box.height) / (_PIXELS / 4))
+    side = max(_DENSITY_SPACINGS * gridding.survey.spacing, max(box.width, box.height) / (picture.PIXELS / 4))
     grid = Grid.covering(box, side, side)
     counts = np.zeros(grid.cells)
     for batch in store.batches:
@@ -157,7 +156,7 @@ def _add_density(report: Report, gridding: Gridding) -> None:
     top = float(np.quantile(density[density > 0], 0.99)) if density.any() else 1.0
     report.heading("Point density")
     report.paragraph(f"From none (pale) to {top:.3g} points per square map unit (dark).")
-    report.picture(_enlarged(picture.tinted(density, picture.PALE_TO_BLUE, 0, top)), "Point density")
+    report.picture(picture.enlarged_png(picture.tinted(density, picture.PALE_TO_BLUE, 0, top)), "Point density")
 
 
 def command_for(job: AutoDemJob) -> str:

@@ -19,12 +19,14 @@ from ...methods.gaps.cutouts import RADII_IN_SPACINGS, GapTrial, try_discs, try_
 from ...methods.gaps.filler import GapFiller
 from ...methods.gaps.lines import line_spacing
 from ...methods.gridding import Gridding, default_radius
+from ...methods.ground.raw_files import GroundSupply
 from ...methods.strips.correction import Alignment, align
 from ...methods.strips.finding import STRIP_COLUMNS
 from ...methods.water.bodies import WaterFinder, Waters
-from ...points.selection import Selection
+from ...points.sources import open_sources
 from ...points.store import Batch, PointStore, StoreBuilder
 from ...points.tiler import Neighbourhood, tile_side
+from ...rasters.grid_plan import GridPlan
 from ...rasters.reach import within_reach
 from ...rasters.sheet import Sheet
 from ...runtime.feedback import Stage
@@ -32,7 +34,7 @@ from ...runtime.memory import Memory
 from ...runtime.staging import Staging
 from .choice import Choice, choose
 from .outputs import Outputs
-from .report import Findings, water_in_words, write_report
+from .report import RMSE_CAVEAT, Findings, water_in_words, write_report
 from .terrain import Hidden, Terrain
 
 # Strips are corrected if their misfit is above this and the correction takes off a third of it.
@@ -47,13 +49,24 @@ _MARGIN_SPACINGS = 24
 
 def run(job: AutoDemJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     outputs = Outputs.claim(job, staging)
-    gridding = Gridding.prepare(job, staging, stage.part(0, 0.5), STRIP_COLUMNS, with_others=True)
+    sources = open_sources(job, stage)
+    plan, always = GridPlan(job, sources.crs, stage), job.classify == "always"
+    supply = GroundSupply(
+        job, staging, stage.part(0, 0.35), always=always, text_is_ground=True, attributes=STRIP_COLUMNS.extras
+    )
+    if always or (job.classify == "auto" and job.prefers_ground()):
+        sources = supply(sources)
+        stage = stage.part(0.35, 1) if supply.classified else stage
+    gridding = Gridding.read(job, sources, plan, staging, stage.part(0, 0.5), STRIP_COLUMNS, with_others=True)
     survey, grid, crs, memory = gridding.survey, gridding.grid, gridding.crs, Memory.of(job, staging)
     assert survey.others is not None
     boundary = read_boundary(job.boundary, gridding) if job.boundary else None
-    bare_earth = not (job.points == "auto" and survey.selection == Selection("all"))
+    bare_earth = not (job.prefers_ground() and survey.selection.points == "all")
     if not bare_earth:
-        stage.warn("The points are unclassified, so the result is not bare earth: it includes any trees and buildings.")
+        stage.warn(
+            "The points are unclassified, so the result is not bare earth: it includes any trees and buildings. "
+            "If they are not all ground, set CLASSIFY=always."
+        )
 
     alignment, corrected = _align_strips(gridding, stage.part(0.2, 0.26))
     land = Neighbourhood(survey.store, survey.spacing, partial(_heights_only, alignment if corrected else None))
@@ -99,7 +112,9 @@ def run(job: AutoDemJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     causes = _void_causes(job, max_gap)
     gridding.report_voids(thumbnail.void_cells, f"They lie {', or '.join(causes)}.")
     if outputs.report:
-        findings = Findings(bare_earth, alignment, corrected, choice, in_gaps, between_lines, waters, causes)
+        findings = Findings(
+            bare_earth, supply.in_words, alignment, corrected, choice, in_gaps, between_lines, waters, causes
+        )
         write_report(outputs.report, job, gridding, thumbnail, findings)
     return {
         "OUTPUT": job.output,
@@ -186,7 +201,7 @@ def _try_methods(
     else:
         stage.info(
             f"Method: {choice.winner}. RMSE {choice.rmse:.4g}, at {choice.tested:,} points that had no part in the "
-            "choice."
+            f"choice. {RMSE_CAVEAT}"
         )
     if in_gaps.rmse is not None and not between_lines:
         least, most = (2 * spacings * points.spacing for spacings in RADII_IN_SPACINGS)

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ...expression.names import plain
 from ...geometry.grid import Grid, Tile
 from ...geometry.polygons import Polygons
-from ...io.attributes import plain
 from ...io.raster.writer import RasterTarget, RasterWriter
 from ...jobs.grid import WEIGHTED_METHODS, GridJob
 from ...methods.boundary import read_boundary

@@ -85,6 +85,8 @@ def _write_points(
 
     def records(stretch: Stretch) -> Any:
         echoes = flight.echoes(stretch, dropouts[stretch], job.strip_offset)
+        if job.raw:
+            del echoes["classification"]
         points = laspy.PackedPointRecord.zeros(len(echoes["x"]), header.point_format)
         for name, values in echoes.items():
             if name in "xyz":

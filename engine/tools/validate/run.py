@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from ...geometry.crs import Crs
 from ...geometry.grid import BLOCK, Tile, each_tile
 from ...io.raster.reader import Dem
 from ...io.raster.writer import RasterTarget, RasterWriter
@@ -19,7 +18,7 @@ from ...points.store import PointStore
 from ...points.survey import read_survey
 from ...points.tiles import points_in
 from ...rasters.differences import Differences
-from ...rasters.lookup import in_crs, values_at
+from ...rasters.lookup import height_factor, in_crs, values_at
 from ...reports.chart import Chart
 from ...reports.page import Report
 from ...runtime.errors import DemsmithError
@@ -37,11 +36,11 @@ def run(job: ValidateJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     compare: Callable[[Tile], Comparison]
     if job.reference:
         reference, name = Dem(job.reference, "REFERENCE"), job.reference
-        factor = _height_factor(reference.crs, dem.crs, stage)
+        factor = height_factor(reference.crs, dem.crs, "reference", stage)
         compare = partial(_against_raster, dem, in_crs(reference, dem.crs, staging, stage), factor)
     else:
         survey = read_survey(job, open_sources(job, stage), staging, stage.part(0, 0.5), planar=False)
-        factor, name = _height_factor(survey.crs, dem.crs, stage), survey.sources.name
+        factor, name = height_factor(survey.crs, dem.crs, "reference", stage), survey.sources.name
         dem = in_crs(dem, survey.crs, staging, stage)
         compare, stage = partial(_against_points, dem, survey.store, factor), stage.part(0.5, 1)
         while side > 1 and (side * dem.grid.cell_size / survey.spacing) ** 2 > _POINTS_PER_TILE:
@@ -72,20 +71,6 @@ def run(job: ValidateJob, staging: Staging, stage: Stage) -> dict[str, Any]:
         "DIFFERENCES": job.differences,
         "REPORT": job.report,
     }
-
-
-def _height_factor(reference: Crs, dem: Crs, stage: Stage) -> float:
-    """What turns the reference's heights into the DEM's unit. On one map, an unstated unit is the other's."""
-    both_stated = reference.stated_z_unit and dem.stated_z_unit
-    factor = reference.z_unit / dem.z_unit if both_stated or not reference.same_map(dem) else 1.0
-    if abs(factor - 1) > 1e-5:
-        stage.info(f"The reference's heights are multiplied by {factor:.6g} to be in the DEM's unit.")
-        return factor
-    if not reference.same_heights(dem):
-        stage.warn(
-            f"The heights are in different systems ({dem.name}; {reference.name}), and are compared as they are."
-        )
-    return 1.0
 
 
 def _against_raster(dem: Dem, reference: Dem, factor: float, tile: Tile) -> Comparison:

@@ -90,12 +90,6 @@ def test_the_test_points_have_no_part_in_the_choice():
     assert first == second
 
 
-def test_unclassified_points_get_a_warning():
-    log = Log()
-    made(AutoDemJob, log, input=hilly_las(classification=1))
-    assert "not bare earth" in log.warnings[0]
-
-
 @pytest.mark.parametrize("count", [1, 3, 30])
 def test_very_few_points(count):
     along = np.arange(count) * 1.0

@@ -59,3 +59,9 @@ def test_bad_requests_are_refused():
     assert ".laz" in refusal(SampleSurveyJob, output="s.txt")
     assert "POINT_COUNT" in refusal(SampleSurveyJob, output="s.las", point_count=0)
     assert "TRUTH" in refusal(SampleSurveyJob, output="s.las", truth="nowhere/t.tif")
+
+
+def test_a_raw_survey_lacks_only_its_classes(sample, raw_sample):
+    classified, raw = laspy.read(sample[0]), laspy.read(raw_sample)
+    classified.classification[:] = 0
+    assert raw.points.array.tobytes() == classified.points.array.tobytes()

@@ -1,0 +1,39 @@
+"""demsmith:classifyground"""
+
+from __future__ import annotations
+
+from ..engine.jobs.classifyground import ClassifyGroundJob
+from .framework import sections
+from .framework.algorithm import Algorithm
+from .framework.form import POINT_FILES, Form
+
+
+class ClassifyGroundAlgorithm(Algorithm):
+    JOB = ClassifyGroundJob
+    TITLE = "Classify ground and noise"
+    GROUP = "points"
+    TAGS = "lidar, las, laz, ground, filter, bare earth, noise, outlier, raw, unclassified, drone, photogrammetry"
+    HELP = """Finds the ground (class 2), low noise (7) and high noise (18) in raw points. The rest become class 1.
+
+    It needs no settings. A learned model judges each point by the shape of what lies around it, in towns, forests and
+    mountains alike, from LiDAR or from photographs. It needs the right unit, so give a CRS to points in feet.
+
+    Every point is written, in its order, and only its class changes. Existing classes are replaced, noise too, unless
+    you keep them. Points that are withheld or not selected stay as they are.
+
+    No filter is always right: check the hillshade and the sections in the report.
+
+    <b>Example:</b> choose a drone survey, keep the classes <code>6,9</code> if it has buildings and water, ask for
+    the report, and press Run."""
+
+    def define(self, form: Form) -> None:
+        sections.point_input(form, sections.EVERYTHING)
+        form.text(
+            "KEEP_CLASSES",
+            "Existing classes to keep",
+            "Numbers or ranges, such as 6,9,17 or 3-255. If not set, every class is replaced.",
+        )
+        form.file_output("OUTPUT", "Classified points", "A LAS or LAZ file.", POINT_FILES)
+        form.report("The count of each class, a hillshade of the ground, and four sections.")
+        form.number_result("GROUND_COUNT", "Ground points")
+        form.number_result("NOISE_COUNT", "Noise points")

@@ -1,0 +1,38 @@
+"""The request for a surface model and the height of the canopy."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from .gridding import GriddingJob
+
+
+@dataclass(frozen=True)
+class DsmJob(GriddingJob):
+    """`auto` selects all points but noise.
+
+    radius: the widest gap between points that is bridged, in map units; None suits the points.
+    canopy: where to write the surface's height above the ground, if it is wanted.
+    dem: a raster of the ground for that; None takes the ground points, which are found if they must be.
+    """
+
+    NAME = "dsm"
+
+    radius: float | None = None
+    dem: str | None = None
+    canopy: str | None = None
+
+    def check(self) -> None:
+        super().check()
+        self.require_positive("radius")
+
+    def prefers_ground(self) -> bool:
+        return False
+
+    def input_paths(self) -> tuple[str, ...]:
+        return (*super().input_paths(), *([self.dem] if self.dem else []))
+
+    def reach(self, spacing: float) -> float:
+        # What makes a point a stray or a pit depends on the density of the whole survey.
+        return math.inf

@@ -1,0 +1,72 @@
+"""The classes that are found for a survey, kept at a byte for each point."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...io.source import Chunk, Source
+from ...jobs.point_input import PointInput
+from ...points.reclassified import classes_in
+from ...points.selection import Selection
+from ...points.sources import Sources
+from ...points.store import PointStore
+from ...points.survey import Survey, read_survey
+from ...runtime.feedback import Stage
+from ...runtime.memory import Memory
+from ...runtime.staging import Staging
+from ...runtime.threads import thread_count
+from .classifier import BYTES_PER_WINDOW, Classifier, TaggedColumns
+from .model import shipped_model
+
+# The share of the spare memory that the points may take. The windows have the rest.
+_FOR_POINTS = 0.2
+_COUNTED_AT_A_TIME = 1 << 22
+
+
+def read_raw(job: PointInput, sources: Sources, noise: tuple[int, ...], staging: Staging, stage: Stage) -> Survey:
+    """The `noise` classes stay out."""
+    return read_survey(job, sources, staging, stage, TaggedColumns(), noise=noise, share=_FOR_POINTS)
+
+
+@dataclass(frozen=True)
+class SurveyClasses:
+    """`classes` is for the selected points in their order, of which the first `count` were wanted."""
+
+    classes: np.ndarray
+    count: int
+    selection: Selection
+    chunk_starts: np.ndarray
+    file_of_chunk: tuple[int, ...]
+
+    @classmethod
+    def of(cls, survey: Survey, files: int, job: PointInput, staging: Staging, stage: Stage) -> SurveyClasses:
+        """For the survey's first `files`. The others only show what lies around those."""
+        store, memory = survey.store, Memory.of(job, staging)
+        classes = memory.zeros(store.count, np.uint8)
+        wanted = [batch for batch in store.batches if survey.file_of_chunk[batch.chunk] < files]
+        threads = min(thread_count(job.threads), max((memory.spare - store.bytes_held) // BYTES_PER_WINDOW, 1))
+        if wanted:
+            classifier = Classifier(store, survey.spacing, survey.crs, shipped_model())
+            classifier.fill(classes, PointStore(wanted), threads, stage)
+        count = sum(batch.count for batch in wanted)
+        return cls(classes, count, survey.selection, store.chunk_starts, survey.file_of_chunk)
+
+    def count_of(self, numbers: Sequence[int]) -> int:
+        own = self.classes[: self.count]
+        parts = (own[start : start + _COUNTED_AT_A_TIME] for start in range(0, len(own), _COUNTED_AT_A_TIME))
+        return sum(np.count_nonzero(part == number) for part in parts for number in numbers)
+
+    def of_chunk(self, kept: np.ndarray, source: Source, number: int, chunk: Chunk) -> np.ndarray:
+        """For the survey's chunk of this number. Points that were not selected keep their classes, and so do those
+        whose class is true in `kept`."""
+        classes, selected = classes_in(source, chunk), self.selection.mask(chunk, source)
+        if selected.any():
+            old, new = classes[selected], self.classes[self.chunk_starts[number] : self.chunk_starts[number + 1]]
+            classes[selected] = np.where(kept.take(old), old, new)
+        return classes
+
+    def of_chunk_in_file(self, kept: np.ndarray, file: int, source: Source, number: int, chunk: Chunk) -> np.ndarray:
+        return self.of_chunk(kept, source, self.file_of_chunk.index(file) + number, chunk)

@@ -1,0 +1,113 @@
+"""Giving every point of a survey its class, window by window.
+
+The windows follow from the survey's bounds and spacing alone, so no class depends on how the points are divided into
+files, on the threads or on the memory.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....kernels.lowest_points import EARLIER_ECHO, ECHO_BITS, LAST_ECHO
+from ...geometry.crs import Crs
+from ...geometry.grid import Tile, split
+from ...io.source import Chunk, Source
+from ...points.selection import GROUND, HIGH_NOISE, LOW_NOISE, UNCLASSIFIED
+from ...points.store import PointStore
+from ...points.survey import Columns
+from ...points.tiles import Squares, box_around, occupied_tiles
+from ...runtime.feedback import Stage
+from ...runtime.progress import run_all
+from .cells import Block, Cells
+from .model import ON_GROUND, UNDER_GROUND, Judgement, Model, Verdict
+from .strays import StrayRule
+
+# In cells: the longest side of the part of a window that is labelled, and what is seen around that.
+_CORE, _HALO = 500, 72
+BYTES_PER_WINDOW = 260 * (_CORE + 2 * _HALO) ** 2 * 2
+# A window's points are fetched about this many at a time, whatever their density.
+_POINTS_PER_BLOCK = 250_000
+# Low noise is this likely to be false, and this many metres below the ground.
+_SURELY_NOISE, _NOISE_DEPTH = 0.7, 0.5
+
+
+@dataclass(frozen=True)
+class TaggedColumns(Columns):
+    """x, y, z, and a tag that holds the point's number above its kind of echo."""
+
+    numbered: bool = True
+
+    def attributes(self, source: Source) -> list[str]:
+        return []
+
+    def also_reads(self) -> tuple[str, ...]:
+        return "return_number", "number_of_returns"
+
+    def read(self, source: Source, chunk: Chunk, keep: np.ndarray, chunk_number: int) -> np.ndarray:
+        points = super().read(source, chunk, keep, chunk_number)
+        points[:, 3] *= 1 << ECHO_BITS
+        if set(self.also_reads()) <= set(source.attributes):
+            points[:, 3] += echoes_of(*map(chunk.attribute, self.also_reads()))[keep]
+        return points
+
+
+def echoes_of(return_numbers: np.ndarray, returns: np.ndarray) -> np.ndarray:
+    kinds = np.where(return_numbers >= returns, np.uint8(LAST_ECHO), np.uint8(EARLIER_ECHO))
+    return np.asarray(kinds * ((returns > 1) & (return_numbers > 0)))
+
+
+class Classifier:
+    """For a store that was read with `TaggedColumns`."""
+
+    def __init__(self, store: PointStore, spacing: float, crs: Crs, model: Model) -> None:
+        self._store, self._crs, self._model = store, crs, model
+        self._strays = StrayRule(spacing, crs)
+        self._squares = Squares(self._strays.side)
+        self._whole = self._squares.cells_under(store.bounds)
+        self._block_side = max(round(math.sqrt(_POINTS_PER_BLOCK) * spacing / self._squares.cell_size), 4)
+
+    def fill(self, classes: np.ndarray, wanted: PointStore, threads: int, stage: Stage) -> None:
+        """Give at least the `wanted` points their classes, which are in the order of the input."""
+        longest = max(self._whole.cols, self._whole.rows)
+        side = math.ceil(longest / math.ceil(longest / _CORE))
+        cores = list(occupied_tiles(wanted, self._squares, self._whole, side))
+        run_all(lambda core: self._classify(core, classes, stage), cores, threads, stage, ahead=1)
+
+    def _blocks(self, area: Tile) -> list[Tile]:
+        longest = max(area.cols, area.rows)
+        blocks = split(area, math.ceil(longest / math.ceil(longest / self._block_side)))
+        return [cells for cells in blocks if self._store.may_have_points(box_around(self._squares, cells))]
+
+    def _fetch(self, cells: Tile, stage: Stage) -> Block:
+        stage.check_cancelled()
+        return Block.of(self._store.gather(box_around(self._squares, cells)), self._squares.cell_size, cells)
+
+    def _classify(self, core: Tile, classes: np.ndarray, stage: Stage) -> None:
+        window, side = core.grown(_HALO).clipped(self._whole), self._squares.cell_size
+        cells = Cells(window, side, side * self._crs.map_unit, self._crs.z_unit)
+        for part in self._blocks(window):
+            cells.add(self._fetch(part, stage))
+        cells.doubt_echoes()
+        judgement = Judgement(cells)
+        for network in self._model.rounds:
+            stage.check_cancelled()
+            features, judged = judgement.question()
+            judgement.answer(judged, network.chances(features, judged))
+            del features
+        verdict = judgement.verdict()
+        for part in self._blocks(core):
+            block = self._fetch(part.grown(self._strays.margin).clipped(window), stage)
+            own = block.within(part)
+            numbers = block.points[own, 3].astype(np.int64) >> ECHO_BITS
+            classes[self._store.places_of(numbers[:, None])] = self._classes_of(block, verdict)[own]
+
+    def _classes_of(self, block: Block, verdict: Verdict) -> np.ndarray:
+        heights, near, features = verdict.near_ground(block)
+        chances = self._model.points.chances(features, np.arange(len(near)))
+        classes = np.where(self._strays(block) & (heights > 0), np.uint8(HIGH_NOISE), np.uint8(UNCLASSIFIED))
+        classes[near[(chances[UNDER_GROUND] > _SURELY_NOISE) & (heights[near] < -_NOISE_DEPTH)]] = LOW_NOISE
+        classes[near[chances[ON_GROUND] > 0.5]] = GROUND
+        return classes

@@ -1,0 +1,139 @@
+"""Finding the files of a survey that lack ground, and giving it to them for the length of a job."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ....kernels.buckets import Box
+from ...io.las.source import LasSource
+from ...io.las.unpacked import UnpackedSource
+from ...io.source import Chunk, Source
+from ...jobs.point_input import PointInput
+from ...points.reclassified import Reclassified, classes_in
+from ...points.selection import GROUND, NOISE, Selection
+from ...points.sources import Sources
+from ...runtime.errors import DemsmithError
+from ...runtime.feedback import Stage
+from ...runtime.progress import each_result
+from ...runtime.staging import Staging
+
+# A smaller share of ground than this is a token.
+_TOKEN = 0.001
+# A file is taken for classified without a full count if this share of it, or this many points, settle the matter.
+_PEEK_SHARE, _PEEK_POINTS, _PEEK_STEP = 0.02, 50_000, 2000
+# Classified files this near to a raw one, in metres, show what lies beyond its edges.
+_CONTEXT = 75.0
+# Buildings, water and bridges, which say more than "not ground" does.
+_KEPT = np.isin(np.arange(256), (6, 9, 17, 26, 41))
+_GROUND = Selection("ground")
+_READ = frozenset({"classification", "withheld", "return_number", "number_of_returns"})
+_NAMED = 3
+
+
+@dataclass
+class GroundSupply:
+    """Turns a survey's files into ones that have ground. `classified` then names those that it was found for.
+
+    Files are classified if they lack ground, or `always`. Text and layers that lack it are all ground if
+    `text_is_ground`. `attributes` are those that will be read later, beside classes, echoes and FILTER's.
+    """
+
+    job: PointInput
+    staging: Staging
+    stage: Stage
+    always: bool = False
+    text_is_ground: bool = False
+    attributes: Collection[str] = ()
+    classified: tuple[str, ...] = ()
+
+    def __call__(self, sources: Sources) -> Sources:
+        filled = [source for source in sources.files if source.count]
+        given = [] if self.always or not self.text_is_ground else [s for s in filled if not isinstance(s, LasSource)]
+        suspects = [source for source in filled if source not in given]
+        if not self.always:
+            shows = each_result(_shows_ground, suspects, self.job.threads, self.stage.part(0, 0))
+            suspects = [source for source, shown in zip(suspects, shows) if not shown]
+        readers = {source: self._unpacked(source) for source in suspects}
+        raw = suspects if self.always else self._lacking_ground(readers, sources, self.stage.part(0, 0.35))
+        if raw:
+            self.classified = tuple(source.path for source in raw)
+            why = "CLASSIFY is always" if self.always else "it has no ground class, or under 0.1 % of ground"
+            self.stage.info(f"Finding the ground in {self.in_words}, as {why}. The input is not changed.")
+            readers.update(self._with_classes(raw, readers, sources, self.stage.part(0.35, 1)))
+        if len(given) < len(filled):
+            for source in self._lacking_ground({s: s for s in given}, sources, self.stage.part(1, 1)):
+                self.stage.info(f"{source.path} has no ground class, and is taken to be ground as given.")
+                readers[source] = Reclassified(source, partial(_as_ground, source))
+        return Sources(tuple(readers.get(source, source) for source in sources.files), sources.crs)
+
+    @property
+    def in_words(self) -> str:
+        more = len(self.classified) - _NAMED
+        return ", ".join(self.classified[:_NAMED]) + (f" and {more:,} more" if more > 0 else "")
+
+    def _unpacked(self, source: Source) -> Source:
+        if not (isinstance(source, LasSource) and source.header.compressed):
+            return source
+        kept = {*_READ, *self.attributes, *Selection("all", self.job.filter_formula()).attributes(source)}
+        return UnpackedSource(source, kept, self.staging.scratch_path("records"))
+
+    def _lacking_ground(self, readers: dict[Source, Source], sources: Sources, stage: Stage) -> list[Source]:
+        def count(_number: int, source: Source, chunk: Chunk) -> tuple[Source, float]:
+            return source, np.count_nonzero(_GROUND.mask(chunk, source)) - _TOKEN * len(chunk)
+
+        surplus: Counter[Source] = Counter()
+        some = Sources(tuple(readers.values()), sources.crs)
+        for reader, more in some.each_chunk(count, _GROUND.attributes, self.job.threads, stage):
+            surplus[reader] += more  # type: ignore[assignment]
+        return [source for source, reader in readers.items() if surplus[reader] < 0]
+
+    def _with_classes(
+        self, raw: list[Source], readers: dict[Source, Source], sources: Sources, stage: Stage
+    ) -> dict[Source, Source]:
+        from .classes import SurveyClasses, read_raw  # with its kernels, which classified input need not wait for
+
+        reach = _CONTEXT / sources.crs.map_unit
+        boxes = [Box(*source.header.stated_bounds).grown(reach) for source in raw if isinstance(source, LasSource)]
+        beside = [
+            source
+            for source in sources.files
+            if source not in raw and isinstance(source, LasSource)
+            if any(box.meets(Box(*source.header.stated_bounds)) for box in boxes)
+        ]
+        seen = Sources(tuple(readers.get(source, source) for source in [*raw, *beside]), sources.crs)
+        job = replace(self.job, points="all", filter=None, scheduler=None)
+        survey = read_raw(job, seen, NOISE, self.staging, stage.part(0, 0.15).quiet())
+        found = SurveyClasses.of(survey, len(raw), job, self.staging, stage.part(0.15, 1))
+        ground, noise = found.count_of([GROUND]), found.count_of(NOISE)
+        if not ground:
+            raise DemsmithError(
+                f"No ground was found in {self.in_words}. Check that it is a survey of land, in the right units. "
+                "If all its points are ground, set POINTS=all."
+            )
+        self.stage.info(f"Found {ground:,} points of ground and {noise:,} of noise.")
+        return {
+            source: Reclassified(reader, partial(found.of_chunk_in_file, _KEPT, file, reader))
+            for file, (source, reader) in enumerate(zip(raw, seen.files))
+        }
+
+
+def _shows_ground(source: Source) -> bool:
+    """Whether the start of a file has enough ground for all of it."""
+    if not isinstance(source, LasSource):
+        return False
+    ground = seen = 0
+    for chunk in source.in_small_chunks(_GROUND.attributes(source), _PEEK_STEP):
+        ground, seen = ground + np.count_nonzero(_GROUND.mask(chunk, source)), seen + len(chunk)
+        if ground >= _TOKEN * source.count or seen >= max(_PEEK_SHARE * source.count, _PEEK_POINTS):
+            break
+    return ground >= _TOKEN * source.count
+
+
+def _as_ground(source: Source, _number: int, chunk: Chunk) -> np.ndarray:
+    classes = classes_in(source, chunk)
+    return np.where(classes < GROUND, np.uint8(GROUND), classes)

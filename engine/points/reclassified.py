@@ -1,0 +1,58 @@
+"""A file of points as it would be with other classes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ...kernels.buckets import Box
+from ..io.source import Chunk, Source
+
+_CLASS = "classification"
+
+
+def classes_in(source: Source, chunk: Chunk) -> np.ndarray:
+    """A copy, as bytes. They are 0 in a file that has none."""
+    if _CLASS not in source.attributes:
+        return np.zeros(len(chunk), np.uint8)
+    values = chunk.attribute(_CLASS)
+    return np.array(values if values.dtype == np.uint8 else np.nan_to_num(values).clip(0, 255), np.uint8)
+
+
+@dataclass(frozen=True)
+class _ReclassifiedChunk:
+    chunk: Chunk
+    classes: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.chunk)
+
+    def attribute(self, name: str) -> np.ndarray:
+        return self.classes if name == _CLASS else self.chunk.attribute(name)
+
+    def coordinates(self, keep: np.ndarray, points: np.ndarray) -> None:
+        self.chunk.coordinates(keep, points)
+
+
+class Reclassified:
+    """`classes_of` takes the number of a chunk in the file, and the chunk with its old classes and `withheld`."""
+
+    def __init__(self, source: Source, classes_of: Callable[[int, Chunk], np.ndarray]) -> None:
+        self.path, self.crs, self.count, self.notes = source.path, source.crs, source.count, source.notes
+        self.attributes = tuple(dict.fromkeys([*source.attributes, _CLASS]))
+        self._source, self._classes_of = source, classes_of
+
+    def within(self, box: Box) -> Reclassified:
+        return self
+
+    def chunks(self, attributes: Collection[str] | None) -> Iterator[Callable[[], Chunk]]:
+        wanted = None if attributes is None else {*attributes, _CLASS, "withheld"}
+        for number, load in enumerate(self._source.chunks(wanted)):
+            yield partial(self._chunk, number, load)
+
+    def _chunk(self, number: int, load: Callable[[], Chunk]) -> Chunk:
+        chunk = load()
+        return _ReclassifiedChunk(chunk, self._classes_of(number, chunk))

@@ -1,0 +1,1 @@
+"""Finding the ground and the noise among raw points."""

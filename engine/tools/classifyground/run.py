@@ -1,0 +1,60 @@
+"""Writing the points again with their classes: ground, low noise, high noise, or none of those."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...io.source import Chunk, Source
+from ...jobs.classifyground import ClassifyGroundJob
+from ...methods.ground.classes import SurveyClasses, read_raw
+from ...points.reclassified import classes_in
+from ...points.rewrite import layout_for, rewrite
+from ...points.selection import GROUND, NOISE
+from ...points.sources import Sources, open_sources
+from ...runtime.feedback import Stage
+from ...runtime.staging import Staging
+from .report import Glimpses, write_report
+
+_CLASSES = 256
+
+
+def run(job: ClassifyGroundJob, staging: Staging, stage: Stage) -> dict[str, Any]:
+    path = staging.path_for(job.output, "OUTPUT")
+    report_path = staging.path_for(job.report, "REPORT") if job.report else None
+    sources, kept = open_sources(job, stage), np.isin(np.arange(_CLASSES), list(job.kept_classes()))
+    survey = read_raw(job, sources, tuple(number for number in NOISE if kept[number]), staging, stage.part(0, 0.25))
+    store = survey.store
+    layout = layout_for(sources, stage, (store.bounds.west, store.bounds.south, store.lowest))
+    found = SurveyClasses.of(survey, len(sources.files), job, staging, stage.part(0.25, 0.6))
+    glimpses = Glimpses(survey, job.threads) if report_path else None
+    tallies: list[np.ndarray] = []
+
+    def records_of(number: int, source: Source, chunk: Chunk) -> np.ndarray:
+        old, new = classes_in(source, chunk), found.of_chunk(kept, source, number, chunk)
+        tallies.append(np.array([np.bincount(each, minlength=_CLASSES) for each in (new, old[old != new])]))
+        if glimpses:
+            glimpses.add(chunk, new)
+        records = layout.records(source, chunk, np.ones(len(chunk), bool))
+        layout.put(records, "classification", new)
+        return records
+
+    rewrite(sources, layout, path, records_of, job.threads, stage.part(0.6, 0.97))
+    counts, replaced = np.sum(tallies, axis=0)
+    ground, noise = int(counts[GROUND]), int(counts[list(NOISE)].sum())
+    stage.info(f"{ground:,} points ({ground / counts.sum():.1%}) are ground, and {noise:,} are noise.")
+    _warn_of_losses(sources, ground, replaced, stage)
+    if report_path and glimpses:
+        write_report(report_path, survey, counts, glimpses)
+    return {"OUTPUT": job.output, "GROUND_COUNT": ground, "NOISE_COUNT": noise, "REPORT": job.report}
+
+
+def _warn_of_losses(sources: Sources, ground: int, replaced: np.ndarray, stage: Stage) -> None:
+    if lost := [str(number) for number in np.flatnonzero(replaced) if number > GROUND]:
+        stage.warn(
+            f"{replaced[GROUND + 1 :].sum():,} points of {sources.name} had other classes ({', '.join(lost)}), which "
+            f"are replaced. To keep them, set KEEP_CLASSES={','.join(lost)}."
+        )
+    if not ground:
+        stage.warn(f"No ground was found in {sources.name}. Check KEEP_CLASSES, and the units of its CRS.")

@@ -1,0 +1,74 @@
+"""The points that make the surface: the highest of each cell, unless that is a stray or lies in a pit."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ....kernels.highest_points import highest_in_cells
+from ...geometry.grid import Grid, Tile
+from ...methods.ground.cells import Block
+from ...methods.ground.strays import StrayRule
+from ...points.survey import Survey
+from ...points.tiles import Squares, box_around
+from ...rasters.morphology import dilated, eroded
+
+# A pit is narrower than this many metres or point spacings, whichever is more, and deeper than this many metres.
+_PIT_METRES, _PIT_SPACINGS, _PIT_DEPTH = 1.5, 4, 0.5
+_WIDEST_RADIUS = 128
+
+
+def highest_of(points: np.ndarray, grid: Grid, tile: Tile) -> tuple[np.ndarray, np.ndarray]:
+    """For each cell, the height of its highest point, or −∞, and the row of that point."""
+    heights, which = np.full((tile.rows, tile.cols), -np.inf), np.zeros((tile.rows, tile.cols), np.int64)
+    cols, rows = grid.cells_of(points[:, 0], points[:, 1])
+    highest_in_cells(points, cols - tile.col, rows - tile.row, heights, which)
+    return heights, which
+
+
+class Pits(NamedTuple):
+    """A pulse that slips into a crown leaves a pit. Closing the surface shows those, and keeps every summit.
+
+    `radius` is in cells, and is 0 if a cell is wider than a pit.
+    """
+
+    radius: int
+    depth: float
+
+    @classmethod
+    def of(cls, survey: Survey, grid: Grid) -> Pits:
+        width = max(_PIT_METRES / survey.crs.map_unit, _PIT_SPACINGS * survey.spacing) / grid.cell_size
+        radius = 0 if width < 1 else min(max(math.floor(width / 2), 1), _WIDEST_RADIUS)
+        return cls(radius, _PIT_DEPTH / survey.crs.z_unit)
+
+    def filled(self, heights: np.ndarray) -> np.ndarray:
+        """Voids stay. Cells within twice the radius of the edge may be wrong."""
+        known = np.isfinite(heights)
+        # A void cell takes the highest in reach, so voids narrower than a pit do not keep one open.
+        closed = eroded(dilated(np.where(known, heights, -np.inf), self.radius), self.radius)
+        return np.where(known & (heights < closed - self.depth), closed, heights)
+
+
+@dataclass(frozen=True)
+class Tops:
+    survey: Survey
+    grid: Grid
+    pits: Pits
+
+    def __call__(self, tile: Tile) -> tuple[np.ndarray, int]:
+        """The tile's points, and how many strays it had."""
+        window, crs = tile.grown(2 * self.pits.radius), self.survey.crs
+        rule = StrayRule(self.survey.spacing, crs)
+        squares = Squares(rule.side)
+        around = squares.cells_under(box_around(self.grid, window)).grown(rule.margin)
+        block = Block.of(self.survey.store.gather(box_around(squares, around)), rule.side, around)
+        strays = rule(block)
+        points = block.points[~strays] if strays.any() else block.points
+        heights, which = highest_of(points, self.grid, window)
+        kept = np.isfinite(heights) & (heights == self.pits.filled(heights))
+        own = tile.within(window)
+        cols, rows = self.grid.cells_of(*block.points[strays, :2].T)
+        return points[which[own][kept[own]]], int(np.count_nonzero(tile.holds(cols - tile.col, rows - tile.row)))

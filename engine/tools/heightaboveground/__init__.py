@@ -1,0 +1,1 @@
+"""Each point's height above the ground."""

@@ -1,0 +1,1 @@
+"""Training the ground model, and scoring it on sites that it has not seen."""

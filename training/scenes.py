@@ -1,0 +1,195 @@
+"""Simulated surveys: land, the works and plants on it, and the pulses that meet them."""
+
+from __future__ import annotations
+
+from typing import Union
+
+import numpy as np
+from scipy import special
+from scipy.spatial import cKDTree
+
+from ..engine.methods.ground.cells import cell_metres
+from ..engine.methods.ground.model import ON_GROUND, OVER_GROUND
+from ..kernels.lowest_points import EARLIER_ECHO, LAST_ECHO
+from . import landforms
+from .chance import Dice, ramp
+from .cloud import UNKNOWN, Cloud
+from .noise import with_noise
+from .outlines import surveyed
+from .works import Works
+
+_MOST_PULSES, _CELLS_A_SIDE = 120_000, (100, 220)
+_KINDS = {"town": 0.33, "hill town": 0.17, "country": 0.15, "mountain": 0.2, "rainforest": 0.15}
+_STEEPNESS = {
+    "town": (0.005, 0.2), "hill town": (0.15, 0.6), "country": (0.02, 0.4), "mountain": (0.3, 1.1),
+    "rainforest": (0.15, 1.0),
+}  # fmt: skip
+
+# The top and the underside of some plants above the ground, and the share of the pulses that pass them.
+Layer = tuple[np.ndarray, np.ndarray, Union[np.ndarray, float]]
+
+
+def scene(dice: Dice) -> Cloud:
+    density = dice.scale(*((0.08, 1) if dice.happens(0.25) else (0.8, 8) if dice.happens(0.7) else (8, 60)))
+    kind = dice.choice(list(_KINDS), p=list(_KINDS.values()))
+    if kind == "rainforest":
+        density = dice.scale(1, 15)
+    elif kind == "hill town":
+        density = dice.scale(0.3, 4)
+    extent = min(dice.uniform(*_CELLS_A_SIDE) * cell_metres(density**-0.5), (_MOST_PULSES / density) ** 0.5)
+    x, y = _pulses(dice, extent, density)
+    town, steepness = kind.endswith("town"), dice.scale(*_STEEPNESS[kind])
+    ground = landforms.hills(dice, x, y, steepness)
+    if dice.happens(0.7 if kind == "hill town" else 0.12):
+        ground = landforms.with_terraces(dice, x, y, ground, steepness)
+    if dice.happens(0.06 if kind == "town" else 0.4):
+        ground = landforms.with_cliff(dice, x, y, ground, extent)
+    if dice.happens(0.35):
+        ground = landforms.with_mounds(dice, x, y, ground)
+    ground += landforms.roughness(dice, x, y, steepness) * (0.4 if town else 1)
+
+    works = Works(dice, x, y, ground, extent)
+    works.build(town, steepness)
+    photographed = kind != "rainforest" and dice.happens(0.12)
+    layers = _rainforest(dice, works) if kind == "rainforest" else _plants(dice, works, town, photographed)
+    cloud = Cloud.joined([_under_plants(dice, works, layers, photographed), *works.walls])
+    cloud = cloud.only(surveyed(dice, cloud.xyz))
+    cloud = _measured(dice, cloud, density, photographed)
+    if dice.happens(0.2 if kind == "rainforest" else 0.55):
+        cloud = with_noise(dice, cloud, density)
+    return cloud.without_echoes() if photographed or dice.happens(0.3) else cloud
+
+
+def study(dice: Dice) -> Cloud:
+    """Plain land with a few of the large shapes that look alike: cliffs and halls, bridges and banks."""
+    density = dice.scale(0.15, 1) if dice.happens(0.3) else dice.scale(1, 5)
+    extent = min(dice.scale(80, 230) * cell_metres(density**-0.5), 350)
+    x, y = _pulses(dice, extent, density)
+    subject = dice.choice(["cliff", "terraces", "bridge", "hall"], p=[0.3, 0.1, 0.35, 0.25])
+    steepness = dice.scale(0.1, 0.5) if subject == "terraces" else dice.scale(0.003, 0.2)
+    ground = landforms.hills(dice, x, y, steepness)
+    if subject == "cliff":
+        ground = landforms.with_cliff(dice, x, y, ground, extent)
+    elif subject == "terraces":
+        ground = landforms.with_terraces(dice, x, y, ground, steepness)
+    ground += landforms.roughness(dice, x, y, steepness) * dice.scale(0.02, 1)
+    works, bearing = Works(dice, x, y, ground, extent), dice.uniform(0, np.pi)
+    if subject == "bridge":
+        works.bridged_channel() if dice.happens(0.8) else works.flyover()
+    for _ in range(dice.integers(1, 4) * (subject == "hall")):
+        works.building(dice.scale(30, min(160, 0.7 * extent)), bearing)
+    for _ in range(dice.integers(12) * dice.happens(0.6)):
+        works.building(dice.scale(6, 30), bearing)
+    layers = _plants(dice, works, town=True, photographed=False) if dice.happens(0.5) else []
+    cloud = Cloud.joined([_under_plants(dice, works, layers, photographed=False), *works.walls])
+    cloud = _measured(dice, cloud, density, photographed=False)
+    if dice.happens(0.4):
+        cloud = with_noise(dice, cloud, density)
+    return cloud.without_echoes() if dice.happens(0.5) else cloud
+
+
+def _pulses(dice: Dice, extent: float, density: float) -> tuple[np.ndarray, np.ndarray]:
+    """At random or in scan lines, and often thinner in a part of the scene."""
+    x, y = dice.uniform(0, extent, (2, round(density * extent**2)))
+    if dice.happens(0.6):
+        along = density**-0.5 / dice.scale(1, 2.2)
+        x, y = np.meshgrid(np.arange(-extent, extent, along), np.arange(-extent, extent, 1 / (density * along)))
+        x, y = dice.turned(*(values.ravel() + dice.normal(0, 0.15 * along, x.size) for values in (x, y)))
+        inside = (np.abs(x) < extent / 2) & (np.abs(y) < extent / 2)
+        x, y = x[inside] + extent / 2, y[inside] + extent / 2
+    if dice.happens(0.4):
+        kept = (dice.turned(x - extent / 2, y - extent / 2)[0] > 0) | (dice.random(len(x)) < dice.scale(0.15, 0.7))
+        x, y = x[kept], y[kept]
+    return x, y
+
+
+def _crowns(dice: Dice, works: Works, height: float, cover: float, spread: float) -> tuple[np.ndarray, np.ndarray]:
+    """The top and the underside of a layer of plants above the ground at each pulse; zero where there is none."""
+    x, y = works.x, works.y
+    radius = spread * (0.7 + 0.13 * height)
+    stems = dice.integers(len(x), size=min(int(works.extent**2 / radius**2 * dice.uniform(0.3, 0.8)) + 2, 40_000))
+    wooded = dice.patches(x[stems], y[stems], dice.scale(15, 150)) + dice.scale(0.1, 1.5) * dice.normal(size=len(stems))
+    stems = stems[(wooded <= np.quantile(wooded, cover)) & ~works.cleared[stems]]
+    if not len(stems):
+        return np.zeros(len(x)), np.zeros(len(x))
+    distance, nearest = cKDTree(np.column_stack([x[stems], y[stems]])).query(np.column_stack([x, y]))
+    sizes = dice.uniform(dice.uniform(0.35, 0.9), 1.15, len(stems))[nearest]
+    outward, depth = distance / (1.5 * radius * sizes), dice.uniform(0.3, 1)
+    top = height * sizes * (1 - depth * outward ** dice.uniform(1, 3)) * (outward < 1)
+    return top, np.minimum(height * sizes * (1 - depth) * dice.uniform(0.3, 1), top)
+
+
+def _rainforest(dice: Dice, works: Works) -> list[Layer]:
+    """A closed canopy that few pulses enter far, and fewer pass, mostly through small gaps."""
+    x, y, height = works.x, works.y, dice.scale(6, 30)
+    emergent, _ = _crowns(dice, works, dice.uniform(1, 1.5) * height, 1, dice.scale(0.7, 1.4))
+    closed = height * np.clip(0.7 + dice.uniform(0.1, 0.3) * dice.patches(x, y, dice.scale(15, 60)), 0.1, 2)
+    top = np.maximum(emergent, closed + dice.scale(0.15, 1) * dice.field(x, y, dice.scale(2, 6), 15))
+    top = np.maximum(top, 0) * ~works.cleared
+    gaps = np.exp(dice.uniform(0.5, 1.8) * dice.patches(x, y, dice.scale(1, 4)))
+    canopy = top, np.maximum(top - dice.scale(2, 15), 0.2 * top), dice.scale(0.008, 0.12) * gaps / gaps.mean()
+    understorey = top * dice.scale(0.15, 0.7) * ramp(0.7 + 0.4 * dice.patches(x, y, dice.scale(3, 15)))
+    return [canopy, (understorey, 0.05 * understorey, dice.scale(0.25, 0.9))]
+
+
+def _plants(dice: Dice, works: Works, town: bool, photographed: bool) -> list[Layer]:
+    """Trees, shrubs and grass."""
+    x, y, count = works.x, works.y, len(works.x)
+    layers: list[Layer] = []
+    if dice.happens(0.9):
+        cover = dice.scale(0.03, 0.5) if town or photographed else min(dice.uniform(0.1, 1.5), 1)
+        layers.append((*_crowns(dice, works, dice.scale(6, 40), cover, dice.scale(0.7, 1.4)), dice.scale(0.02, 0.7)))
+    if dice.happens(0.8):
+        cover = dice.scale(0.01, 0.25) if town or photographed else min(dice.scale(0.05, 1.6), 1)
+        layers.append((*_crowns(dice, works, dice.scale(0.8, 5), cover, dice.scale(0.8, 2.5)), dice.scale(0.05, 0.7)))
+    if dice.happens(0.5):
+        field = (dice.patches(x, y, dice.scale(10, 80)) > dice.uniform(-1, 1.5)) & ~works.cleared
+        top = field * dice.scale(0.25, 0.8 if photographed else 2.2) * dice.uniform(0.7, 1, count)
+        layers.append((top, 0.2 * top, dice.scale(0.1, 0.8)))
+    return layers
+
+
+def _under_plants(dice: Dice, works: Works, layers: list[Layer], photographed: bool) -> Cloud:
+    """Each pulse goes down through the layers until one of them, a roof or the ground stops it."""
+    x, y, ground, count = works.x, works.y, works.ground, len(works.x)
+    floor, splits = np.fmax(works.tops, ground), 0 if photographed else dice.uniform(0.15, 0.9)
+    going, earlier, parts = works.reflects.copy(), np.zeros(count, bool), []
+    for top, underside, clear in layers:
+        inside = (going | ~works.reflects) & (top > 0.1) & (ground + top > floor + 0.2)
+        passes = dice.random(count) < clear * np.exp(dice.uniform(0.3, 1) * dice.patches(x, y, dice.scale(5, 40)))
+        sunk = dice.random(count) ** dice.scale(0.6, 4)
+        if dice.happens(0.5):  # leaves grow in sprays, which neighbouring pulses meet at one height
+            sunk = 0.15 * sunk + 0.85 * special.ndtr(dice.patches(x, y, dice.scale(1.5, 5))) ** dice.scale(1, 3)
+        if photographed:
+            passes, sunk = passes & (top < 1) & (dice.random(count) < 0.3), 0.05 * sunk
+        z = np.maximum(ground + top - sunk * (top - underside), floor + 0.1)
+        # A scanner cannot tell two echoes apart that are much closer than this.
+        first = inside & (z > floor + 1.5) & (dice.random(count) < splits)
+        stopped, above = inside & ~passes, ground + top * dice.uniform(0.9, 1, count)
+        first &= passes | (above > z + 1.5)
+        parts.append(Cloud.of(x, y, np.where(passes, z, above), ground, OVER_GROUND, EARLIER_ECHO).only(first))
+        earlier |= first
+        parts.append(Cloud.of(x, y, z, ground, OVER_GROUND)._replace(echoes=_last(earlier)).only(stopped))
+        going &= ~stopped
+    labels = np.where(floor > ground, OVER_GROUND, ON_GROUND).astype(np.int8)
+    ends = Cloud.of(x, y, floor, ground, ON_GROUND)._replace(echoes=_last(earlier), labels=labels)
+    cloud = Cloud.joined([*parts, ends.only(going)])
+    cloud.labels[(cloud.labels == OVER_GROUND) & (cloud.heights < 0.3)] = UNKNOWN
+    return cloud
+
+
+def _last(after_another: np.ndarray) -> np.ndarray:
+    return np.asarray(after_another * LAST_ECHO, np.int8)
+
+
+def _measured(dice: Dice, cloud: Cloud, density: float, photographed: bool) -> Cloud:
+    """Errors of range and of place, and two strips that disagree."""
+    xyz, count = cloud.xyz.copy(), len(cloud.xyz)
+    xyz[:, :2] += dice.normal(0, dice.scale(0.02, 0.15 if density > 2 else 0.3), (count, 2))
+    xyz[:, 2] += dice.normal(0, dice.scale(0.01, 0.07), count)
+    if photographed:
+        xyz[:, 2] += dice.scale(0.02, 0.15) * dice.field(xyz[:, 0], xyz[:, 1], 1.0, 4.0)
+    elif dice.happens(0.25):
+        overlap = ramp(dice.patches(xyz[:, 0], xyz[:, 1], 150) * 10) * (dice.random(count) < 0.5)
+        xyz[:, 2] += dice.uniform(-0.15, 0.15) * overlap
+    return cloud._replace(xyz=xyz)
