@@ -16,8 +16,10 @@ ONLY_ECHO, LAST_ECHO, EARLIER_ECHO = range(3)
 ECHO_BITS = 2
 # The planes of a candidate: its place from the corner of the window, how many points lie just above it, and its echo.
 X, Y, Z, SUPPORT, ECHO = range(5)
-# The planes of a cell's contents: its points, the highest, and the shares that are last and earlier echoes of several.
-COUNT, TOP, LAST_SHARE, EARLIER_SHARE = range(4)
+# The planes of a cell's contents: its points; the highest; the shares that are last and earlier echoes of several; and
+# how many cells the middle of the candidate's layer lies from that of the rest. At a wall they are side by side, while
+# noise lies right under the ground.
+COUNT, TOP, LAST_SHARE, EARLIER_SHARE, APART = range(5)
 # Points within this many metres of height support each other.
 LAYER = 0.3
 _MOST_LAYERS = 12
@@ -98,6 +100,19 @@ def _layer(points: np.ndarray, start: int, end: int, floor: float, thickness: fl
 
 
 @part
+def _apart(points: np.ndarray, start: int, end: int, ceiling: float, side: float) -> float:
+    """Between the points up to `ceiling` and those above. Whole numbers add up alike in any order."""
+    low = low_x = low_y = all_x = all_y = 0
+    for point in range(start, end):
+        x, y = math.floor(points[point, 0] / side * 256) & 255, math.floor(points[point, 1] / side * 256) & 255
+        is_low = points[point, 2] <= ceiling
+        low, low_x, low_y, all_x, all_y = low + is_low, low_x + is_low * x, low_y + is_low * y, all_x + x, all_y + y
+    high = end - start - low
+    dx, dy = low_x / low - (all_x - low_x) / high, low_y / low - (all_y - low_y) / high
+    return math.sqrt(dx * dx + dy * dy) / 256
+
+
+@part
 def _note(
     points: np.ndarray, point: int, support: int, frame: CellFrame, planes: np.ndarray, row: int, col: int
 ) -> None:
@@ -143,4 +158,5 @@ def summarise(
                 break
             floor = above
         if chosen_support:
+            contents[APART, row, col] = _apart(points, start, end, bottom + thickness, frame.side)
             _note(points, _first_at(points, start, end, chosen), chosen_support, frame, stand_in, row, col)

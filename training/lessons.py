@@ -9,7 +9,7 @@ import numpy as np
 
 from ..engine.geometry.grid import Tile
 from ..engine.methods.ground.cells import Block, Cells, cell_metres
-from ..engine.methods.ground.features import ABOVE_OPENING, ABOVE_PLANE, PATCH_DEPTH
+from ..engine.methods.ground.features import ABOVE_OPENING, ABOVE_PLANE, BELOW_CLOSING, PATCH_DEPTH
 from ..engine.methods.ground.model import ON_GROUND, ROUNDS, UNDER_GROUND, Judgement, Model, Network
 from ..kernels import network
 from ..kernels.lowest_points import ECHO_BITS, Z
@@ -68,7 +68,7 @@ class Lesson:
         labels, focus = self.labels[points], 1 + 0.5 * np.clip(stakes, 0, 8)
         costs = np.select(
             [labels == ON_GROUND, labels == UNDER_GROUND],
-            [1.4 * scarcity, 2.0],
+            [1.4 * scarcity, 2.5],
             0.7 + 0.3 * np.minimum(np.abs(self.heights[points]), 2),
         )
         interest = 0.04 + np.abs(guesses - (labels == ON_GROUND)) ** 0.5 * focus**0.5 + 0.3 * (labels == UNDER_GROUND)
@@ -117,8 +117,9 @@ def trained(lessons: list[Lesson], seed: int, say: Callable[[str], None]) -> Mod
 
 
 def _stakes(features: np.ndarray) -> np.ndarray:
-    """A cell's height over its neighbours, over the land within some cells, or of the steps down from its patch."""
-    return np.asarray(np.max([abs(features[ABOVE_PLANE]), features[ABOVE_OPENING], features[PATCH_DEPTH]], axis=0))
+    """A cell's height over its neighbours, over or under the land nearby, or of the steps down from its patch."""
+    heights = abs(features[ABOVE_PLANE]), features[ABOVE_OPENING], features[BELOW_CLOSING] / 2, features[PATCH_DEPTH]
+    return np.asarray(np.max(heights, axis=0))
 
 
 def _halved(values: np.ndarray) -> np.ndarray:

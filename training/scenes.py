@@ -88,6 +88,25 @@ def study(dice: Dice) -> Cloud:
     return cloud.without_echoes() if dice.happens(0.5) else cloud
 
 
+def hollows(dice: Dice) -> Cloud:
+    """A dense survey of what else looks alike: true drains and pits, and false points under the ground."""
+    density = dice.scale(2, 40)
+    extent = (dice.scale(25_000, 70_000) / density) ** 0.5
+    (x, y), steepness = _pulses(dice, extent, density), dice.scale(0.005, 0.4)
+    ground = landforms.hills(dice, x, y, steepness) + landforms.roughness(dice, x, y, steepness) * dice.scale(0.1, 1)
+    if dice.happens(0.3):
+        ground = landforms.with_mounds(dice, x, y, ground)
+    works, bearing = Works(dice, x, y, ground, extent), dice.uniform(0, np.pi)
+    for _ in range(dice.integers(3)):
+        works.drain()
+    for _ in range(dice.integers(5)):
+        works.building(dice.scale(4, 20), bearing)
+    layers = _plants(dice, works, town=True, photographed=False) if dice.happens(0.6) else []
+    cloud = Cloud.joined([_under_plants(dice, works, layers, photographed=False), *works.walls])
+    cloud = with_noise(dice, _measured(dice, cloud, density, photographed=False), density)
+    return cloud.without_echoes() if dice.happens(0.5) else cloud
+
+
 def _pulses(dice: Dice, extent: float, density: float) -> tuple[np.ndarray, np.ndarray]:
     """At random or in scan lines, and often thinner in a part of the scene."""
     x, y = dice.uniform(0, extent, (2, round(density * extent**2)))

@@ -14,11 +14,11 @@ from .cloud import Cloud
 from .copies import copy_of, density_of
 from .lessons import Lesson
 from .outlines import scrap_of
-from .scenes import scene, study
+from .scenes import hollows, scene, study
 from .sites import SITES, clouds_of
 
 SIMULATED = "simulated"
-_SCENES, _STUDIES, _WORTH_OF_A_SCENE = 280, 240, 0.6
+_SCENES, _STUDIES, _HOLLOWS, _WORTH_OF_A_SCENE = 260, 230, 80, 0.6
 _COPIES, _COPIES_OF_A_SAMPLE, _FAITHFUL = 8, 5, 2
 _SCRAPS_OF_A_COPY, _SCRAPS_OF_A_SCENE, _WORTH_OF_A_SCRAP = 4, 1, 0.5
 _FEWEST_GROUND = 30
@@ -38,6 +38,8 @@ def simulated_lessons(seed: int) -> Iterator[Lesson]:
         yield from _with_scraps(dice, scene(dice), SIMULATED, _WORTH_OF_A_SCENE, _SCRAPS_OF_A_SCENE)
     for number in range(_SCENES, _SCENES + _STUDIES):
         yield Lesson(study(Dice(seed, number)), SIMULATED, _WORTH_OF_A_SCENE)
+    for number in range(_SCENES + _STUDIES, _SCENES + _STUDIES + _HOLLOWS):
+        yield Lesson(hollows(Dice(seed, number)), SIMULATED, _WORTH_OF_A_SCENE)
 
 
 def _with_scraps(dice: Dice, cloud: Cloud, site: str, worth: float, scraps: int) -> Iterator[Lesson]:

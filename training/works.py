@@ -29,6 +29,8 @@ class Works:
             self._road(steepness)
         for _ in range(dice.integers(5) * (steepness < 0.15)):
             self._bank_or_ditch()
+        for _ in range(dice.integers(1, 3) * dice.happens(0.25)):
+            self.drain()
         for _ in range(dice.choice([0, 1, 1, 2]) * (steepness < 0.25 and dice.happens(0.7))):
             self.bridged_channel() if dice.happens(0.6) else self.flyover()
         bearing, disorder = dice.uniform(0, np.pi), dice.scale(0.01, 1)
@@ -78,6 +80,13 @@ class Works:
         (_, beside), height = self._line(0.2), dice.scale(0.4, 3.5)
         inward = dice.scale(0.3, 3) - np.abs(beside)
         self.ground += dice.choice([-1, 1]) * height * ramp(1 + inward * dice.uniform(0.35, 1.1) / height)
+
+    def drain(self) -> None:
+        """A narrow channel or trench with upright sides, which is true ground however deep it is."""
+        dice = self.dice
+        (along, beside), depth = self._line(0.2 * dice.happens(0.5)), dice.scale(0.6, 3)
+        inward = np.minimum(dice.scale(0.25, 1.5) - np.abs(beside), dice.scale(6, 200) - np.abs(along))
+        self.ground -= depth * ramp(inward * dice.choice([4, 30, 30]) / depth)
 
     def bridged_channel(self) -> None:
         """A canal, a river or a sunken road, which bridges cross at the level of its banks."""

@@ -89,17 +89,18 @@ class Survey:
 
 def read_survey(
     job: PointInput, sources: Sources, staging: Staging, stage: Stage, columns: Columns = XYZ,
-    *, planar: bool = True, with_others: bool = False, noise: tuple[int, ...] = NOISE, share: float = 0.5,
+    *, planar: bool = True, with_others: bool = False, noise: tuple[int, ...] = NOISE, room: int | None = None,
 ) -> Survey:  # fmt: skip
     """`planar` refuses coordinates in degrees, for a job that measures distances.
 
     `with_others` also notes, in the same pass, what the points that were not selected are. The `noise` classes
-    stay out. The points may take this `share` of the spare memory.
+    stay out. The points may take `room` bytes, or else half of the spare memory.
     """
     if planar and sources.crs.in_degrees:
         raise _degrees_error(sources, f"is in {sources.crs.name}, whose coordinates are degrees")
-    # A cluster's workers fetch their points from the file.
-    room = 0 if job.scheduler else int(share * Memory.of(job, staging).spare)
+    if room is None:
+        # A cluster's workers fetch their points from the file.
+        room = 0 if job.scheduler else Memory.of(job, staging).spare // 2
     builder = StoreBuilder(room, lambda: staging.scratch_path("points"))
     others = OtherPoints(job.filter_formula(), sources.crs, room // 4, staging) if with_others else None
     points = "ground" if job.prefers_ground() else "all" if job.points == "auto" else job.points
@@ -122,7 +123,7 @@ def read_survey(
         f"They lie about {survey.spacing:.3g} map units apart. CRS: {sources.crs.name if sources.crs else 'none'}."
     )
     if any(batch.spill for batch in store.batches) and not job.scheduler:
-        stage.info("They do not all fit in MEMORY_MB, so the rest are kept on disk beside the output.")
+        stage.info("To save memory, some of them are kept on disk beside the output.")
     stage.reach(1)
     return survey
 

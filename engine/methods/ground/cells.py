@@ -8,6 +8,7 @@ import numpy as np
 
 from ....kernels.ground_planes import RIM
 from ....kernels.lowest_points import (
+    APART,
     COUNT,
     EARLIER_SHARE,
     ECHO,
@@ -59,7 +60,7 @@ class Cells:
         self.shape = area.rows, area.cols
         self.frame = CellFrame(side, metres, z_unit, area.col, area.row)
         self.lowest, self.stand_in = np.zeros((2, ECHO + 1, *self.shape), np.float32)
-        self.contents = np.zeros((EARLIER_SHARE + 1, *self.shape), np.float32)
+        self.contents = np.zeros((APART + 1, *self.shape), np.float32)
         self.has_echoes = True
 
     def add(self, block: Block) -> None:

@@ -15,7 +15,7 @@ from ...points.sources import Sources
 from ...points.store import PointStore
 from ...points.survey import Survey, read_survey
 from ...runtime.feedback import Stage
-from ...runtime.memory import Memory
+from ...runtime.memory import MB, Memory
 from ...runtime.staging import Staging
 from ...runtime.threads import thread_count
 from .classifier import BYTES_PER_WINDOW, Classifier, TaggedColumns
@@ -23,12 +23,15 @@ from .model import shipped_model
 
 # The share of the spare memory that the points may take. The windows have the rest.
 _FOR_POINTS = 0.2
+# Each point is fetched only twice, so holding more than this gains no speed.
+_MOST_FOR_POINTS = 100 * MB
 _COUNTED_AT_A_TIME = 1 << 22
 
 
 def read_raw(job: PointInput, sources: Sources, noise: tuple[int, ...], staging: Staging, stage: Stage) -> Survey:
     """The `noise` classes stay out."""
-    return read_survey(job, sources, staging, stage, TaggedColumns(), noise=noise, share=_FOR_POINTS)
+    room = min(int(_FOR_POINTS * Memory.of(job, staging).spare), _MOST_FOR_POINTS)
+    return read_survey(job, sources, staging, stage, TaggedColumns(), noise=noise, room=room)
 
 
 @dataclass(frozen=True)

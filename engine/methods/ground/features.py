@@ -11,6 +11,7 @@ from ....kernels import ground_scans as scans
 from ....kernels import narrow_planes
 from ....kernels import smooth_patches as patches
 from ....kernels.lowest_points import (
+    APART,
     COUNT,
     EARLIER_ECHO,
     EARLIER_SHARE,
@@ -32,15 +33,17 @@ _JOINS = ((0.1, 0.25), (0.3, 0.6))
 _LEVELS = 4
 _FAR = np.float32(1e6)
 _NARROW = narrow_planes.FEATURES
-_OF_CANDIDATES = 17 + len(_OPENINGS) + len(_EROSIONS) + len(_CLOSINGS) + 6 * len(_JOINS)
+_OF_LAYERS = 7
+_OF_CANDIDATES = _OF_LAYERS + 17 + len(_OPENINGS) + len(_EROSIONS) + len(_CLOSINGS) + 6 * len(_JOINS)
 _OF_GROUND = (
     _LEVELS * planes.PER_FIT + _NARROW + scans.FINDINGS * scans.PER_FINDING
-    + len(_GROUND_OPENINGS) + len(_LEVELLED_OPENINGS) + 1 + len(_JOINS) + 6
+    + len(_GROUND_OPENINGS) + len(_LEVELLED_OPENINGS) + 1 + len(_JOINS) + 7
 )  # fmt: skip
-# The features that are the candidate's height above the narrowest plane and above the opening of 7 cells, and the mean
-# depth of the steps down from its wider patch.
+# The features that are the candidate's height above the narrowest plane and above the opening of 7 cells, its depth
+# below the widest closing, and the mean depth of the steps down from its wider patch.
 ABOVE_PLANE = _OF_CANDIDATES + _LEVELS * planes.PER_FIT
-ABOVE_OPENING, PATCH_DEPTH = 16 + _OPENINGS.index(7), _OF_CANDIDATES - 4
+ABOVE_OPENING, BELOW_CLOSING = 16 + _OPENINGS.index(7), 16 + len(_OPENINGS) + len(_EROSIONS) + len(_CLOSINGS)
+PATCH_DEPTH = _OF_CANDIDATES - _OF_LAYERS - 4
 CELL_FEATURES = _OF_CANDIDATES + _OF_GROUND
 
 
@@ -84,6 +87,7 @@ class CellFeatures:
             _weighted_mean(np.minimum(wide[1], 2), chance, 8),
             _mean_around(noise, 10) * 10,
             unseen,
+            (levelled + cells.stand_in[Z] - cells.lowest[Z]) * (cells.stand_in[SUPPORT] > 0),
         ]
         for row, values in zip(rest, others):
             row[:] = values
@@ -112,6 +116,19 @@ class CellFeatures:
         self._patches = []
         for step, slope in _JOINS:
             yield from self._of_patches(step, slope)
+        yield from self._of_layers(closings[-2], closings[-1])
+
+    def _of_layers(self, narrow_hollow: np.ndarray, wide_hollow: np.ndarray) -> Iterator[np.ndarray]:
+        """Whether the candidate lies in a hollow that has a lid, as noise does under the ground."""
+        cells, filled = self.cells, self.cells.filled
+        z, top, lidded = cells.lowest[Z], cells.contents[TOP], cells.stand_in[SUPPORT] > 0
+        gap, apart = (cells.stand_in[Z] - z) * lidded, cells.contents[APART] * lidded
+        yield from (apart, (gap - narrow_hollow) * lidded, (top - z - wide_hollow) * filled)
+        unevenness = sum(next(_above_openings(surface, filled, filled, (1,))) for surface in (top, -top))
+        yield _weighted_mean(np.minimum(unevenness, 1), filled.astype(np.float32), 2)
+        share = cells.stand_in[SUPPORT] / np.maximum(cells.contents[COUNT], 1)
+        for values in (share * (gap > 0.6), apart, np.minimum(gap, 2)):
+            yield self._patch_mean(values, *self._patches[-1])
 
     def _of_patches(self, step: float, slope: float) -> Iterator[np.ndarray]:
         cells = self.cells

@@ -28,6 +28,8 @@ from .finding import Strips
 _NEIGHBOURS, _REACH_SPACINGS = 6, 6
 _CELL_SPACINGS, _MOST_CELLS, _POINTS_PER_CELL = 8, 200_000, 96
 _POINTS_PER_TILE = 200_000
+# A knot rests on hundreds of cells, so a large survey can spare most of its comparisons.
+_ENOUGH_TO_FIT, _FEWEST_PER_CELL = 1_000_000, 12
 # This share of the points is kept out of the fit, to judge it by.
 _HELD_OUT = 0.25
 _LEAST_NOISE_METRES = 0.01
@@ -56,9 +58,12 @@ class Comparisons(NamedTuple):
         """One entry for each square, pair and role. Weights are inverse variances."""
         if not len(self.x):
             return self
-        keys = np.array([np.floor(self.x / side), np.floor(self.y / side), self.one, self.other, self.held_out])
-        order = np.lexsort((self.difference, *keys))
-        starts = np.flatnonzero(np.r_[True, np.diff(keys[:, order]).any(axis=0)])
+        keys = np.zeros(len(self.x), np.int64)
+        for values in (self.held_out, self.other, self.one, np.floor(self.y / side), np.floor(self.x / side)):
+            digits = values.astype(np.int64)
+            keys = keys * (np.ptp(digits) + 1) + digits - digits.min()
+        order = np.lexsort((self.difference, keys))
+        starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
         each, sizes = self.where(order), np.diff(starts, append=len(order))
         weight = each.weight
         if robust:  # Tukey's biweight about the median
@@ -82,12 +87,15 @@ def check_grid(survey: Survey, knot_spacing: float | None) -> Grid:
 
 def measure_points(survey: Survey, strips: Strips, grid: Grid, threads: int, stage: Stage) -> Comparisons:
     reach, per_cell = _REACH_SPACINGS * survey.spacing, (grid.cell_size / survey.spacing) ** 2
+    for_judging = _POINTS_PER_CELL / per_cell
+    for_fitting = min(for_judging, max(_ENOUGH_TO_FIT / survey.store.count, _FEWEST_PER_CELL / per_cell))
     floor2 = (_LEAST_NOISE_METRES / survey.crs.z_unit) ** 2
 
     def measure(tile: Tile) -> Comparisons:
         points, _, _, asked = points_around(survey.store, grid, tile, reach)
         labels, lots = strips.of_points(points), draw_for(points, 0)
-        asked &= (lots * 1024) % 1 < _POINTS_PER_CELL / per_cell  # the lot's later digits are a second draw
+        # The lot's later digits are a second draw.
+        asked &= (lots * 1024) % 1 < np.where(lots < _HELD_OUT, for_judging, for_fitting)
         parts = []
         several_strips = np.any(labels != labels[:1])
         for strip in np.unique(labels) if several_strips else ():

@@ -11,12 +11,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+from ....kernels.strip_lifts import lifts_at
 from ...geometry.grid import Grid
 from ...points.survey import Survey
 from ...runtime.feedback import Stage
@@ -65,11 +67,16 @@ class Correction:
     def at(self, labels: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """What to add to the heights of points of these strips."""
         lifts = np.zeros(len(x))
-        for strip in np.flatnonzero(np.bincount(labels + 1)[1:]):
-            own = labels == strip
-            numbers, weights = self.bases[strip].weights_at(x[own], y[own])
-            lifts[own] = (self.coefficients[strip][numbers] * weights).sum(axis=0)
+        lifts_at(*self._tables, *map(np.ascontiguousarray, (labels, x, y)), lifts)
         return lifts
+
+    @cached_property
+    def _tables(self) -> tuple[np.ndarray, np.ndarray]:
+        rows, first = [], 0
+        for (x, y, heading, *size), knots, terms, pinned in self.bases:
+            rows.append([x, y, math.sin(heading), math.cos(heading), *size, knots, terms, pinned, first])
+            first += knots * terms
+        return np.array(rows, float), np.concatenate(self.coefficients)
 
     def applied(self, points: np.ndarray) -> np.ndarray:
         """Changes and returns points that were read with `STRIP_COLUMNS`."""

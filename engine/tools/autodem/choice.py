@@ -12,11 +12,11 @@ from ....kernels.gaps import GapModel
 from ....kernels.kriging import Variogram
 from ...geometry.grid import Grid, Tile
 from ...methods.gaps.filler import patched
+from ...methods.gaps.handover import blended, in_wide_gaps, share_of_gap
 from ...methods.variogram import WITHIN_ONE_SIGMA, fit_variogram
 from ...points.tiler import GriddingMethod, Neighbourhood
 from ...runtime.feedback import Stage
 from .candidates import Uncertainty, contenders, roughness
-from .terrain import blended, share_of_gap
 from .trials import Trials, unreserved
 
 # A method displaces one listed before it only if it is better by this share and by this many standard errors.
@@ -46,6 +46,8 @@ class _WithGapsFilled:
         heights = self.method(points, grid, tile).reshape(-1, tile.rows, tile.cols)[0].astype(float)
         rows, cols = np.nonzero(points.focus(xs, ys[:, None]) if points.focus else np.ones(heights.shape))
         shares = share_of_gap(index, xs[cols], ys[rows], points.spacing, grid.cell_size)
+        if points.walls is None:
+            shares = in_wide_gaps(shares, index, xs[cols], ys[rows], points.spacing)
         shares[np.isnan(heights[rows, cols])] = 1
         rows, cols, shares = rows[shares > 0], cols[shares > 0], shares[shares > 0]
         if len(shares):

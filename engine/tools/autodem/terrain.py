@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ....kernels.neighbours import Index
 from ...geometry.grid import Grid, Tile
 from ...geometry.polygons import Polygons
 from ...methods.cover import Cover
-from ...methods.gaps.filler import HALO, GapFiller, distances_to
+from ...methods.gaps.filler import HALO, GapFiller
+from ...methods.gaps.handover import blended, in_wide_gaps, share_of_gap
 from ...methods.water.bodies import Waters
 from ...points.others import BRIDGE, BUILDING, LEAVES, SOLID
 from ...points.others import WATER as WATER_RETURNS
@@ -19,22 +20,14 @@ from ...points.tiler import GriddingMethod, Neighbourhood
 from ...rasters.sheet import Sheet
 
 VOID, MEASURED, FILLED, WATER = range(4)
-# With all their neighbours on one side, local methods jump as those change. So from this many spacings off the
-# nearest point the filling of gaps takes over, within so many more.
-_GAP_STARTS, _HANDOVER = 1.2, 0.8
 
 
-def share_of_gap(index: Index, x: np.ndarray, y: np.ndarray, spacing: float, cell_size: float) -> np.ndarray:
-    """From 0 among the points to 1 in a gap."""
-    start, width = _GAP_STARTS * spacing + min(cell_size / 2, 2 * spacing), _HANDOVER * spacing
-    along = np.clip((distances_to(index, x, y, start + width) - start) / width, 0, 1)
-    return np.asarray(along * along * (3 - 2 * along))
-
-
-def blended(local: np.ndarray, filling: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """Either stands alone where the other has no value."""
-    mixed = local + shares * (filling - local)
-    return np.where(np.isnan(local), filling, np.where(np.isnan(filling), local, mixed))
+def _nodes_of(cells: np.ndarray, xs: np.ndarray, _ys: np.ndarray) -> np.ndarray:
+    """The centres or the corners of these cells, whichever a method asks for."""
+    if len(xs) == cells.shape[1]:
+        return cells.copy()
+    padded = np.pad(cells, 1)
+    return np.asarray(padded[1:, 1:] | padded[1:, :-1] | padded[:-1, 1:] | padded[:-1, :-1])
 
 
 class Hidden(NamedTuple):
@@ -123,14 +116,18 @@ class Terrain:
             self.without_lines.index(grid.bounds(tile).grown(HALO * points.spacing)) if self.without_lines else index
         )
         shares = share_of_gap(measured, x, y, points.spacing, grid.cell_size)
-        local = np.full((2, len(x)), np.nan)
-        for values, method in zip(local, (self.method, self.doubt)):
-            if method and (shares < 1).any():
-                values[:] = method(points, grid, tile).reshape(-1, *wanted.shape)[0][wanted]
         origins[wanted] = np.where(shares < 0.5, MEASURED, FILLED)
-
+        if points.walls is None:
+            shares = in_wide_gaps(shares, index, x, y, points.spacing)
         if filler.cover:  # or a slope would run on under the eaves, and leave a lip
             shares = np.maximum(shares, filler.cover.roofed(x, y))
+
+        local, among_points = np.full((2, len(x)), np.nan), wanted.copy()
+        among_points[wanted] = (shares < 1) | (points.walls is not None)
+        points = replace(points, focus=partial(_nodes_of, among_points))
+        for values, method in zip(local, (self.method, self.doubt)):
+            if method and among_points.any():
+                values[:] = method(points, grid, tile).reshape(-1, *wanted.shape)[0][wanted]
         gap = (shares > 0) | np.isnan(local[0])
         if self.doubt_scale is not None:
             gap |= np.isnan(local[1])
