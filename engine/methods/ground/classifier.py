@@ -22,6 +22,7 @@ from ...points.tiles import Squares, box_around, occupied_tiles
 from ...runtime.feedback import Stage
 from ...runtime.progress import run_all
 from .cells import Block, Cells
+from .features import mean_around
 from .model import ON_GROUND, UNDER_GROUND, Judgement, Model, Verdict
 from .strays import StrayRule
 
@@ -30,8 +31,12 @@ _CORE, _HALO = 500, 72
 BYTES_PER_WINDOW = 260 * (_CORE + 2 * _HALO) ** 2 * 2
 # A window's points are fetched about this many at a time, whatever their density.
 _POINTS_PER_BLOCK = 250_000
+# A window starts afresh without its noise if that was in this share of the cells within this many of some place.
+_NOISY_SHARE, _NOISY_REACH = 0.015, 15
 # Low noise is this likely to be false, and this many metres below the ground.
 _SURELY_NOISE, _NOISE_DEPTH = 0.7, 0.5
+# Points up to this deep, in this many cells close together, may be the bed of a covered drain, and are called neither.
+_DRAIN_DEPTH, _DRAIN_CELLS = 2.0, 4
 
 
 @dataclass(frozen=True)
@@ -92,11 +97,11 @@ class Classifier:
             cells.add(self._fetch(part, stage))
         cells.doubt_echoes()
         judgement = Judgement(cells)
-        for network in self._model.rounds:
-            stage.check_cancelled()
-            features, judged = judgement.question()
-            judgement.answer(judged, network.chances(features, judged))
-            del features
+        self._judge(judgement, 1, stage)
+        # Much noise spoils the first round around it, and the later ones would follow that.
+        if mean_around(judgement.set_aside.astype(np.float32), _NOISY_REACH).max() > _NOISY_SHARE:
+            judgement = Judgement(cells)
+        self._judge(judgement, len(self._model.rounds), stage)
         verdict = judgement.verdict()
         for part in self._blocks(core):
             block = self._fetch(part.grown(self._strays.margin).clipped(window), stage)
@@ -104,10 +109,28 @@ class Classifier:
             numbers = block.points[own, 3].astype(np.int64) >> ECHO_BITS
             classes[self._store.places_of(numbers[:, None])] = self._classes_of(block, verdict)[own]
 
+    def _judge(self, judgement: Judgement, rounds: int, stage: Stage) -> None:
+        while judgement.round < rounds:
+            stage.check_cancelled()
+            features, judged = judgement.question()
+            judgement.answer(judged, self._model.rounds[judgement.round].chances(features, judged))
+
     def _classes_of(self, block: Block, verdict: Verdict) -> np.ndarray:
         heights, near, features = verdict.near_ground(block)
         chances = self._model.points.chances(features, np.arange(len(near)))
         classes = np.where(self._strays(block) & (heights > 0), np.uint8(HIGH_NOISE), np.uint8(UNCLASSIFIED))
-        classes[near[(chances[UNDER_GROUND] > _SURELY_NOISE) & (heights[near] < -_NOISE_DEPTH)]] = LOW_NOISE
+        low = near[(chances[UNDER_GROUND] > _SURELY_NOISE) & (heights[near] < -_NOISE_DEPTH)]
+        shallow = low[heights[low] > -_DRAIN_DEPTH]
+        classes[np.setdiff1d(low, shallow[self._in_a_row(block, shallow)])] = LOW_NOISE
         classes[near[chances[ON_GROUND] > 0.5]] = GROUND
         return classes
+
+    def _in_a_row(self, block: Block, points: np.ndarray) -> np.ndarray:
+        """Which of these points have the company of a drain, as far as a block's margin shows."""
+        if not len(points):
+            return np.zeros(0, bool)
+        rows, cols = np.divmod(np.searchsorted(block.starts[:-1], points, "right") - 1, block.cells.cols)
+        marked = np.zeros((block.cells.rows, block.cells.cols), np.float32)
+        marked[rows, cols] = 1
+        reach = self._strays.margin
+        return np.asarray(mean_around(marked, reach)[rows, cols] * (2 * reach + 1) ** 2 > _DRAIN_CELLS - 0.5)

@@ -83,9 +83,9 @@ class CellFeatures:
             *(self._patch_mean(chance, *patch) for patch in self._patches),
             chance,
             1 - chance,
-            _mean_around(chance, 1),
+            mean_around(chance, 1),
             _weighted_mean(np.minimum(wide[1], 2), chance, 8),
-            _mean_around(noise, 10) * 10,
+            mean_around(noise, 10) * 10,
             unseen,
             (levelled + cells.stand_in[Z] - cells.lowest[Z]) * (cells.stand_in[SUPPORT] > 0),
         ]
@@ -101,9 +101,9 @@ class CellFeatures:
         yield from ((stand_in[Z] - z) * (stand_in[SUPPORT] > 0), stand_in[SUPPORT] / count)
         yield from (lowest[ECHO] == LAST_ECHO, lowest[ECHO] == EARLIER_ECHO, several)
         for radius, values in ((2, depth), (12, count / 10 * filled)):
-            occupied = _mean_around(filled.astype(np.float32), radius)
+            occupied = mean_around(filled.astype(np.float32), radius)
             yield occupied
-            yield from (_mean_around(each, radius) / np.maximum(occupied, 1e-3) for each in (several, values))
+            yield from (mean_around(each, radius) / np.maximum(occupied, 1e-3) for each in (several, values))
         openings = list(_above_openings(z, filled, filled, _OPENINGS))
         closings = list(_above_openings(-z, filled, filled, _CLOSINGS))
         yield from openings
@@ -145,7 +145,7 @@ class CellFeatures:
         return np.asarray(np.bincount(numbers, values.ravel()).take(numbers).reshape(sizes.shape) / sizes)
 
 
-def _mean_around(values: np.ndarray, radius: int) -> np.ndarray:
+def mean_around(values: np.ndarray, radius: int) -> np.ndarray:
     """Over a square, with zeros beyond the edges."""
     means = np.empty_like(values)
     planes.mean_around(values, radius, np.zeros(values.shape[1] + 2 * radius + 1), means)
@@ -153,7 +153,7 @@ def _mean_around(values: np.ndarray, radius: int) -> np.ndarray:
 
 
 def _weighted_mean(values: np.ndarray, weights: np.ndarray, radius: int) -> np.ndarray:
-    return np.asarray(_mean_around(values * weights, radius) / (_mean_around(weights, radius) + 1e-3))
+    return np.asarray(mean_around(values * weights, radius) / (mean_around(weights, radius) + 1e-3))
 
 
 def _above_openings(

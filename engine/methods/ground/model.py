@@ -12,7 +12,7 @@ import numpy as np
 from ....kernels import near_ground, network
 from ...runtime.errors import DemsmithError
 from .cells import Block, Cells
-from .features import CellFeatures, ground_planes
+from .features import CELL_FEATURES, CellFeatures, ground_planes
 
 MODEL_FILE = Path(__file__).parents[3] / "resources" / "ground_model.npz"
 # What a network tells apart.
@@ -51,6 +51,8 @@ class Model(NamedTuple):
     def read(cls, path: Path) -> Model:
         with np.load(path) as arrays:
             networks = [Network(*(arrays[f"{name}{n}"] for name in Network._fields)) for n in range(ROUNDS + 1)]
+        if networks[0].first.shape[1] != CELL_FEATURES + 1:
+            raise ValueError("the model was trained for other features")
         return cls(networks[:-1], networks[-1])
 
     def write(self, path: Path) -> None:
@@ -72,6 +74,7 @@ class Judgement:
     def __init__(self, cells: Cells) -> None:
         self.cells, self.round = cells, 0
         self.ground, self.noise = np.zeros((2, *cells.shape), np.float32)
+        self.set_aside = np.zeros(cells.shape, bool)
         self._features: CellFeatures | None = None
 
     def question(self) -> tuple[np.ndarray, np.ndarray]:
@@ -92,6 +95,7 @@ class Judgement:
         if self.round < _NOISE_ROUNDS:
             noise = (self.noise > _SURELY_NOISE) & self.cells.filled
             self.cells.set_aside(noise)
+            self.set_aside |= noise
             self.ground[noise] = _CHANCE_OF_STAND_IN * self.cells.filled[noise]
         self.round += 1
 

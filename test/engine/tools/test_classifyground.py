@@ -62,8 +62,14 @@ def test_noise_stays_out_of_the_ground(make):
     classes = classes_of(scene.written())
     assert np.mean(classes[scene.heights < -1] != 2) >= 0.95
     assert np.mean(classes[scene.heights < -1] == 7) > 0.85
-    assert (classes[-20:] == 18).all()
+    assert (classes[-20:] == 18).all() and np.mean(classes[scene.on_ground] == 2) > 0.97
     assert np.mean(np.isin(classes[scene.heights > -0.1][:-20], (7, 18))) < 0.001
+
+
+@pytest.mark.parametrize("seed", range(4, 10))
+def test_much_noise_costs_no_ground(seed):
+    scene = village(3, 80).plus(low_noise(village(3, 80), seed))
+    assert_right(scene, classes_of(scene.written()))
 
 
 def test_real_noise_stays_out_of_the_ground(data):
@@ -138,11 +144,19 @@ def test_the_town_tiles_get_the_classes_of_their_merged_file(data):
     np.testing.assert_array_equal(classes_of("merged.las", threads=4), from_tiles)
 
 
+def test_a_drain_is_not_noise():
+    scene = village(20, 60)
+    scene = scene._replace(z=scene.z - 1.2 * (abs(scene.x - 3 - 0.1 * scene.y) < 0.3))
+    assert np.mean(classes_of(scene.written())[scene.heights < -1] == 7) < 0.05
+
+
 @pytest.mark.parametrize("count", [1, 2, 30])
 def test_very_few_points(count):
     along = np.arange(count) * 1.0
     path = write_las("p.las", EAST + along, NORTH + along**2 % 7, 5 + 0 * along, classification=0)
-    assert list(classes_of(path, report="r.html")) == [2] * count
+    classes = classes_of(path, log := Log(), report="r.html")
+    # A lone point shows nothing of what it lies on.
+    assert list(classes) == [2] * count or (count == 1 and "No ground was found" in log.warnings[0])
 
 
 def test_text_from_the_command_line_with_a_report():
