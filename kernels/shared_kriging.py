@@ -20,7 +20,7 @@ from .polynomials import range_of
 WEIGHTED, SHARES = range(2)
 
 
-class Lattice(NamedTuple):
+class Lenders(NamedTuple):
     """Nodes `step` apart. Row n of `cells` has the first and the end column, then row, of those that node n serves."""
 
     x: np.ndarray
@@ -47,7 +47,7 @@ def _add_terms(
 
 @kernel
 def lend_surfaces(
-    patches: Patches, lattice: Lattice, xs: np.ndarray, ys: np.ndarray, model: Variogram, radius: float, slack: float,
+    patches: Patches, lattice: Lenders, xs: np.ndarray, ys: np.ndarray, model: Variogram, radius: float, slack: float,
     space: Workspace, weights: np.ndarray, scratch: np.ndarray, sums: np.ndarray,
 ) -> None:  # fmt: skip
     """Add to sums[plane, row, col] for the cells at xs and ys, node by node.

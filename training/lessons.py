@@ -8,7 +8,7 @@ from copy import deepcopy
 import numpy as np
 
 from ..engine.geometry.grid import Tile
-from ..engine.methods.ground.cells import Block, Cells, cell_metres
+from ..engine.methods.ground.cells import Block, CellPlanes, cell_metres
 from ..engine.methods.ground.features import ABOVE_OPENING, ABOVE_PLANE, BELOW_CLOSING, PATCH_DEPTH
 from ..engine.methods.ground.model import ON_GROUND, ROUNDS, UNDER_GROUND, Judgement, Model, Network
 from ..kernels import network
@@ -36,7 +36,7 @@ class Lesson:
         self.block = Block.of(np.column_stack([xyz, np.arange(len(xyz)) << ECHO_BITS | cloud.echoes]), metres, area)
         order = self.block.points[:, 3].astype(np.int64) >> ECHO_BITS
         self.labels, self.heights = cloud.labels[order], cloud.heights[order]
-        self.cells = Cells(area, metres, metres, 1.0)
+        self.cells = CellPlanes(area, metres, metres, 1.0)
         self.cells.add(self.block)
         self.cells.doubt_echoes()
         self._lowest, self._stand_in = (
@@ -52,7 +52,7 @@ class Lesson:
         found[cells[matches]] = matches
         return found
 
-    def candidates(self, now: Cells) -> np.ndarray:
+    def candidates(self, now: CellPlanes) -> np.ndarray:
         """The point that stands for each cell, after noise has been set aside."""
         return np.where((now.lowest[Z] == self.cells.lowest[Z]).ravel(), self._lowest, self._stand_in)
 

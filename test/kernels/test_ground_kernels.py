@@ -9,7 +9,7 @@ from scipy.sparse import coo_matrix, csgraph
 from support import scatter
 
 from demsmith.engine.geometry.grid import Tile
-from demsmith.engine.methods.ground.cells import Block, Cells
+from demsmith.engine.methods.ground.cells import Block, CellPlanes
 from demsmith.engine.methods.ground.features import ground_planes
 from demsmith.engine.methods.ground.model import Network
 from demsmith.engine.rasters.morphology import dilated, eroded
@@ -21,7 +21,7 @@ INNER = np.s_[..., RIM:-RIM, RIM:-RIM]
 
 def cells_of(x, y, z, side=20):
     area = Tile(0, 0, side, side)
-    cells = Cells(area, 1.0, 1.0, 1.0)
+    cells = CellPlanes(area, 1.0, 1.0, 1.0)
     cells.add(Block.of(np.column_stack([x, y, z, np.zeros(len(x))]), 1.0, area))
     return cells
 

@@ -52,7 +52,7 @@ class Block(NamedTuple):
         return np.repeat(inside.ravel(), np.diff(self.starts[:-1]))
 
 
-class Cells:
+class CellPlanes:
     """The planes of `kernels.lowest_points` for an area and an empty rim."""
 
     def __init__(self, area: Tile, side: float, metres: float, z_unit: float) -> None:

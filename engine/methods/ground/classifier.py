@@ -21,7 +21,7 @@ from ...points.survey import Columns
 from ...points.tiles import Squares, box_around, occupied_tiles
 from ...runtime.feedback import Stage
 from ...runtime.progress import run_all
-from .cells import Block, Cells
+from .cells import Block, CellPlanes
 from .features import mean_around
 from .model import ON_GROUND, UNDER_GROUND, Judgement, Model, Verdict
 from .strays import StrayRule
@@ -92,7 +92,7 @@ class Classifier:
 
     def _classify(self, core: Tile, classes: np.ndarray, stage: Stage) -> None:
         window, side = core.grown(_HALO).clipped(self._whole), self._squares.cell_size
-        cells = Cells(window, side, side * self._crs.map_unit, self._crs.z_unit)
+        cells = CellPlanes(window, side, side * self._crs.map_unit, self._crs.z_unit)
         for part in self._blocks(window):
             cells.add(self._fetch(part, stage))
         cells.doubt_echoes()

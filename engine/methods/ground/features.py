@@ -23,7 +23,7 @@ from ....kernels.lowest_points import (
     Z,
 )  # fmt: skip
 from ...rasters.morphology import dilated, eroded
-from .cells import Cells
+from .cells import CellPlanes
 
 # Radii in cells.
 _OPENINGS, _EROSIONS, _CLOSINGS = (1, 2, 4, 7, 15, 31, 63), (3, 15, 63), (1, 3, 7)
@@ -50,7 +50,7 @@ CELL_FEATURES = _OF_CANDIDATES + _OF_GROUND
 class CellFeatures:
     """`values` is [feature, row, col]: first those of the candidates alone, then those that depend on the ground."""
 
-    def __init__(self, cells: Cells) -> None:
+    def __init__(self, cells: CellPlanes) -> None:
         self.cells = cells
         self.values = np.zeros((CELL_FEATURES, *cells.shape), np.float32)
         self._patches: list[tuple[np.ndarray, np.ndarray]] = []
@@ -167,7 +167,7 @@ def _above_openings(
         yield (z - opening) * (opening > -_FAR)
 
 
-def _fit_wide(cells: Cells, chance: np.ndarray, wanted: np.ndarray, features: np.ndarray) -> np.ndarray:
+def _fit_wide(cells: CellPlanes, chance: np.ndarray, wanted: np.ndarray, features: np.ndarray) -> np.ndarray:
     """Fills PER_FIT features for each level from the narrowest, and returns the plane of that."""
 
     def halved(shape: tuple[int, ...]) -> np.ndarray:
@@ -189,12 +189,14 @@ def _fit_wide(cells: Cells, chance: np.ndarray, wanted: np.ndarray, features: np
     return plane
 
 
-def _fit_narrow(cells: Cells, chance: np.ndarray, wanted: np.ndarray, plane: np.ndarray, features: np.ndarray) -> None:
+def _fit_narrow(
+    cells: CellPlanes, chance: np.ndarray, wanted: np.ndarray, plane: np.ndarray, features: np.ndarray
+) -> None:
     work = np.zeros(narrow_planes.SCRATCH, np.float32)
     narrow_planes.fit_narrow(cells.lowest, chance, wanted, cells.frame.metres, work, plane, features)
 
 
-def ground_planes(cells: Cells, chance: np.ndarray) -> np.ndarray:
+def ground_planes(cells: CellPlanes, chance: np.ndarray) -> np.ndarray:
     """For each cell with points: the plane through the ground around it, the scatter about it, and its weight."""
     features, wanted = np.zeros((_NARROW, *cells.shape), np.float32), cells.contents[COUNT] > 0
     plane = _fit_wide(cells, chance, wanted, features)
@@ -202,7 +204,7 @@ def ground_planes(cells: Cells, chance: np.ndarray) -> np.ndarray:
     return np.concatenate([plane, features[1:3]])
 
 
-def _scan(cells: Cells, chance: np.ndarray, features: np.ndarray) -> np.ndarray:
+def _scan(cells: CellPlanes, chance: np.ndarray, features: np.ndarray) -> np.ndarray:
     """Returns the share of the directions from which no ground leads up to each cell, as at the survey's edge."""
     found = np.zeros((len(scans.DIRECTIONS), scans.FINDINGS, *cells.shape), np.float32)
     for own, (down, across) in zip(found, scans.DIRECTIONS):

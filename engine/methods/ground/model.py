@@ -11,7 +11,7 @@ import numpy as np
 
 from ....kernels import near_ground, network
 from ...runtime.errors import DemsmithError
-from .cells import Block, Cells
+from .cells import Block, CellPlanes
 from .features import CELL_FEATURES, CellFeatures, ground_planes
 
 MODEL_FILE = Path(__file__).parents[3] / "resources" / "ground_model.npz"
@@ -71,7 +71,7 @@ def shipped_model() -> Model:
 class Judgement:
     """The chances that each cell's candidate is ground and that it is noise, as they improve round by round."""
 
-    def __init__(self, cells: Cells) -> None:
+    def __init__(self, cells: CellPlanes) -> None:
         self.cells, self.round = cells, 0
         self.ground, self.noise = np.zeros((2, *cells.shape), np.float32)
         self.set_aside = np.zeros(cells.shape, bool)
@@ -119,7 +119,7 @@ class NearGround(NamedTuple):
 class Verdict(NamedTuple):
     """The ground of a window, as the planes of `kernels.near_ground`."""
 
-    cells: Cells
+    cells: CellPlanes
     planes: np.ndarray
 
     def near_ground(self, block: Block) -> NearGround:
