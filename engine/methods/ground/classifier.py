@@ -33,6 +33,8 @@ BYTES_PER_WINDOW = 260 * (_CORE + 2 * _HALO) ** 2 * 2
 _POINTS_PER_BLOCK = 250_000
 # A window starts afresh without its noise if that was in this share of the cells within this many of some place.
 _NOISY_SHARE, _NOISY_REACH = 0.015, 15
+# Where points lie further apart than this, steep ground is easily lost, so the later rounds lean towards it.
+_SPARSE_METRES, _SPARSE_LEANING, _FIRST_LEANING_ROUND = 0.7, 0.5, 2
 # Low noise is this likely to be false, and this many metres below the ground.
 _SURELY_NOISE, _NOISE_DEPTH = 0.7, 0.5
 # Points up to this deep, in this many cells close together, may be the bed of a covered drain, and are called neither.
@@ -69,7 +71,7 @@ class Classifier:
 
     def __init__(self, store: PointStore, spacing: float, crs: Crs, model: Model) -> None:
         self._store, self._crs, self._model = store, crs, model
-        self._strays = StrayRule(spacing, crs)
+        self._strays, self._is_sparse = StrayRule(spacing, crs), spacing * crs.map_unit > _SPARSE_METRES
         self._squares = Squares(self._strays.side)
         self._whole = self._squares.cells_under(store.bounds)
         self._block_side = max(round(math.sqrt(_POINTS_PER_BLOCK) * spacing / self._squares.cell_size), 4)
@@ -113,7 +115,9 @@ class Classifier:
         while judgement.round < rounds:
             stage.check_cancelled()
             features, judged = judgement.question()
-            judgement.answer(judged, self._model.rounds[judgement.round].chances(features, judged))
+            leaning = _SPARSE_LEANING if self._is_sparse and judgement.round >= _FIRST_LEANING_ROUND else 0.0
+            judgement.answer(judged, self._model.rounds[judgement.round].chances(features, judged, leaning))
+            del features
 
     def _classes_of(self, block: Block, verdict: Verdict) -> np.ndarray:
         heights, near, features = verdict.near_ground(block)

@@ -32,11 +32,15 @@ class Network(NamedTuple):
     second: np.ndarray
     last: np.ndarray
 
-    def chances(self, features: np.ndarray, samples: np.ndarray) -> np.ndarray:
-        """[ON_GROUND, OVER_GROUND or UNDER_GROUND, i] for features[:, samples[i]]."""
+    def chances(self, features: np.ndarray, samples: np.ndarray, leaning: float = 0.0) -> np.ndarray:
+        """[ON_GROUND, OVER_GROUND or UNDER_GROUND, i] for features[:, samples[i]].
+
+        `leaning` adds to the log odds of ground.
+        """
         scratch = np.zeros((3, max(self.first.shape), network.BATCH), np.float32)
         scores = np.empty((3, len(samples)), np.float32)
         network.evaluate(features, samples, *self, scratch, scores)
+        scores[ON_GROUND] += leaning
         np.exp(scores - scores.max(axis=0, initial=-np.inf), out=scores)
         return np.asarray(scores / scores.sum(axis=0))
 
