@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..engine.jobs.autodem import CLASSIFY_CHOICES, WATER_CHOICES, AutoDemJob
+from ..engine.jobs.autodem import CLASSIFY_CHOICES, STRIPS_CHOICES, WATER_CHOICES, AutoDemJob
 from .framework import sections, styles
 from .framework.algorithm import Algorithm
 from .framework.form import Form
@@ -44,6 +44,13 @@ class AutoDemAlgorithm(Algorithm):
             "auto does in LAS and LAZ files that have no ground class. always does in text and layers too, and "
             "replaces the ground that a file has. No input is changed.",
             CLASSIFY_CHOICES,
+        )
+        form.choice(
+            "STRIPS",
+            "Correct flight strips",
+            "auto does if their ids or times tell them apart, and they disagree. always also takes files for strips.",
+            STRIPS_CHOICES,
+            advanced=True,
         )
         sections.grid_output(form)
         sections.max_gap(

@@ -23,6 +23,7 @@ class IrcimAlgorithm(Algorithm):
 
     <b>Example:</b> a largest gap of 10 fills under trees and houses, and leaves lakes and the outside void."""
     STYLES = {"OUTPUT": styles.elevation}
+    IGNORED = ("TILE_SIZE",)
 
     def define(self, form: Form) -> None:
         sections.point_input(form)

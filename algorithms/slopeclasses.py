@@ -23,6 +23,7 @@ class SlopeClassesAlgorithm(Algorithm):
 
     <b>Example:</b> give a DEM and the breaks <code>5, 15, 30</code> for four classes of your own."""
     STYLES = {"OUTPUT": styles.classes, "SLOPE": styles.magnitude}
+    IGNORED = ("TILE_SIZE",)
 
     def define(self, form: Form) -> None:
         form.raster("DEM", "DEM (or give points below)", "The outputs have its grid.")

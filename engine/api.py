@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import contextlib
 import importlib
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 from .jobs.base import Job
+from .jobs.input_files import split_options
 from .jobs.resources import Resources
 from .runtime import environment
 from .runtime.errors import DemsmithError
-from .runtime.feedback import Feedback, Stage
+from .runtime.feedback import Feedback, Spokesman, Stage
 from .runtime.staging import Staging
 
 
@@ -20,16 +23,16 @@ def run(job: Job, feedback: Feedback | None = None) -> dict[str, Any]:
     Outputs appear only once the whole job has succeeded. Raises `DemsmithError` for anything that the
     user can mend, and `Cancelled` if `feedback` asks to stop.
     """
-    stage = Stage(feedback or Feedback())
     environment.activate_packages()
     try:
         from ..kernels import jit
 
-        with jit.session(environment.kernel_cache_folder, lambda: stage.info(_COMPILING)):
-            if isinstance(job, Resources):
-                job = _within_means(job, stage)
+        feedback = feedback or Feedback()
+        staging = Staging(feedback, [split_options(path)[0] for path in job.input_paths()])
+        stage = Stage(Spokesman(feedback, staging.shown))
+        with jit.session(environment.kernel_cache_folder, lambda: stage.info(_COMPILING)), _means(job, stage) as job:
             tool = importlib.import_module(f".tools.{job.NAME}.run", __package__)
-            with Staging(stage.feedback, job.input_paths()) as staging:
+            with staging:
                 results: dict[str, Any] = tool.run(job, staging, stage)
                 stage.reach(1.0)
     except ImportError as error:
@@ -48,13 +51,18 @@ def run(job: Job, feedback: Feedback | None = None) -> dict[str, Any]:
     return results
 
 
-def _within_means(job: Resources, stage: Stage) -> Job:
-    from .runtime.memory import affordable_threads, limit_gdal_cache
+@contextlib.contextmanager
+def _means(job: Job, stage: Stage) -> Iterator[Job]:
+    """The job with the threads that it can afford, for as long as GDAL's cache is held to its budget."""
+    if not isinstance(job, Resources):
+        yield job
+        return
+    from .runtime.memory import affordable_threads, limited_gdal_cache
 
-    limit_gdal_cache(job)
     if job.scheduler and not job.USES_CLUSTER:
         stage.warn(f"{job.NAME} runs on this computer: only idw and grid send their tiles to SCHEDULER.")
-    return replace(job, threads=affordable_threads(job), scheduler=job.scheduler if job.USES_CLUSTER else None)
+    with limited_gdal_cache(job):
+        yield replace(job, threads=affordable_threads(job), scheduler=job.scheduler if job.USES_CLUSTER else None)
 
 
 _COMPILING = "Compiling DEMsmith's kernels for this computer. This takes some seconds, on the first run only."

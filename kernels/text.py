@@ -7,11 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import inlined, kernel
+from .jit import inlined, kernel, part
 
 _NEWLINE, _RETURN, _TAB, _SPACE, _QUOTE, _APOSTROPHE, _HASH, _SLASH, _PERCENT, _END_OF_FILE = b"\n\r\t \"'#/%\x1a"
 _PLUS, _MINUS, _ZERO, _SMALL_E, _BIG_E, _BIG_A, _BIG_Z, _EXCLAMATION, _QUESTION = b"+-0eEAZ!?"
 _POWERS_OF_TEN = np.array([float(f"1e{power}") for power in range(309)])
+VOID_WORDS = ("nan", "na", "n/a", "null", "none", "nodata", "inf")
+_VOID_WORDS = (0, *(int.from_bytes(word.encode(), "big") for word in VOID_WORDS))
 
 
 class Dialect(NamedTuple):
@@ -92,19 +94,20 @@ def _ends_field(byte: int, separator: int) -> bool:
 
 
 @inlined
-def _field(text: np.ndarray, at: int, dialect: Dialect, bare: Dialect) -> tuple[float, int, bool]:
-    """A field's number or NaN, the place of the separator or line end after it, and whether it holds anything."""
+def _field(text: np.ndarray, at: int, dialect: Dialect, bare: Dialect) -> tuple[float, int, bool, bool]:
+    """A field's number or NaN, the place of the separator or line end after it, whether it holds anything, and whether
+    the line ends within its quotes."""
     start, quote = at, text[at]
     if quote in (_QUOTE, _APOSTROPHE):
         value, at = _number(text, _skip_blanks(text, at + 1, 0), dialect)
         at = _skip_blanks(text, at, 0)
         while not _ends_line(text[at]) and (text[at] != quote or text[at + 1] == quote):
             value, at = math.nan, at + 1 + (text[at] == quote)
-        filled = at > start + 1
+        filled, left_open = at > start + 1, quote == _QUOTE and text[at] != quote
         at += text[at] == quote
     else:
         value, at = _number(text, at, bare)
-        filled = at > start
+        filled, left_open = at > start, False
     if dialect.separator != _SPACE:
         at = _skip_blanks(text, at, dialect.separator)
     if text[at] == _HASH and not math.isnan(value):
@@ -112,7 +115,19 @@ def _field(text: np.ndarray, at: int, dialect: Dialect, bare: Dialect) -> tuple[
             at += 1
     while not _ends_field(text[at], dialect.separator):
         value, at, filled = value if text[at] == _END_OF_FILE else math.nan, at + 1, True
-    return value, at, filled
+    return value, at, filled, left_open
+
+
+@part
+def _says_no_height(text: np.ndarray, start: int, end: int) -> bool:
+    """Whether a field is empty or one of _VOID_WORDS, in any case, with any sign and quotes."""
+    word = 0
+    for at in range(start, end):
+        if text[at] not in (_QUOTE, _APOSTROPHE, _SPACE, _TAB, _PLUS, _MINUS):
+            if word >= 1 << 48:
+                return False
+            word = word << 8 | text[at] | 0x20
+    return word in _VOID_WORDS
 
 
 @inlined
@@ -131,15 +146,17 @@ def _starts_comment(text: np.ndarray, at: int) -> bool:
 @kernel
 def parse_rows(
     text: np.ndarray, dialect: Dialect, bare: Dialect, slots: np.ndarray, rows: np.ndarray
-) -> tuple[int, int]:
+) -> tuple[int, int, bool]:
     """Read field n of each line into column `slots[n]` of `rows`, or nowhere if that is −1.
 
-    Columns 0 to 2 must be numbers; the others are NaN where they are not. `bare` is the dialect outside quotes.
-    `text` ends with a line end. Returns the count of rows, and the place of the first bad line or −1.
+    Columns 0 to 2 must be numbers, but the last of those may say that there is none. It is then NaN, as the others
+    are wherever they are no number. `bare` is the dialect outside quotes, and `text` ends with a line end. Returns the
+    count of rows, the place of the first bad line or −1, and whether any line ended within quotes.
     """
     at = count = 0
+    any_left_open = False
     while at < len(text):
-        line, fields, field = at, 0, 0
+        line, fields, field, void = at, 0, 0, False
         for column in range(rows.shape[1]):
             rows[count, column] = math.nan
         while True:
@@ -147,9 +164,17 @@ def parse_rows(
             if (field == 0 or dialect.separator == _SPACE) and _starts_comment(text, at):
                 while not _ends_line(text[at]):
                     at += 1
+            is_height = field < len(slots) and slots[field] == 2
             if _ends_line(text[at]):
+                if is_height and fields and dialect.separator != _SPACE and text[at - 1] == dialect.separator:
+                    fields, void = field + 1, True
                 break
-            value, at, filled = _field(text, at, dialect, bare)
+            start = at
+            value, at, filled, left_open = _field(text, at, dialect, bare)
+            any_left_open |= left_open
+            if is_height and math.isnan(value):
+                void = _says_no_height(text, start, at)
+                filled |= fields > 0
             if field < len(slots) and slots[field] >= 0:
                 rows[count, slots[field]] = value
             field += 1
@@ -157,8 +182,9 @@ def parse_rows(
             at += not _ends_line(text[at])
         at += 1
         if fields > dialect.counts_allowed:
-            placed = abs(rows[count, 0]) < 1e12 and abs(rows[count, 1]) < 1e12 and abs(rows[count, 2]) < 1e12
+            z = abs(rows[count, 2])
+            placed = abs(rows[count, 0]) < 1e12 and abs(rows[count, 1]) < 1e12 and (z < 1e12 or z > 1e30 or void)
             if not (placed and dialect.fewest <= fields <= dialect.most):
-                return count, line
+                return count, line, any_left_open
             count += 1
-    return count, -1
+    return count, -1, any_left_open

@@ -22,7 +22,7 @@ from . import sections
 from .form import Form, tr
 from .point_layers import with_layer_points
 from .styles import Style, style_when_loaded
-from .values import job_fields, objection
+from .values import job_fields, objection, unknown_parameters
 from .vector_files import with_vector_files
 
 RESOURCES = Path(__file__).resolve().parents[2] / "resources"
@@ -58,6 +58,8 @@ class Algorithm(QgsProcessingAlgorithm):
     # Paragraphs of HTML between blank lines. The first is the summary.
     HELP: ClassVar[str]
     STYLES: ClassVar[Mapping[str, Style]] = {}
+    # Parameters that come with a shared section, and that this tool has no use for.
+    IGNORED: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, launch: Launch) -> None:
         super().__init__()
@@ -103,6 +105,10 @@ class Algorithm(QgsProcessingAlgorithm):
         self.define(form)
         if issubclass(self.JOB, Resources):
             sections.resources(form)
+            if not self.JOB.USES_CLUSTER:
+                form.hide("SCHEDULER")
+        for name in self.IGNORED:
+            form.hide(name)
         form.whole("THREADS", "Threads (0 for all cores)", "The result is the same for any number.", advanced=True)
 
     def checkParameterValues(self, parameters: dict[str, Any], context: QgsProcessingContext) -> tuple[bool, str]:
@@ -117,7 +123,10 @@ class Algorithm(QgsProcessingAlgorithm):
             # Models and some versions of qgis_process skip the check that dialogs make.
             if problem := objection(self, parameters, context):
                 raise DemsmithError(problem)
-            results = self.execute(parameters, context, QgisFeedback(feedback or QgsProcessingFeedback()))
+            told = QgisFeedback(feedback or QgsProcessingFeedback())
+            for warning in unknown_parameters(self, parameters):
+                told.warn(warning)
+            results = self.execute(parameters, context, told)
         except DemsmithError as error:
             raise QgsProcessingException(str(error)) from None
         except Cancelled:

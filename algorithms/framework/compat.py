@@ -21,6 +21,7 @@ def _first(*dotted_names: str) -> Any:
 
 
 ADVANCED = _first("Qgis.ProcessingParameterFlag.Advanced", "QgsProcessingParameterDefinition.FlagAdvanced")
+HIDDEN = _first("Qgis.ProcessingParameterFlag.Hidden", "QgsProcessingParameterDefinition.FlagHidden")
 OPTIONAL = _first("Qgis.ProcessingParameterFlag.Optional", "QgsProcessingParameterDefinition.FlagOptional")
 INTEGER = _first("Qgis.ProcessingNumberParameterType.Integer", "QgsProcessingParameterNumber.Integer")
 DOUBLE = _first("Qgis.ProcessingNumberParameterType.Double", "QgsProcessingParameterNumber.Double")
@@ -37,6 +38,7 @@ def wkt_of(crs: QgsCoordinateReferenceSystem) -> str | None:
 
 POINT_LAYERS = _first("Qgis.ProcessingSourceType.VectorPoint", "QgsProcessing.TypeVectorPoint")
 POINT_CLOUDS = _first("Qgis.ProcessingSourceType.PointCloud", "QgsProcessing.TypePointCloud")
+RASTERS = _first("Qgis.ProcessingSourceType.Raster", "QgsProcessing.TypeRaster")
 LINE_LAYERS = _first("Qgis.ProcessingSourceType.VectorLine", "QgsProcessing.TypeVectorLine")
 POLYGON_LAYERS = _first("Qgis.ProcessingSourceType.VectorPolygon", "QgsProcessing.TypeVectorPolygon")
 POINT_GEOMETRY = _first("Qgis.GeometryType.Point", "QgsWkbTypes.PointGeometry")

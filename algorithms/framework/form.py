@@ -52,6 +52,11 @@ class Form:
             parameter.setFlags(parameter.flags() | compat.ADVANCED)
         self._algorithm.addParameter(parameter)
 
+    def hide(self, name: str) -> None:
+        """Scripts and models may still pass it."""
+        parameter = self._algorithm.parameterDefinition(name)
+        parameter.setFlags(parameter.flags() | compat.HIDDEN)
+
     def number(self, name: str, label: str, hint: str, *, advanced: bool = False) -> None:
         self._number(name, label, hint, compat.DOUBLE, advanced)
 
@@ -97,7 +102,7 @@ class Form:
     def point_layer(self, name: str, label: str, hint: str) -> None:
         self.add(
             QgsProcessingParameterMapLayer(
-                name, label, optional=True, types=[compat.POINT_LAYERS, compat.POINT_CLOUDS]
+                name, label, optional=True, types=[compat.POINT_LAYERS, compat.POINT_CLOUDS, compat.RASTERS]
             ),
             hint,
         )

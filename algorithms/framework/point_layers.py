@@ -1,4 +1,4 @@
-"""`LAYER` in place of `INPUT`: a point-cloud layer gives its files, and a vector layer is copied to arrays."""
+"""`LAYER` in place of `INPUT`: a point cloud or a raster gives its files, and a vector layer is copied to arrays."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ def with_layer_points(
         raise DemsmithError("Both INPUT and LAYER are given. Give the points in one of them.")
     named = value.source.staticValue() if isinstance(value, QgsProcessingFeatureSourceDefinition) else value
     layer = algorithm.parameterAsLayer({"LAYER": named}, "LAYER", context)
-    if layer is None and isinstance(named, str) and named.lower().endswith((".las", ".laz", ".vpc")):
+    if layer is None and isinstance(named, str) and named.lower().endswith((".las", ".laz", ".vpc", ".vpz")):
         yield {**fields, "input": [named]}  # this QGIS cannot make a layer of it, but DEMsmith can read it
         return
     if layer is None:
@@ -52,6 +52,9 @@ def with_layer_points(
     fields["crs"] = fields.get("crs") or compat.wkt_of(layer.crs())
     if type(layer).__name__ == "QgsPointCloudLayer":
         yield {**fields, "input": [_cloud_path(layer, feedback)]}
+        return
+    if layer.providerType() == "gdal":
+        yield {**fields, "input": [layer.source()]}
         return
     if not isinstance(layer, QgsVectorLayer) or layer.geometryType() != compat.POINT_GEOMETRY:
         raise DemsmithError(f"LAYER {layer.name()} holds no points. Choose a point layer.")

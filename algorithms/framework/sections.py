@@ -18,9 +18,11 @@ EVERYTHING = "all points", "all points that pass it"
 
 def point_input(form: Form, auto: tuple[str, str] = GROUND_IF_ANY) -> None:
     form.files(
-        "INPUT", "Point files", "LAS, LAZ, COPC or text files, a folder of them, or a .vpc. They are one survey."
+        "INPUT",
+        "Point files",
+        "LAS, LAZ, COPC, text or raster files; a folder, .gz or .zip of them; or a .vpc or .vpz. They are one survey.",
     )
-    form.point_layer("LAYER", "Or a point layer", "A loaded point cloud, or a vector layer of points.")
+    form.point_layer("LAYER", "Or a point layer", "A loaded point cloud, a vector layer of points, or a raster.")
     form.field("Z_FIELD", "Height field of the layer", "If not set, the points' own Z.", "LAYER", advanced=True)
     form.add(
         QgsProcessingParameterBoolean("SELECTED_ONLY", "Selected features only", False),
@@ -43,7 +45,14 @@ def point_input(form: Form, auto: tuple[str, str] = GROUND_IF_ANY) -> None:
     form.crs(
         "CRS",
         "Assign a CRS",
-        "For input that has no CRS or a wrong one. Points are not reprojected.",
+        "For input that has no CRS or a wrong one. It does not reproject the points.",
+        advanced=True,
+    )
+    form.crs(
+        "TARGET_CRS",
+        "Reproject to",
+        "A CRS in metres or feet, for points in degrees or in several systems. With a vertical part, heights are "
+        "shifted too.",
         advanced=True,
     )
     form.text(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import math
 import os
 import re
@@ -9,6 +10,7 @@ from typing import Any
 
 from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext, QgsProperty
 
+from ...engine.jobs.input_files import split_options
 from ...engine.runtime.errors import DemsmithError
 from . import compat
 
@@ -36,7 +38,8 @@ def _chosen(definition: Any, value: Any) -> list[str]:
 
 
 def is_file(value: Any) -> bool:
-    return isinstance(value, str) and os.path.isfile(value)
+    """With or without open options."""
+    return isinstance(value, str) and os.path.isfile(split_options(value)[0])
 
 
 def _is_number(value: Any) -> bool:
@@ -66,6 +69,15 @@ def objection(algorithm: QgsProcessingAlgorithm, parameters: dict[str, Any], con
         if wanted:
             return f"{definition.name()} must be {wanted}, but is {value!r}."
     return ""
+
+
+def unknown_parameters(algorithm: QgsProcessingAlgorithm, parameters: dict[str, Any]) -> list[str]:
+    """A warning for each. QGIS would pass them over in silence."""
+    names, warnings = [definition.name() for definition in algorithm.parameterDefinitions()], []
+    for name in (str(name) for name in parameters if name not in names):
+        nearest = difflib.get_close_matches(name.upper(), names, 1, 0.0)[0]
+        warnings.append(f"{algorithm.name()} has no parameter {name}, which is ignored. The nearest name is {nearest}.")
+    return warnings
 
 
 def _extent_text(value: Any) -> re.Match[str] | None:

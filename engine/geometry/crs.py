@@ -14,6 +14,22 @@ from ..runtime.errors import DemsmithError
 from ..runtime.gdal_errors import quietly
 
 Bounds = tuple[float, float, float, float]
+_IDLE_TERMS = re.compile(r" \+(?:no_defs|type=crs|wktext|towgs84=0(?:,0)*(?= |$))")
+
+
+def _is_unknown(name: str) -> bool:
+    return bool(re.search(r"unknown|unnamed", name, re.IGNORECASE))
+
+
+def wkt_element(text: str, keyword: str) -> str:
+    """The first `KEYWORD[…]` of a WKT text, up to its matching bracket."""
+    start = re.search(rf"\b{keyword}\s*\[", text)
+    depth = 0
+    for token in re.finditer(r'"[^"]*"|[][]', text[start.start() :] if start else ""):
+        depth += {"[": 1, "]": -1}.get(token.group(), 0)
+        if depth == 0:
+            return token.string[: token.end()]
+    return ""
 
 
 @dataclass(frozen=True)
@@ -68,7 +84,44 @@ class Crs:
 
     @property
     def name(self) -> str:
-        return str(self.reference().GetName()) if self else "no CRS"
+        if not self:
+            return "no CRS"
+        name = str(self.reference().GetName())
+        if self.has_vertical and _is_unknown(name):
+            return f"{Crs.of(self.horizontal()).name} + {self.reference().GetAttrValue('VERT_CS')}"
+        return (self._proj_string() if _is_unknown(name) else "") or name
+
+    def _proj_string(self) -> str:
+        """Of the horizontal part, less what does not change its coordinates. Empty if it has none."""
+        with quietly():
+            text = _IDLE_TERMS.sub("", self.horizontal().ExportToProj4()).strip()
+            return text.replace("+datum=WGS84", "+ellps=WGS84").replace("+datum=NAD83", "+ellps=GRS80")
+        return ""
+
+    @property
+    def has_datum(self) -> bool:
+        """A PROJ string gives only an ellipsoid."""
+        return bool(self) and not _is_unknown(self.reference().GetAttrValue("DATUM") or "unknown")
+
+    @property
+    def is_geocentric(self) -> bool:
+        return bool(self) and bool(self.reference().IsGeocentric())
+
+    @property
+    def has_ellipsoidal_heights(self) -> bool:
+        return bool(self) and not self.has_vertical and self.reference().GetAxesCount() == 3
+
+    def same_vertical_datum(self, other: Crs) -> bool:
+        """For two that have a vertical part."""
+        names = (crs.reference().GetAttrValue("VERT_DATUM") or "" for crs in (self, other))
+        return len({re.sub(r"[\W_]", "", name.lower()) for name in names}) == 1
+
+    def with_vertical_of(self, other: Crs) -> Crs:
+        vertical, compound = osr.SpatialReference(wkt_element(other.wkt, "VERTCRS")), osr.SpatialReference()
+        with quietly():
+            if compound.SetCompoundCS(f"{self.name} + {vertical.GetName()}", self.horizontal(), vertical) == 0:
+                return Crs.of(compound, other.stated_z_unit)
+        return Crs(self.wkt, other.stated_z_unit)
 
     @cached_property
     def in_degrees(self) -> bool:
@@ -118,6 +171,8 @@ class Crs:
             "CRITERION=EQUIVALENT_EXCEPT_AXIS_ORDER_GEOGCRS",
         ]
         if mine.IsSame(theirs, options):
+            return True
+        if not (self.has_datum and other.has_datum) and self._proj_string() == other._proj_string() != "":
             return True
         with quietly():
             # Writers spell one CRS in many ways; its code, or else its ESRI form, has no such freedom.

@@ -19,6 +19,8 @@ from ..runtime.threads import Result
 BLOCK = 256
 # The fraction of a cell within which a bound counts as lying on the lattice.
 _ON_LATTICE = 1e-6
+# In cells: a point this near to a centre is on it, but for the rounding of its file.
+ON_CENTRE = 0.05
 
 
 class Tile(NamedTuple):
@@ -98,6 +100,28 @@ class Axis(NamedTuple):
     def edge(self, number: int) -> float:
         # In decimal, so that cells of 0.1 start at 885022.1 and not at 885022.1000000001.
         return self.origin + float(Decimal(self.first + number) * Decimal(repr(self.step))) + 0.0
+
+
+class Lattice(NamedTuple):
+    """Cells without end, one of which has a corner at (x, y)."""
+
+    x: float
+    y: float
+    width: float
+    height: float
+
+    def covering(self, bounds: Box) -> Grid:
+        across = Axis.covering(bounds.west - self.x, bounds.east - self.x, self.width, "edges")
+        up = Axis.covering(bounds.south - self.y, bounds.north - self.y, self.height, "edges")
+        return Grid(across._replace(origin=self.x), up._replace(origin=self.y).reversed())
+
+    def is_that_of(self, grid: Grid) -> bool:
+        """Whether the grid's first and last cells are some of these, and so are all between."""
+        for axis, origin, step in ((grid.x, self.x, self.width), (grid.y, self.y, self.height)):
+            first, last = (axis.at(np.array([0, axis.cells])) - origin) / step
+            if abs(first - round(first)) > ON_CENTRE or abs(abs(last - first) - axis.cells) > ON_CENTRE:
+                return False
+        return True
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,11 @@ import numpy as np
 
 from ...kernels.buckets import Box
 from ..geometry.crs import Crs
+from ..geometry.reprojection import Reprojection
 from ..runtime.errors import DemsmithError
 from .attributes import column_name
-from .source import CHUNK_POINTS
+from .source import CHUNK_POINTS, Chunk, Source
+from .voids import HUGE, void_heights
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,12 @@ class TableChunk:
 
     names: tuple[str, ...]
     rows: np.ndarray
+
+    @classmethod
+    def with_heights(cls, names: tuple[str, ...], rows: np.ndarray) -> tuple[TableChunk, int]:
+        """Of the rows that have a height, and how many have none."""
+        void = void_heights(np.ascontiguousarray(rows[:, 2]))
+        return cls(names, rows[~void] if void.any() else rows), np.count_nonzero(void)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -38,6 +46,7 @@ class ArraySource:
     def __init__(self, path: str) -> None:
         self.path, self.crs = path, Crs()
         self.notes: list[str] = []
+        self.voids: dict[int, int] = {}
         try:
             table = self._mapped()
         except (ValueError, EOFError) as error:
@@ -67,7 +76,31 @@ class ArraySource:
     def _chunk(self, names: tuple[str, ...], first: int) -> TableChunk:
         table = self._mapped()[first : first + CHUNK_POINTS]
         rows = np.column_stack([table[self._columns[name]] for name in names]).astype(float)
-        bad = np.flatnonzero(~(np.abs(rows[:, :3]) < 1e12).all(axis=1))
+        z = np.abs(rows[:, 2])
+        bad = np.flatnonzero(~(np.abs(rows[:, :2]) < 1e12).all(axis=1) | ((z >= 1e12) & (z < HUGE)))
         if len(bad):
             raise DemsmithError(f"Point {first + bad[0] + 1:,} of {self.path} has no usable x, y or z. Remove it.")
-        return TableChunk(names, rows)
+        chunk, self.voids[first] = TableChunk.with_heights(names, rows)
+        return chunk
+
+
+class ReprojectedTable:
+    """A source whose chunks are tables, in another coordinate system."""
+
+    def __init__(self, source: Source, move: Reprojection) -> None:
+        self.path, self.crs, self.count, self.attributes = source.path, move.target, source.count, source.attributes
+        self.notes, self.voids = source.notes, source.voids
+        self._source, self._move = source, move
+
+    def within(self, box: Box) -> ReprojectedTable:
+        return self
+
+    def chunks(self, attributes: Collection[str] | None) -> Iterator[Callable[[], TableChunk]]:
+        for load in self._source.chunks(attributes):
+            yield partial(self._chunk, load)
+
+    def _chunk(self, load: Callable[[], Chunk]) -> TableChunk:
+        chunk = load()
+        assert isinstance(chunk, TableChunk)
+        chunk.rows[:, :3] = self._move(chunk.rows[:, :3])
+        return chunk

@@ -27,13 +27,17 @@ class Chunk(Protocol):
 
 
 class Source(Protocol):
-    """A file of points. `count` may be an estimate; `notes` are oddities that the user should hear of."""
+    """A file of points. `count` may be an estimate; `notes` are oddities that the user should hear of.
+
+    Points without a height are left out of the chunks. `voids` has their count for each chunk that was read.
+    """
 
     path: str
     crs: Crs
     count: int
     attributes: tuple[str, ...]
     notes: list[str]
+    voids: dict[int, int]
 
     def within(self, box: Box) -> Source | None:
         """This source less the parts that surely lie outside the box; None if that is all of it."""

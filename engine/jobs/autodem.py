@@ -9,7 +9,7 @@ from .bare_earth import BareEarthInput
 from .vector_files import ConstrainedJob, vector_paths
 
 WATER_CHOICES = ("flatten", "void", "fill")
-CLASSIFY_CHOICES = ("auto", "always", "never")
+CLASSIFY_CHOICES = STRIPS_CHOICES = ("auto", "always", "never")
 
 
 @dataclass(frozen=True)
@@ -23,9 +23,11 @@ class AutoDemJob(BareEarthInput, ConstrainedJob):
     water_outlines: where to write the polygons of the water with their levels, if they are wanted.
     uncertainty: where to write each cell's standard deviation, if it is wanted.
     classify: whether to find the ground; `auto` does in LAS and LAZ files that lack it, if `points` is `auto`.
+    strips: whether to correct flight strips; `auto` does if their ids or times tell them apart, and it is worthwhile.
     """
 
     NAME = "autodem"
+    PICKS_UTM_ZONE = True
 
     max_gap: float | None = None
     uncertainty: str | None = None
@@ -35,12 +37,14 @@ class AutoDemJob(BareEarthInput, ConstrainedJob):
     origin: str | None = None
     water_outlines: str | None = None
     classify: str = "auto"
+    strips: str = "auto"
 
     def check(self) -> None:
         super().check()
         self.require_between("max_gap", 0, 1e12)
         self.require_choice("water", WATER_CHOICES)
         self.require_choice("classify", CLASSIFY_CHOICES)
+        self.require_choice("strips", STRIPS_CHOICES)
 
     def input_paths(self) -> tuple[str, ...]:
         return (*super().input_paths(), *vector_paths(self.water_bodies))

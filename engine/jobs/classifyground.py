@@ -34,6 +34,9 @@ class ClassifyGroundJob(PointInput):
     def prefers_ground(self) -> bool:
         return False
 
+    def is_widened_by_filter(self) -> bool:
+        return False
+
     def kept_classes(self) -> set[int]:
         kept: set[int] = set()
         for word in re.findall(r"[^\s,;]+", re.sub(r"\s*[-–]\s*", "-", self.keep_classes or "")):

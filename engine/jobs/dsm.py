@@ -30,6 +30,9 @@ class DsmJob(GriddingJob):
     def prefers_ground(self) -> bool:
         return False
 
+    def is_widened_by_filter(self) -> bool:
+        return False
+
     def input_paths(self) -> tuple[str, ...]:
         return (*super().input_paths(), *([self.dem] if self.dem else []))
 

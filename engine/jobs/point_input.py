@@ -4,26 +4,33 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from typing import ClassVar
 
+from ..expression.names import standard
 from ..expression.parser import Formula, parse
 from ..runtime.errors import DemsmithError
 from .input_files import files_of
 from .resources import Resources
 
 POINT_CHOICES = ("auto", "ground", "all", "first", "last")
+_KINDS_OF_POINT = {"classification", "returnnumber", "numberofreturns"}
 SEPARATOR_CHOICES = ("auto", "comma", "semicolon", "tab", "space", "bar")
 
 
 @dataclass(frozen=True)
 class PointInput(Resources):
     """
-    input: one path or several: LAS, LAZ, COPC, delimited text, .npy, a folder of such files, or a .vpc.
+    input: one path or several: LAS, LAZ, COPC, delimited text, .npy, a raster, a .gz, .zip or folder of such files,
+        or a .vpc or .vpz.
     points: which points to use; `auto` is ground if the input has any and there is no filter, else all.
     filter: a condition such as `Echo[last] and Generic[Intensity > 40]`.
     crs: a CRS to assign in place of the files' own, as `EPSG:n`, WKT or a PROJ string.
     columns: what the columns of a text file are, such as `id,y,x,z`, with `-` for one to skip; None finds out.
     separator: what lies between them.
+    target_crs: a CRS in metres or feet to reproject the points to, as they are read.
     """
+
+    PICKS_UTM_ZONE: ClassVar[bool] = False
 
     input: tuple[str, ...] = ()
     points: str = "auto"
@@ -31,6 +38,7 @@ class PointInput(Resources):
     crs: str | None = None
     columns: str | None = None
     separator: str = "auto"
+    target_crs: str | None = None
 
     def check(self) -> None:
         super().check()
@@ -54,6 +62,14 @@ class PointInput(Resources):
     def prefers_ground(self) -> bool:
         """Whether the ground is taken if there is any, and else all points."""
         return self.points == "auto" and self.filter_formula() is None
+
+    def is_widened_by_filter(self) -> bool:
+        """Whether it takes every class only because it has a filter, which does not choose classes or echoes."""
+        return self.points == "auto" and not (self.prefers_ground() or self.filters_kinds())
+
+    def filters_kinds(self) -> bool:
+        formula = self.filter_formula()
+        return bool(formula and _KINDS_OF_POINT & set(map(standard, formula.attributes)))
 
     def has_points(self) -> bool:
         return bool(self.input)

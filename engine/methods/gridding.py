@@ -11,10 +11,12 @@ import numpy as np
 from ...kernels.buckets import Box
 from ..geometry.crs import Crs
 from ..geometry.grid import Grid, Tile
+from ..geometry.ground_scale import GroundScale
 from ..geometry.rounding import two_digits
 from ..io.raster.writer import RasterTarget, RasterWriter
 from ..io.source import Source
 from ..jobs.gridding import GriddingJob
+from ..points.lattice import lattice_of
 from ..points.selection import Selection
 from ..points.sources import Sources, open_sources
 from ..points.survey import XYZ, Columns, NothingSelected, Survey, read_survey
@@ -45,12 +47,13 @@ class Gridding:
     crs: Crs
     staging: Staging
     stage: Stage
+    points_on_centres: bool = False
 
     @classmethod
     def prepare(
         cls, job: GriddingJob, staging: Staging, stage: Stage, columns: Columns = XYZ, cell_size_y: float | None = None
     ) -> Gridding:
-        sources = open_sources(job, stage)
+        sources = open_sources(job, staging, stage)
         return cls.read(job, sources, GridPlan(job, sources.crs, stage), staging, stage, columns, cell_size_y)
 
     @classmethod
@@ -62,7 +65,8 @@ class Gridding:
         survey = _read_around(job, sources, plan.region, staging, stage.part(0, 0.4), columns, with_others)
         water = survey.others.water if survey.others else None
         bounds = survey.store.bounds.union(water.bounds) if water else survey.store.bounds
-        grid = plan.grid(bounds, survey.spacing, survey.store.count, cell_size_y)
+        lattice = lattice_of(survey.store, survey.spacing)
+        grid = plan.grid(bounds, survey.spacing, survey.store.count, cell_size_y, lattice)
         covered = (
             (survey.store.count + (water.count if water else 0))
             * survey.spacing**2
@@ -71,9 +75,23 @@ class Gridding:
         if covered < _MOSTLY_EMPTY and plan.region is None and grid.cells > 1_000_000:
             stage.warn(
                 f"The points cover only {covered:.2%} of the grid ({in_words(survey.store.bounds)}). If stray points "
-                "have stretched it, set EXTENT, or leave them out with Region[…] in FILTER."
+                "have stretched it, set EXTENT, or set POINTS and leave them out with Region[…] in FILTER."
             )
-        return cls(job, sources, survey, grid, plan.crs, staging, stage.part(0.4, 1))
+        return cls(
+            job,
+            sources,
+            survey,
+            grid,
+            plan.crs,
+            staging,
+            stage.part(0.4, 1),
+            bool(lattice and lattice.is_that_of(grid)),
+        )
+
+    @property
+    def z_scale(self) -> float:
+        """Map units in a unit of height, as they are on the ground."""
+        return self.crs.z_scale / GroundScale(self.crs, self.grid.bounds()).at_the_middle
 
     @property
     def points(self) -> Neighbourhood:

@@ -15,7 +15,8 @@ from ..expression.parser import Formula
 from ..geometry.crs import Crs
 from ..io.source import Chunk, Source
 from ..runtime.staging import Staging
-from .selection import GROUND, Selection
+from .repeats import Repeats
+from .selection import BED, GROUND, KEY_POINTS, Selection
 from .store import Batch, PointStore, StoreBuilder
 
 # Kinds of mark, a bit each. SOLID is an unclassified only return, which a roof gives and a tree seldom does.
@@ -23,7 +24,7 @@ BARE, WATER, BUILDING, BRIDGE, LEAVES, SOLID = (1 << bit for bit in range(6))
 # In metres.
 MARK_SIDE = 1.0
 _KIND_OF_CLASS = np.full(256, SOLID, np.uint8)
-_KIND_OF_CLASS[[GROUND, 8, 10, 11]] = BARE
+_KIND_OF_CLASS[[GROUND, KEY_POINTS, 10, 11, BED]] = BARE
 _KIND_OF_CLASS[[3, 4, 5]] = LEAVES
 _KIND_OF_CLASS[6] = BUILDING
 # 41 is the water's surface in a bathymetric survey. The Netherlands' national survey has its bridges in 26.
@@ -49,7 +50,7 @@ class OtherPoints:
         self._marks, self._water = (StoreBuilder(room, partial(staging.scratch_path, "others")) for _ in range(2))
         self.pulses = 0
 
-    def notes_on(self, source: Source, chunk: Chunk, with_ground: bool) -> Notes:
+    def notes_on(self, number: int, source: Source, chunk: Chunk, with_ground: bool) -> Notes:
         """Ground points need no marks if they are all selected, which spares most of a dense survey."""
 
         def read(name: str) -> np.ndarray:
@@ -70,13 +71,18 @@ class OtherPoints:
         chunk.coordinates(keep, points)
         marks = marks[: distinct_marks(points, kinds, self.mark_side, np.full(_REMEMBERED, -1, np.int32), marks)]
         water = points[kinds == WATER]
-        return Notes(Batch.of(marks) if len(marks) else None, Batch.of(water) if len(water) else None, pulses)
+        return Notes(Batch.of(marks) if len(marks) else None, Batch.of(water, number) if len(water) else None, pulses)
 
     def add(self, notes: Notes) -> None:
         self.pulses += notes.pulses
         for builder, batch in ((self._marks, notes.marks), (self._water, notes.water)):
             if batch:
                 builder.add(batch)
+
+    def count_once(self, repeats: Repeats, share: float) -> None:
+        """`share` of the selected points were no repeats."""
+        self._water.batches = repeats.removed_from(self._water.batches)
+        self.pulses = round(self.pulses * share)
 
     def take_marks(self) -> list[Batch]:
         """Rows of x, y and kind. They are handed over once, so that their memory can go."""

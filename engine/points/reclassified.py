@@ -42,7 +42,7 @@ class Reclassified:
 
     def __init__(self, source: Source, classes_of: Callable[[int, Chunk], np.ndarray]) -> None:
         self.path, self.crs, self.count, self.notes = source.path, source.crs, source.count, source.notes
-        self.attributes = tuple(dict.fromkeys([*source.attributes, _CLASS]))
+        self.attributes, self.voids = tuple(dict.fromkeys([*source.attributes, _CLASS])), source.voids
         self._source, self._classes_of = source, classes_of
 
     def within(self, box: Box) -> Reclassified:

@@ -14,6 +14,10 @@ from ..io.source import Chunk, Source
 
 UNCLASSIFIED, GROUND, LOW_NOISE, HIGH_NOISE = 1, 2, 7, 18
 NOISE = (LOW_NOISE, HIGH_NOISE)
+# Model key points, in point formats 0 to 5, and the bed under water. Both are ground.
+KEY_POINTS, BED = 8, 40
+# Before point format 6 a class shared its byte with this flag, and some converters leave it there.
+OLD_WITHHELD_BIT = 128
 
 _DESCRIPTIONS = {
     "ground": "ground points (class 2)",
@@ -21,6 +25,21 @@ _DESCRIPTIONS = {
     "first": "first returns",
     "last": "last returns",
 }
+
+
+def classes_of(chunk: Chunk, source: Source) -> np.ndarray:
+    if "classification" not in source.attributes:
+        return np.zeros(len(chunk), np.uint8)
+    return np.ascontiguousarray(chunk.attribute("classification"))
+
+
+def in_key_point_class(classes: np.ndarray, source: Source) -> np.ndarray:
+    """The point formats that have the overlap flag use no such class."""
+    return np.asarray((classes == KEY_POINTS) & ("overlap" not in source.attributes))
+
+
+def is_ground(classes: np.ndarray, source: Source) -> np.ndarray:
+    return np.asarray((classes == GROUND) | (classes == BED) | in_key_point_class(classes, source))
 
 
 @dataclass(frozen=True)
@@ -48,13 +67,15 @@ class Selection:
         def read(name: str, default: int) -> np.ndarray:
             return chunk.attribute(name) if name in source.attributes else np.full(len(chunk), default, np.uint8)
 
-        classes, withheld = np.ascontiguousarray(read("classification", 0)), read("withheld", 0) != 0
+        classes, withheld = classes_of(chunk, source), read("withheld", 0) != 0
         keep = ~withheld
         for number in self.noise:
-            keep &= classes != number
+            keep &= (classes != number) & (classes != OLD_WITHHELD_BIT + number)
         if self.filter:
             # Producers often withhold noise as well, so naming either lets such a point in.
-            for named in _classes_named(self.filter).intersection(NOISE):
+            for named in _classes_named(self.filter).intersection(
+                [*NOISE, *(OLD_WITHHELD_BIT + each for each in NOISE)]
+            ):
                 keep |= classes == named
             if "withheld" in map(standard, self.filter.attributes):
                 keep |= withheld
@@ -63,7 +84,7 @@ class Selection:
             )
             keep &= truth(values)
         if self.points == "ground":
-            keep &= classes == GROUND
+            keep &= is_ground(classes, source)
         # Some files leave the return fields at zero; such a point is the only return of its pulse.
         elif self.points == "first":
             keep &= read("return_number", 1) <= 1

@@ -1,46 +1,56 @@
-"""From `INPUT` and `CRS` to opened files that agree on a coordinate system."""
+"""From `INPUT` to opened files that agree on a coordinate system."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import dataclass, replace
 from operator import itemgetter
+from pathlib import Path
 
 from ...kernels.buckets import Box
 from ..geometry.crs import Crs
+from ..io.archives import unpack
 from ..io.arrays import ArraySource
 from ..io.las.source import LasSource
+from ..io.raster.points import RasterSource, is_raster
 from ..io.source import Chunk, Source
 from ..io.text.source import TextSource
-from ..jobs.input_files import LAS_ENDINGS, files_of
+from ..jobs.input_files import ARCHIVE_ENDINGS, LAS_ENDINGS, Listing, split_options
 from ..jobs.point_input import PointInput
 from ..runtime.errors import DemsmithError
 from ..runtime.feedback import Stage
 from ..runtime.progress import each_result
+from ..runtime.staging import Staging
 from ..runtime.threads import Result
+from .omissions import named
+from .systems import in_one_system
 
 
 @dataclass(frozen=True)
 class Sources:
-    """The files of one survey."""
+    """The files of one survey. `shown` gives the path by which the user knows an unpacked one."""
 
     files: tuple[Source, ...]
     crs: Crs
+    shown: Callable[[str], str] = str
 
     @property
     def name(self) -> str:
         """The survey as messages call it."""
         others = len(self.files) - 1
-        return self.files[0].path + (f" and {others:,} more file{'s' * (others > 1)}" if others else "")
+        return self.shown(self.files[0].path) + (f" and {others:,} more file{'s' * (others > 1)}" if others else "")
 
     @property
     def count(self) -> int:
         """An estimate, if there are text files."""
         return sum(source.count for source in self.files)
 
+    def only(self, files: Iterable[Source]) -> Sources:
+        return replace(self, files=tuple(files))
+
     def within(self, box: Box) -> Sources:
-        return Sources(tuple(filter(None, (source.within(box) for source in self.files))), self.crs)
+        return self.only(filter(None, (source.within(box) for source in self.files)))
 
     def chunks(
         self, attributes: Callable[[Source], Collection[str] | None]
@@ -64,64 +74,66 @@ class Sources:
         tasks = enumerate(self.chunks(attributes))
         for _, result in each_result(loaded, tasks, threads, stage, total=self.count, size=itemgetter(0), ahead=1):
             yield result
+        voids = {source.path: count for source in self.files if (count := sum(source.voids.values()))}
+        if voids:
+            stage.warn(
+                f"{sum(voids.values()):,} points of {named(voids)} have no height, or a stand-in for none such as "
+                "-9999, and are left out. If that is wrong, correct the heights in the file."
+            )
 
 
-def open_sources(job: PointInput, stage: Stage) -> Sources:
+def open_sources(job: PointInput, staging: Staging, stage: Stage) -> Sources:
     """Read every header, so that a bad file is reported before any work is done."""
     files = []
-    for path in files_of(job.input):
-        files.append(_open(path, job))
+    for path in _paths_of(job.input, staging, stage):
+        files.append(_open(path, job, stage))
         for note in files[-1].notes:
             stage.warn(note)
         stage.reach(0)
     texts = [source for source in files if isinstance(source, TextSource) and source.count]
     if texts:
         stage.info(str(texts[0]))
-    crs = _assigned_crs(job.crs, files) if job.crs else _common_crs(files, stage)
-    sources = Sources(tuple(files), crs)
-    if sources.count == 0:
-        raise DemsmithError(f"There are no points in {sources.name}. Choose an INPUT that holds points.")
-    return sources
+    if not any(source.count for source in files):
+        name = Sources(tuple(files), Crs()).name
+        raise DemsmithError(f"There are no points in {name}. Choose an INPUT that holds points.")
+    return Sources(*in_one_system(job, files, stage), staging.shown)
 
 
-def _open(path: str, job: PointInput) -> Source:
-    if not os.path.isfile(path):
+def _paths_of(given: Iterable[str], staging: Staging, stage: Stage, in_archive: bool = False) -> Iterator[str]:
+    listing = Listing.of(given)
+    if listing.companions:
+        stage.info(f"Passed over, as holding no points: {named(listing.companions)}.")
+    if listing.others:
+        stage.warn(
+            f"{len(listing.others):,} files that may hold points are left out: {named(listing.others)}. A folder gives "
+            "only one kind of file, and a readme or an index is known by its name. To use them, list them in INPUT "
+            "under plain names."
+        )
+    for path in listing.files:
+        if not (path.lower().endswith(ARCHIVE_ENDINGS) and os.path.isfile(path)):
+            yield path
+            continue
+        if in_archive:
+            raise DemsmithError(f"INPUT {path} is an archive within an archive. Unpack the outer one yourself.")
+        folder = Path(staging.scratch_path("unpacked"))
+        folder.mkdir()
+        contents = str(unpack(path, folder, stage))
+        staging.alias(contents, path)
+        yield from _paths_of([contents], staging, stage, in_archive=True)
+
+
+def _open(path: str, job: PointInput, stage: Stage) -> Source:
+    file, options = split_options(path)
+    if not os.path.isfile(file):
         raise DemsmithError(f"INPUT {path} is not a file. Give files of points, or a folder of them.")
-    with open(path, "rb") as stream:
+    with open(file, "rb") as stream:
         start = stream.read(6)
     if not start:
         raise DemsmithError(f"INPUT {path} is empty (0 bytes). Copy or download the file again.")
     if start.startswith(b"LASF") or path.lower().endswith(LAS_ENDINGS):
         return LasSource(path)
-    return ArraySource(path) if start == b"\x93NUMPY" else TextSource(path, job.separator, job.column_names())
-
-
-def _assigned_crs(text: str, files: list[Source]) -> Crs:
-    """The user's CRS. If it says nothing of heights, a file's statement that they have a unit of their own holds."""
-    crs = Crs.from_text(text, "CRS")
-    own_units = (file.crs.stated_z_unit for file in files if file.crs.z_unit != file.crs.map_unit)
-    return Crs(crs.wkt, crs.stated_z_unit or next(own_units, None))
-
-
-def _common_crs(files: list[Source], stage: Stage) -> Crs:
-    filled = [source for source in files if source.count] or files
-    first_with = {source.crs: source for source in reversed(filled) if source.crs}
-    if not first_with:
-        stage.warn("The input has no CRS, so the output has none. Set CRS to assign one.")
-        return filled[0].crs
-    # The fullest description stands for all, whatever the order of the files.
-    best = max(first_with, key=lambda crs: (crs.has_vertical, crs.stated_z_unit is not None, crs.wkt))
-    for crs, source in first_with.items():
-        if not (best.same_map(crs) and best.same_heights(crs)):
-            units = "" if best.name != crs.name else f" (units of height: {best.z_unit:.4g} m and {crs.z_unit:.4g} m)"
-            raise DemsmithError(
-                f"The input files are in different coordinate systems: {first_with[best].path} is in {best.name}, "
-                f"and {source.path} is in {crs.name}{units}. Reproject them to one system, or set CRS if one of "
-                "them is only labelled wrongly."
-            )
-    unlabelled = [source.path for source in filled if not source.crs]
-    if unlabelled:
-        stage.warn(
-            f"Files without a CRS ({len(unlabelled):,}, such as {unlabelled[0]}) are taken to be in {best.name}."
-        )
-    return best
+    if start == b"\x93NUMPY":
+        return ArraySource(path)
+    if options or is_raster(path):
+        return RasterSource(path, stage)
+    return TextSource(path, job.separator, job.column_names())

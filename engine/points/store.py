@@ -103,9 +103,12 @@ class StoreBuilder:
 
 
 class PointStore:
-    """Batches of (n, 3 + attributes) points. It is not changed once made, so threads may share it."""
+    """Batches of (n, 3 + attributes) points. It is not changed once made, so threads may share it.
 
-    def __init__(self, batches: list[Batch]) -> None:
+    `places` is how many points were numbered. It is more than `count` if some were taken out of the batches `as_read`.
+    """
+
+    def __init__(self, batches: list[Batch], as_read: list[Batch] | None = None) -> None:
         self.batches = batches
         self.count = sum(batch.count for batch in batches)
         self.columns: int = batches[0].blocks.points.shape[1]
@@ -113,12 +116,13 @@ class PointStore:
         self.lowest = min(batch.lowest for batch in batches)
         self.highest = max(batch.highest for batch in batches)
         self.bytes_held = sum(batch.blocks.points.nbytes for batch in batches)
-        sizes = np.bincount([batch.chunk for batch in batches], [batch.count for batch in batches]).astype(np.int64)
-        self.chunk_starts = np.r_[0, np.cumsum(sizes)]
+        sizes = np.bincount(*np.array([(batch.chunk, batch.count) for batch in as_read or batches]).T)
+        self.chunk_starts = np.r_[0, np.cumsum(sizes.astype(np.int64))]
+        self.places = int(self.chunk_starts[-1])
         self._edges = np.array([batch.bounds for batch in batches]).T
 
     def places_of(self, points: np.ndarray) -> np.ndarray:
-        """From 0 to count − 1 in the order of the input, for points whose last column is their number."""
+        """From 0 to `places` − 1 in the order of the input, for points whose last column is their number."""
         numbers = points[:, -1].astype(np.int64)
         return np.asarray(self.chunk_starts[numbers >> RANK_BITS] + (numbers & ((1 << RANK_BITS) - 1)))
 

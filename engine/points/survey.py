@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +18,9 @@ from ..runtime.feedback import Stage
 from ..runtime.memory import Memory
 from ..runtime.staging import Staging
 from .density import point_spacing
+from .omissions import Omissions, named, tally
 from .others import Notes, OtherPoints
+from .repeats import Repeats
 from .selection import NOISE, Selection
 from .sources import Sources
 from .store import RANK_BITS, Batch, PointStore, StoreBuilder
@@ -72,7 +76,10 @@ class NothingSelected(DemsmithError):
 
 @dataclass(frozen=True)
 class Survey:
-    """The points that a job works on. `spacing` is their usual distance apart; `total` counts all read."""
+    """The points that a job works on. `spacing` is their usual distance apart; `total` counts all read, but repeats.
+
+    `twins` are as `Repeats` collects them, if the points are numbered.
+    """
 
     sources: Sources
     selection: Selection
@@ -81,6 +88,7 @@ class Survey:
     total: int
     file_of_chunk: tuple[int, ...] = ()
     others: OtherPoints | None = None
+    twins: tuple[Batch, ...] = ()
 
     @property
     def crs(self) -> Crs:
@@ -111,8 +119,17 @@ def read_survey(
             f"No points are left after selection: none of the {total:,} points in {sources.name} are "
             f"{selection} that are not withheld. Change POINTS or FILTER, or run classifyground first."
         )
-    store = PointStore(builder.batches)
-    survey = Survey(sources, selection, store, point_spacing(store, job.threads), total, files, others)
+    twins = StoreBuilder(room // 8, lambda: staging.scratch_path("twins"))
+    repeats = Repeats(files, stage, twins if columns.numbered else None)
+    store = PointStore(repeats.removed_from(builder.batches), builder.batches)
+    total -= store.places - store.count
+    if repeats.counts and others:
+        others.count_once(Repeats(files, stage), store.count / store.places)
+    if repeats.counts and stage.informs:
+        _warn_of_repeats(repeats, sources, stage)
+    survey = Survey(
+        sources, selection, store, point_spacing(store, job.threads), total, files, others, tuple(twins.batches)
+    )
     if planar and _looks_like_degrees(survey):
         raise _degrees_error(sources, "has coordinates that look like degrees of longitude and latitude")
     why = ""
@@ -126,6 +143,24 @@ def read_survey(
         stage.info("To save memory, some of them are kept on disk beside the output.")
     stage.reach(1)
     return survey
+
+
+def _warn_of_repeats(repeats: Repeats, sources: Sources, stage: Stage) -> None:
+    later, earlier = (dict.fromkeys(sources.files[pair[side]].path for pair in repeats.counts) for side in (0, 1))
+    stage.warn(
+        f"{sum(repeats.counts.values()):,} points of {named(later)} are repeated from {named(earlier)}, as in a copy "
+        "or a tile's buffer, and count once. If a file is a duplicate, leave it out of INPUT."
+    )
+
+
+class _Reading(NamedTuple):
+    """What came of a chunk."""
+
+    source: Source
+    selection: Selection
+    batch: Batch | None
+    notes: Notes | None
+    tally: Counter[str]
 
 
 def _read_batches(
@@ -144,34 +179,34 @@ def _read_batches(
     if others:
         needed = {source: names | others.ATTRIBUTES for source, names in needed.items()}
 
-    def read(number: int, source: Source, chunk: Chunk) -> tuple[Source, int, Selection, Batch | None, Notes | None]:
+    def read(number: int, source: Source, chunk: Chunk) -> _Reading:
         selection = asked
         keep = selection.mask(chunk, source)
+        counts = tally(source, chunk, keep, asked)
         if undecided and not keep.any():
             selection, keep = everything, everything.mask(chunk, source)
         points = columns.read(source, chunk, keep, number)
-        batch = Batch.of(points, number) if len(points) else None
-        return (
-            source,
-            len(chunk),
-            selection,
-            batch,
-            others.notes_on(source, chunk, asked != Selection("ground")) if others else None,
-        )
+        notes = others.notes_on(number, source, chunk, asked != Selection("ground")) if others else None
+        return _Reading(source, selection, Batch.of(points, number) if len(points) else None, notes, counts)
 
     numbers = {source: number for number, source in enumerate(sources.files)}
-    done, files = 0, []
-    for source, count, selection, batch, notes in sources.each_chunk(read, needed.__getitem__, job.threads, stage):
-        if undecided and selection == asked:
+    done, files, omissions = 0, [], Omissions()
+    for source, selection, batch, notes, counts in sources.each_chunk(read, needed.__getitem__, job.threads, stage):
+        # A filter may leave out all the ground, and what stands above it must not take its place.
+        if undecided and (selection == asked or counts["ground"]):
             undecided = False
             builder.clear()
         if batch is not None and (undecided or selection == asked):
             builder.add(batch)
         if others and notes:
             others.add(notes)
+        omissions.add(source, counts)
         files.append(numbers[source])
-        done += count
-    return everything if undecided else asked, done, tuple(files)
+        done += counts["all"]
+    selection = everything if undecided else asked
+    if builder.batches and stage.informs:
+        omissions.report(selection, job.is_widened_by_filter(), stage)
+    return selection, done, tuple(files)
 
 
 def _looks_like_degrees(survey: Survey) -> bool:
@@ -186,5 +221,5 @@ def _looks_like_degrees(survey: Survey) -> bool:
 def _degrees_error(sources: Sources, finding: str) -> DemsmithError:
     return DemsmithError(
         f"{sources.name} {finding}. Distances in degrees would distort the result. Reproject the points to a CRS in "
-        "metres or feet, such as their UTM zone. CRS only assigns a system: set it if the coordinates are not degrees."
+        "metres or feet, such as their UTM zone, by setting TARGET_CRS. CRS only says what system they are in now."
     )

@@ -19,7 +19,7 @@ _SLACK = 0.01
 _BRANCHING = 8
 
 
-class Lattice(Protocol):
+class Tiling(Protocol):
     """A `Grid`, or `Squares`."""
 
     @property
@@ -64,11 +64,11 @@ class OwnPoints(NamedTuple):
     cells: np.ndarray
 
 
-def box_around(lattice: Lattice, tile: Tile, reach: float = 0.0) -> Box:
+def box_around(lattice: Tiling, tile: Tile, reach: float = 0.0) -> Box:
     return lattice.bounds(tile).grown(max(reach, _SLACK * lattice.cell_size))
 
 
-def occupied_tiles(store: PointStore, lattice: Lattice, area: Tile, side: int) -> Iterator[Tile]:
+def occupied_tiles(store: PointStore, lattice: Tiling, area: Tile, side: int) -> Iterator[Tile]:
     """The tiles of an area that may hold points."""
     span = side
     while span * _BRANCHING < max(area.cols, area.rows):
@@ -78,7 +78,7 @@ def occupied_tiles(store: PointStore, lattice: Lattice, area: Tile, side: int) -
             yield from [tile] if span == side else occupied_tiles(store, lattice, tile, side)
 
 
-def points_around(store: PointStore, lattice: Lattice, tile: Tile, reach: float = 0.0) -> NearPoints:
+def points_around(store: PointStore, lattice: Tiling, tile: Tile, reach: float = 0.0) -> NearPoints:
     """Those of the tile, and those up to `reach` beyond its sides."""
     points = store.gather(box_around(lattice, tile, reach))
     cols, rows = lattice.cells_of(points[:, 0], points[:, 1])
@@ -87,6 +87,6 @@ def points_around(store: PointStore, lattice: Lattice, tile: Tile, reach: float 
     return NearPoints(points, cols, rows, tile.holds(cols, rows))
 
 
-def points_in(store: PointStore, lattice: Lattice, tile: Tile) -> OwnPoints:
+def points_in(store: PointStore, lattice: Tiling, tile: Tile) -> OwnPoints:
     points, cols, rows, own = points_around(store, lattice, tile)
     return OwnPoints(np.compress(own, points, axis=0), (rows * tile.cols + cols)[own])

@@ -6,7 +6,7 @@ import math
 
 from ...kernels.buckets import Box
 from ..geometry.crs import Crs
-from ..geometry.grid import Grid
+from ..geometry.grid import Grid, Lattice
 from ..geometry.rounding import round_size
 from ..io.raster.reader import crs_of_raster, grid_of_raster, open_raster
 from ..jobs.grid_output import GridOutput
@@ -47,11 +47,16 @@ class GridPlan:
         if self._job.cell_size or self._job.extent:
             self._stage.warn("TEMPLATE sets the grid, so CELL_SIZE and EXTENT are not used.")
 
-    def grid(self, data: Box, spacing: float, count: int, cell_size_y: float | None = None) -> Grid:
-        """The grid for `count` values that lie `spacing` apart within `data`."""
+    def grid(
+        self, data: Box, spacing: float, count: int, cell_size_y: float | None = None, lattice: Lattice | None = None
+    ) -> Grid:
+        """The grid for `count` values that lie `spacing` apart within `data`, perhaps on the centres of a lattice."""
         job, bounds = self._job, self.region or data
         if self._template:
             grid = self._template
+        elif lattice and not (job.cell_size or cell_size_y):
+            _refuse_absurd(bounds, lattice.width, lattice.height, spacing, count)
+            grid = lattice.covering(bounds)
         else:
             size = job.cell_size or round_size(spacing)
             _refuse_absurd(bounds, size, cell_size_y or size, spacing, count)
@@ -61,6 +66,8 @@ class GridPlan:
                 f"{'TEMPLATE' if job.template else 'EXTENT'} ({in_words(bounds)}) lies outside the data "
                 f"({in_words(data)}). Check its coordinates and its CRS."
             )
+        if lattice and not lattice.is_that_of(grid):
+            self._stage.info("The points lie on a lattice. Without CELL_SIZE and TEMPLATE, the grid would be theirs.")
         chosen = "" if job.cell_size or job.template else ", chosen to suit the data"
         self._stage.info(
             f"Grid: {grid.cols:,} × {grid.rows:,} cells of {abs(grid.x.step):g} × {abs(grid.y.step):g}{chosen}."

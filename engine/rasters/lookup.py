@@ -9,8 +9,9 @@ from osgeo import gdal
 
 from ...kernels.bilinear import blend
 from ..geometry.crs import Crs
-from ..geometry.grid import Tile
+from ..geometry.grid import BLOCK, Tile
 from ..io.raster.reader import Dem
+from ..io.raster.writer import RasterTarget, RasterWriter
 from ..runtime.feedback import Stage
 from ..runtime.gdal_errors import reported
 from ..runtime.staging import Staging
@@ -56,6 +57,8 @@ def in_crs(raster: Dem, crs: Crs, staging: Staging, stage: Stage) -> Dem:
         return raster
     stage.info(f"{raster.parameter} is in {raster.crs.name}, and is reprojected to {crs.name} for this job.")
     path = staging.scratch_path("reprojected.vrt")
+    if raster.has_voids_unknown_to_gdal():  # which the warper would blend into their neighbours
+        raster = _with_plain_voids(raster, staging, stage)
     with reported(f"{raster.parameter} {raster.path} cannot be reprojected to {crs.name}", "Reproject it first."):
         view = gdal.Warp(
             path, raster.dataset, format="VRT", srcSRS=raster.crs.horizontal().ExportToWkt(),
@@ -66,6 +69,17 @@ def in_crs(raster: Dem, crs: Crs, staging: Staging, stage: Stage) -> Dem:
     warped = Dem(path, raster.parameter)
     warped.scale, warped.offset = raster.scale, raster.offset
     return warped
+
+
+def _with_plain_voids(raster: Dem, staging: Staging, stage: Stage) -> Dem:
+    target = RasterTarget.scratch(staging, "voids")
+    with RasterWriter(target, raster.grid, raster.crs, 1, dtype=np.float64, no_data=math.nan) as writer:
+        for tile in raster.grid.tiles(BLOCK):
+            writer.write(tile, raster.read(tile))
+            stage.check_cancelled()
+    copy = Dem(target.path, raster.parameter)
+    copy.crs = raster.crs
+    return copy
 
 
 def height_factor(given: Crs, wanted: Crs, whose: str, stage: Stage) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 from ...kernels.slope import best_splits, horn_slope
 from ..geometry.crs import Crs
 from ..geometry.grid import BLOCK, Grid, Tile, each_tile
+from ..geometry.ground_scale import GroundScale
 from ..io.raster.reader import Dem
 from ..io.raster.writer import RasterTarget, RasterWriter
 from ..jobs.slope_source import Z_UNITS, SlopeSource
@@ -49,9 +50,11 @@ class SlopeMap:
         if not crs and grid.cell_size < 0.002 and max(map(abs, grid.bounds())) <= 360:
             raise DemsmithError(f"DEM {dem.path} has no CRS, and its cells look like degrees. Assign its CRS first.")
 
+        scale = GroundScale(crs, grid.bounds())
+
         def slope_of(tile: Tile) -> tuple[np.ndarray, np.ndarray]:
             degrees = np.empty((tile.rows, tile.cols), np.float32)
-            horn_slope(dem.read(tile.grown(1)), *cell_sizes(grid, crs, tile), degrees)
+            horn_slope(dem.read(tile.grown(1)), *cell_sizes(grid, scale, tile), degrees)
             bins = np.ceil(degrees[~np.isnan(degrees)].astype(float) * BINS_PER_DEGREE).astype(int)
             return degrees, np.bincount(bins)
 
@@ -100,7 +103,7 @@ class SlopeMap:
         return classes
 
 
-def cell_sizes(grid: Grid, crs: Crs, tile: Tile) -> tuple[np.ndarray, np.ndarray]:
+def cell_sizes(grid: Grid, scale: GroundScale, tile: Tile) -> tuple[np.ndarray, np.ndarray]:
     """The width and height of each row's cells, in units of z."""
-    across, along = crs.metres_per_unit(grid.centres(tile)[1])
-    return abs(grid.x.step) * across / crs.z_unit, abs(grid.y.step) * along / crs.z_unit
+    across, along = scale.metres_per_unit(grid.centres(tile)[1])
+    return abs(grid.x.step) * across / scale.crs.z_unit, abs(grid.y.step) * along / scale.crs.z_unit

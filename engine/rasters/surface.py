@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ...kernels.buckets import Box
 from ...kernels.stencils import HALO, MAX_TAPS
 from ..geometry.crs import Crs
 from ..geometry.grid import BLOCK, Grid, Tile
+from ..geometry.ground_scale import GroundScale
 from ..io.raster.reader import Dem
 from ..jobs.interpolation import INTERPOLATORS, InterpolationJob
 from ..runtime.errors import DemsmithError
@@ -51,8 +53,8 @@ def _around(cols: np.ndarray, rows: np.ndarray) -> Tile:
 class DemSurface:
     """Coordinates are in the DEM's CRS. Heights are NaN outside the DEM and in its void cells."""
 
-    def __init__(self, job: InterpolationJob) -> None:
-        self.dem = Dem(job.dem, band=job.band)
+    def __init__(self, job: InterpolationJob, stage: Stage | None = None) -> None:
+        self.dem = Dem(job.dem, band=job.band, stage=stage)
         transform: tuple[float, ...] = self.dem.dataset.GetGeoTransform(can_return_null=True) or (0,) * 6
         self._x0, self._x_by_col, self._x_by_row, self._y0, self._y_by_col, self._y_by_row = transform
         self._area = self._x_by_col * self._y_by_row - self._x_by_row * self._y_by_col
@@ -64,6 +66,10 @@ class DemSurface:
             if not (self.crs and self.crs.same_map(stated)):
                 self.crs = Crs(stated.wkt, self.crs.stated_z_unit or stated.stated_z_unit)
         self._method = self._number_of(job.method)
+
+    @cached_property
+    def scale(self) -> GroundScale:
+        return GroundScale(self.crs, self.bounds)
 
     def _number_of(self, method: str) -> int:
         """The kernels name diagonals for a north-up raster; in a mirrored one the two change places."""
@@ -174,7 +180,7 @@ class DemSurface:
 
     def slope_and_aspect(self, by_col: np.ndarray, by_row: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """In degrees. Aspect is the downhill direction, clockwise from grid north, and NaN on level ground."""
-        along_x, along_y = self.crs.metres_per_unit(y)
+        along_x, along_y = self.scale.metres_per_unit(y)
         scale = self.crs.z_unit / self._area
         east = (by_col * self._y_by_row - by_row * self._y_by_col) * scale / along_x
         north = (by_row * self._x_by_col - by_col * self._x_by_row) * scale / along_y

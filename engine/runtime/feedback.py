@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from .errors import Cancelled
@@ -27,6 +28,31 @@ class Feedback:
 
     def is_cancelled(self) -> bool:
         return False
+
+
+class Spokesman(Feedback):
+    """Passes a job's messages on as they are `shown`, and each warning only once however often a file is read."""
+
+    def __init__(self, feedback: Feedback, shown: Callable[[str], str]) -> None:
+        self._feedback, self._shown = feedback, shown
+        self._warned: set[str] = set()
+
+    def info(self, text: str) -> None:
+        self._feedback.info(self._shown(text))
+
+    def warn(self, text: str) -> None:
+        if text not in self._warned:
+            self._warned.add(text)
+            self._feedback.warn(self._shown(text))
+
+    def progress(self, fraction: float) -> None:
+        self._feedback.progress(fraction)
+
+    def scratch(self, folder: str) -> None:
+        self._feedback.scratch(folder)
+
+    def is_cancelled(self) -> bool:
+        return self._feedback.is_cancelled()
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import ctypes
 import math
 import os
 import sys
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
@@ -56,10 +57,16 @@ def affordable_threads(job: Allowance) -> int:
     return job.threads or min(thread_count(0), max(budget(job) // (3 * _PER_THREAD), 2))
 
 
-def limit_gdal_cache(job: Allowance) -> None:
+@contextlib.contextmanager
+def limited_gdal_cache(job: Allowance) -> Iterator[None]:
     """GDAL would keep the blocks of rasters up to a twentieth of the computer's memory."""
+    callers = gdal.GetCacheMax()
     if job.memory_mb:
-        gdal.SetCacheMax(min(gdal.GetCacheMax(), max(budget(job) // 10, 16 * MB)))
+        gdal.SetCacheMax(min(callers, max(budget(job) // 10, 16 * MB)))
+    try:
+        yield
+    finally:
+        gdal.SetCacheMax(callers)
 
 
 @dataclass(frozen=True)

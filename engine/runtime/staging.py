@@ -13,6 +13,25 @@ from .feedback import Feedback
 
 # Files that GDAL and QGIS keep beside a raster. Those of an earlier output would misdescribe the new one.
 _SIDECAR_ENDINGS = (".aux.xml", ".ovr", ".msk")
+# These replace a file's own ending, so that tile.xyz and tile.asc have the same one.
+_SHARED_SIDECAR_ENDINGS = (".prj", ".hdr", ".tfw", ".wld", ".stx", ".sgrd", ".dbf", ".shx", ".cpg", ".lax")
+
+
+def says_the_same(one: Path, other: Path) -> bool:
+    """Byte for byte, or as two spellings of a coordinate system."""
+    if one.read_bytes() == other.read_bytes():
+        return True
+    if one.suffix.lower() != ".prj":
+        return False
+    from osgeo import osr
+
+    from .gdal_errors import quietly
+
+    with quietly():
+        references = [osr.SpatialReference(path.read_text("utf-8-sig", "replace")) for path in (one, other)]
+        plain = [osr.SpatialReference(each.ExportToWkt(["FORMAT=WKT1_ESRI"])) for each in references]
+        return bool(plain[0].IsSame(plain[1]))
+    return False
 
 
 class Staging:
@@ -24,6 +43,19 @@ class Staging:
         self._folders: dict[Path, Path] = {}
         self._scratch: Path | None = None
         self._claimed: dict[Path, str] = {}
+        self._aliases: dict[str, str] = {}
+
+    def alias(self, scratch: str, name: str) -> None:
+        """Have messages call a working file or folder by the name of the input that it stands for."""
+        self._aliases[scratch] = name
+
+    def shown(self, text: str) -> str:
+        for scratch, name in self._aliases.items():
+            text = text.replace(scratch, name)
+        return text
+
+    def warn(self, text: str) -> None:
+        self._feedback.warn(text)
 
     def path_for(self, destination: str, parameter: str) -> str:
         """Where to write the file meant for `destination`. Sidecars written beside it move with it.
@@ -75,16 +107,41 @@ class Staging:
             return "that is a folder or a device. Give a file name."
         if any(os.path.exists(path) and target.samefile(path) for path in self._inputs):
             return "that file is an input, and inputs are never overwritten. Choose another name."
+        if self._is_inputs_sidecar(target):
+            return "that file belongs to an input, and inputs are never overwritten. Choose another name."
         if not os.access(target, os.W_OK):
             return "that file is read-only. Choose another name, or allow writing to it."
         return None
 
+    def _is_inputs_sidecar(self, path: Path) -> bool:
+        if path.suffix.lower() not in _SHARED_SIDECAR_ENDINGS or not path.exists():
+            return False
+        names = (Path(os.path.realpath(given.removesuffix(".gz"))) for given in self._inputs)
+        return any(name.with_suffix(path.suffix) == path for name in names if name.name)
+
+    def _spare_inputs_sidecars(self, folder: Path, target: Path) -> None:
+        """Where an output would share one with an input, it does so only if the input's serves both."""
+        for written in list(folder.iterdir()):
+            existing = target.with_name(written.name)
+            if existing == target or not self._is_inputs_sidecar(existing):
+                continue
+            if not says_the_same(existing, written):
+                raise DemsmithError(
+                    f"{self._claimed[target]} {target} would replace {existing}, which belongs to an input and says "
+                    "something else. Give the output another name or folder."
+                )
+            written.unlink()
+
     def __enter__(self) -> Staging:
         return self
 
-    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+    def __exit__(self, failure: type[BaseException] | None, error: BaseException | None, _: object) -> None:
+        if isinstance(error, DemsmithError):
+            error.args = (self.shown(str(error)),)
         try:
             if failure is None:
+                for folder, target in self._folders.items():
+                    self._spare_inputs_sidecars(folder, target)
                 for folder, target in self._folders.items():
                     self._publish(folder, target)
         finally:

@@ -37,7 +37,7 @@ def test_install_run_cancel_batch_unload_and_reload(tmp_path):
     assert "error" not in outcome, outcome["error"]
     assert outcome == {
         "offered": True,
-        "dialogs": len(job_types()) + 3,
+        "dialogs": len(job_types()) + len(list((ROOT / "resources/models").glob("*.model3"))),
         "renderers": ["singlebandpseudocolor"],
         "left": [],
         "batch": ["batch1.tif", "batch2.tif"],

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....kernels.level_coder import LEVEL_LIMIT
+from ..voids import SENTINELS
 from .mappings import Fixed, Linear, Mapping, Scaled, Table, bits_of, keys_of
 
 MAX_SPECIALS = 15
@@ -49,11 +50,16 @@ def near_no_data(values: np.ndarray, no_data: float | None) -> np.ndarray:
     return values == values.dtype.type(no_data) if limits.min <= no_data <= limits.max else np.zeros(values.shape, bool)
 
 
-def classify(values: np.ndarray, no_data: float | None) -> tuple[np.ndarray, np.ndarray]:
-    """The special values, and each cell's class: 0 if ordinary, n for the nth special, one more for a literal."""
+def classify(values: np.ndarray, no_data: float | None, with_markers: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    """The special values, and each cell's class: 0 if ordinary, n for the nth special, one more for a literal.
+
+    `with_markers` keeps exact the numbers that may be voids without saying so.
+    """
     bits, odd = bits_of(values), near_no_data(values, no_data)
     if values.dtype.kind == "f":
         odd |= ~(abs(values) < _ABSURD)
+    if with_markers:
+        odd |= np.isin(values, SENTINELS)
     heights, counts = np.unique(_sample(values[~odd] if odd.any() else values), return_counts=True)
     if len(heights) > 1:
         # Sea, or a void that was never declared: a common value far below or above all the rest.

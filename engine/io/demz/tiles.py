@@ -70,7 +70,7 @@ def _predicted(
     cells: np.ndarray, method: Method, max_error: float, no_data: float | None
 ) -> list[tuple[bytes, np.ndarray, np.ndarray, float]]:
     """For each mapping worth trying: the bytes, the cells that they decode to, the corrections and their unit."""
-    specials, classes = analysis.classify(cells.ravel(), no_data)
+    specials, classes = analysis.classify(cells.ravel(), no_data, with_markers=max_error > 0)
     classes = classes.reshape(cells.shape)
     values = _ordinary(classes).picked(cells)
     if not len(values):

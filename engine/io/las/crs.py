@@ -10,7 +10,7 @@ from typing import Any
 
 from osgeo import gdal, osr
 
-from ...geometry.crs import Crs
+from ...geometry.crs import Crs, wkt_element
 from ...runtime.gdal_errors import quietly
 from .header import LasHeader
 
@@ -58,14 +58,14 @@ def crs_of(header: LasHeader) -> tuple[Crs, bool]:
 def _from_wkt(data: bytes) -> Crs:
     text = data.decode("utf-8", "replace")
     # Some writers call the angular unit "metres". Taken at its word, it would turn degrees into radians.
-    if geographic := _element(text, "GEOGCS"):
+    if geographic := wkt_element(text, "GEOGCS"):
         text = text.replace(geographic, _METRE_UNIT.sub('UNIT["degree",0.0174532925199433]', geographic))
     # Misplaced brackets are common, and the parts within are usually sound.
-    horizontal = _parsed(_element(text, "PROJCS") or _element(text, "GEOGCS"))
+    horizontal = _parsed(wkt_element(text, "PROJCS") or wkt_element(text, "GEOGCS"))
     whole = _parsed(text) if text.count("[") >= text.count("]") else None
     if whole is not None and (whole.IsCompound() or "VERT_CS" not in text):
         return Crs.of(whole)
-    vertical = _parsed(_element(text, "VERT_CS"))
+    vertical = _parsed(wkt_element(text, "VERT_CS"))
     if horizontal is not None and vertical is not None:
         compound = osr.SpatialReference()
         with quietly():
@@ -80,17 +80,6 @@ def _parsed(text: str) -> Any:
         if text and reference.ImportFromWkt(text) == 0:
             return reference
     return None
-
-
-def _element(text: str, keyword: str) -> str:
-    """The first `KEYWORD[…]` of a WKT text, up to its matching bracket."""
-    start = re.search(rf"\b{keyword}\s*\[", text)
-    depth = 0
-    for token in re.finditer(r'"[^"]*"|[][]', text[start.start() :] if start else ""):
-        depth += {"[": 1, "]": -1}.get(token.group(), 0)
-        if depth == 0:
-            return token.string[: token.end()]
-    return ""
 
 
 def _keys(directory: bytes) -> dict[int, tuple[int, ...]]:
@@ -136,6 +125,10 @@ def _with_true_heights(compound: Any, unit_name: str, z_unit: float | None) -> A
     horizontal.StripVertical()
     if (datum or "unknown").lower() == "unknown":
         return horizontal
+    if compound.GetName().endswith("unknown"):  # GDAL names the whole after a citation that the keys need not have
+        vertical = _parsed(wkt_element(compound.ExportToWkt(["FORMAT=WKT2_2018"]), "VERTCRS"))
+        if vertical is not None:
+            compound.SetCompoundCS(f"{horizontal.GetName()} + {name}", horizontal, vertical)
     if z_unit is None or abs(compound.GetTargetLinearUnits("VERT_CS") / z_unit - 1) < 1e-9:
         return compound
     code = compound.GetAuthorityCode("VERT_DATUM")

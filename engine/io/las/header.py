@@ -22,6 +22,7 @@ LASZIP_RECORD = ("laszip encoded", 22204)
 VLR_HEADER = struct.Struct("<2x16sHH32s")
 EVLR_HEADER = struct.Struct("<2x16sHQ32s")
 _SHORTEST_HEADER, _HEADER_1_3, _HEADER_1_4 = 227, 235, 375
+TIME_OFFSET_AT, _TIME_OFFSET_FLAG = 391, 64
 # Longer extended records, such as waveforms, are left on disk.
 _LONGEST_LOADED = 64 << 20
 
@@ -53,10 +54,18 @@ class LasHeader:
     scale: tuple[float, ...]
     offset: tuple[float, ...]
     stated_bounds: tuple[float, float, float, float]
+    stated_heights: tuple[float, ...]
     records: tuple[Record, ...]
 
     def data_of(self, user: str, number: int) -> list[bytes]:
         return [record.data for record in self.records if record.key == (user, number)]
+
+
+def time_origin(raw: bytes) -> float | None:
+    """The standard GPS time from which a header's points count theirs. None if they count from the start of a week."""
+    if raw[25] >= 5 and raw[6] & _TIME_OFFSET_FLAG and len(raw) >= TIME_OFFSET_AT + 2:
+        return 1e6 * int.from_bytes(raw[TIME_OFFSET_AT : TIME_OFFSET_AT + 2], "little")
+    return 1e9 if raw[6] & 1 else None
 
 
 def damaged(path: str, cause: str) -> DemsmithError:
@@ -120,6 +129,7 @@ def read_header(path: str) -> LasHeader:
         scale=numbers[:3],
         offset=numbers[3:6],
         stated_bounds=(west, south, east, north),
+        stated_heights=numbers[10:],
         records=tuple(records),
     )
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import cast
 
 import laspy
 import numpy as np
@@ -15,12 +16,13 @@ from ...runtime.errors import DemsmithError
 from ..source import Chunk, Source
 from .crs import KEY_DIRECTORY, PROJECTION_USER, WKT_RECORD
 from .fields import EXTRA_BYTES_LAYER, EXTRA_BYTES_RECORD, Field, extra_fields, new_descriptor, standard_fields
-from .header import LASZIP_RECORD, STANDARD_LENGTHS, LasHeader, Record
+from .header import LASZIP_RECORD, STANDARD_LENGTHS, LasHeader, Record, time_origin
 from .source import LasChunk, LasSource
 
 _FORMATS_WITHOUT_WAVEFORMS = (0, 1, 2, 3, 6, 7, 8)
 _SPATIAL_INDEX = ("LAStools", 30)
 _WKT_FLAG = 16
+_GROUND, _KEY_POINTS = 2, 8
 
 
 def _projection_keys(epsg: int) -> laspy.VLR:
@@ -62,7 +64,7 @@ class LasLayout:
                 first.raw, first.point_format, first.record_length, first.scale, first.offset, first,
                 tuple(record for record in first.records if not _describes_storage(record)), (), extra_fields(first)[0],
             )  # fmt: skip
-            if filled[0].crs.wkt != crs.wkt:
+            if filled[0].crs.wkt != crs.wkt or cast(LasSource, filled[0]).is_reprojected:
                 layout = layout._with_crs(crs)
         else:
             layout = cls._holding(filled, headers[0] if headers else None)._with_crs(crs)
@@ -162,7 +164,19 @@ class LasLayout:
             names = [name for name in source.attributes if name in fields]
         for name in names:
             self.put(records, name, chunk.attribute(name)[keep])
+        if isinstance(chunk, LasChunk):
+            self._translate(chunk.header, records)
         return records
+
+    def _translate(self, source: LasHeader, records: np.ndarray) -> None:
+        """Values that mean something else in this layout than in their own file."""
+        fields, theirs, own = self.fields, time_origin(source.raw), time_origin(self.header)
+        if theirs is not None and own is not None and theirs != own and source.point_format not in (0, 2):
+            fields["gps_time"].write(records, fields["gps_time"].read(records) + (theirs - own))
+        if source.point_format < 6 <= self.point_format:
+            classes = fields["classification"].read(records)
+            fields["key_point"].write(records, fields["key_point"].read(records) | (classes == _KEY_POINTS))
+            fields["classification"].write(records, np.where(classes == _KEY_POINTS, _GROUND, classes))
 
     def put(self, records: np.ndarray, name: str, values: np.ndarray) -> None:
         target = self.fields[name]

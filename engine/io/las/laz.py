@@ -50,17 +50,31 @@ class LazPoints:
             raise damaged(header.path, "its points are compressed, but the record that says how is missing")
         self._description = descriptions[0]
         self._layout, self._chunk_points = struct.unpack_from("<H10xI", self._description)
-        if self._layout == _POINTWISE:
-            # The earliest layout is one stream, with a chunk size of 0 that lazrs takes for "variable".
-            self._description = self._description[:12] + struct.pack("<I", _ONE_CHUNK) + self._description[16:]
         with _decoding(header.path), open(header.path, "rb") as stream:
-            self._vlr = lazrs.LazVlr(self._description)
-            if self._vlr.item_size() != header.record_length:
+            if lazrs.LazVlr(self._description).item_size() != header.record_length:
                 raise damaged(header.path, "its header and its compression record disagree on the size of a point")
+            if self._layout == _POINTWISE:
+                # The earliest layout is one stream, with a chunk size of 0 that lazrs takes for "variable".
+                self._set_chunk_points(_ONE_CHUNK)
+            elif self._chunk_points == 0 and not self._has_variable_chunks(stream):
+                self._set_chunk_points(min(max(header.stated_count, 1), _ONE_CHUNK))
             self.table = self._read_table(stream)
         self.count = header.stated_count if self.table is None else sum(chunk.points for chunk in self.table)
         if self.count > (header.points_end - header.points_start) * _MOST_POINTS_PER_BYTE:
             raise damaged(header.path, f"it is far too short for the {self.count:,} points that it claims")
+
+    def _set_chunk_points(self, count: int) -> None:
+        self._chunk_points = count
+        self._description = self._description[:12] + struct.pack("<I", count) + self._description[16:]
+
+    def _has_variable_chunks(self, stream: BinaryIO) -> bool:
+        """Writers mean by a chunk size of 0 either that, or that all the points are one chunk."""
+        self._set_chunk_points(_VARIABLE_CHUNKS)
+        try:
+            with _decoding(self._header.path):
+                return sum(chunk.points for chunk in self._read_table(stream) or ()) == self._header.stated_count
+        except DemsmithError:
+            return False
 
     def _read_table(self, stream: BinaryIO) -> list[LazChunk] | None:
         header = self._header
@@ -81,7 +95,7 @@ class LazPoints:
             raise damaged(header.path, "its table of compressed chunks is not valid")
         stream.seek(place)
         table = []
-        for points, length in lazrs.read_chunk_table_only(stream, self._vlr):
+        for points, length in lazrs.read_chunk_table_only(stream, lazrs.LazVlr(self._description)):
             if first + length > place:
                 raise damaged(header.path, "its table of compressed chunks is not valid")
             if length > header.record_length:

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from ....kernels.buckets import Box
 from ....kernels.records import decode_coordinates
+from ...geometry.reprojection import Reprojection
+from ...runtime.errors import DemsmithError
 from ..source import CHUNK_POINTS
+from ..voids import in_reach_of_sentinels, void_heights
 from .copc import node_bounds
 from .crs import crs_of
 from .fields import Field, fields_of
@@ -34,7 +37,12 @@ class LasChunk:
         return len(self.records)
 
     def attribute(self, name: str) -> np.ndarray:
-        return self.fields[name].read(self.records)
+        return self._classes if name == "classification" else self.fields[name].read(self.records)
+
+    @cached_property
+    def _classes(self) -> np.ndarray:
+        """Several steps ask for them."""
+        return np.ascontiguousarray(self.fields["classification"].read(self.records))
 
     def coordinates(self, keep: np.ndarray, points: np.ndarray) -> None:
         stored: np.ndarray = np.ndarray((len(self), 3), "<i4", self.records, 0, (self.header.record_length, 4))
@@ -48,6 +56,9 @@ class LasSource:
         self.fields = fields_of(self.header)
         self.attributes = tuple(self.fields)
         self.notes: list[str] = []
+        self.voids: dict[int, int] = {}
+        self._move: Reprojection | None = None
+        self._as_stored = self.header, self.fields
         self._laz = LazPoints(self.header) if self.header.compressed else None
         self.count = self._laz.count if self._laz else self._count_records()
         if self.count != self.header.stated_count:
@@ -76,7 +87,25 @@ class LasSource:
                 raise damaged(self.path, "it became shorter while it was being read")
         return records
 
+    @property
+    def is_reprojected(self) -> bool:
+        return self._move is not None
+
+    def reprojected(self, move: Reprojection, origin: Sequence[float]) -> LasSource:
+        """As if it had been saved in another CRS, in thousandths of a unit from `origin`, which is x and y."""
+        moved, (west, south, east, north) = copy.copy(self), self.header.stated_bounds
+        try:
+            corners = move(np.array([(x, y, move.place[2]) for x in (west, east) for y in (south, north)]))[:, :2]
+            bounds = (*corners.min(axis=0).tolist(), *corners.max(axis=0).tolist())
+        except DemsmithError:  # the header is wrong
+            bounds = (-np.inf, -np.inf, np.inf, np.inf)
+        moved.header = replace(self.header, scale=(0.001,) * 3, offset=(*origin, 0.0), stated_bounds=bounds)
+        moved.fields, moved.crs, moved._move = fields_of(moved.header), move.target, move
+        return moved
+
     def within(self, box: Box) -> LasSource | None:
+        if self._move:
+            return self
         stated = Box(*self.header.stated_bounds).grown(abs(self.header.scale[0]))
         if not stated.meets(box):
             return None if self._bounds_look_true(stated) else self
@@ -106,8 +135,8 @@ class LasSource:
         return True
 
     def chunks(self, attributes: Collection[str] | None) -> Iterator[Callable[[], LasChunk]]:
-        for load in self._record_loaders(attributes):
-            yield partial(self._chunk, load)
+        for number, load in enumerate(self._record_loaders(attributes)):
+            yield partial(self._chunk, number, load)
 
     def in_small_chunks(self, attributes: Collection[str], size: int) -> Iterator[LasChunk]:
         """For a look at the start of the file that does not pay for a whole chunk."""
@@ -115,13 +144,33 @@ class LasSource:
             pieces = self._laz.in_turn(self._layers(attributes), size)
         else:
             pieces = (self._read(first, min(size, self.count - first)) for first in range(0, self.count, size))
-        return (LasChunk(self.header, self.fields, records) for records in pieces)
+        return (self._of_records(records) for records in pieces)
 
     def _layers(self, attributes: Collection[str] | None) -> set[str] | None:
         return None if attributes is None else {self.fields[name].layer for name in attributes if name in self.fields}
 
-    def _chunk(self, load: Callable[[], np.ndarray]) -> LasChunk:
-        return LasChunk(self.header, self.fields, load())
+    def _chunk(self, number: int, load: Callable[[], np.ndarray]) -> LasChunk:
+        records = load()
+        chunk = self._of_records(records)
+        self.voids[number] = len(records) - len(chunk)
+        return chunk
+
+    def _of_records(self, records: np.ndarray) -> LasChunk:
+        header, fields = self._as_stored
+        if in_reach_of_sentinels(np.array(header.stated_heights)).any():
+            records = records[~void_heights(fields["z"].read(records).round(6))]
+        if self._move:
+            xyz = np.empty((len(records), 3))
+            LasChunk(header, fields, records).coordinates(np.ones(len(records), bool), xyz)
+            xyz = self._move(xyz)
+            if np.abs(xyz - self.header.offset).max(initial=0) >= 2**31 * self.header.scale[0]:
+                raise DemsmithError(
+                    f"Points of {self.path} lie more than two million map units from the start of the input in "
+                    f"{self.crs.name}. Check its CRS, remove stray points, or work on fewer files at a time."
+                )
+            for axis, values in zip("xyz", xyz.T):
+                self.fields[axis].write(records, values)
+        return LasChunk(self.header, self.fields, records)
 
     def _record_loaders(self, attributes: Collection[str] | None) -> Iterator[Callable[[], np.ndarray]]:
         laz = self._laz

@@ -17,7 +17,7 @@ class UnpackedSource:
 
     def __init__(self, packed: LasSource, kept: Collection[str], stem: str) -> None:
         self.path, self.crs, self.count = packed.path, packed.crs, packed.count
-        self.attributes, self.notes = packed.attributes, packed.notes
+        self.attributes, self.notes, self.voids = packed.attributes, packed.notes, packed.voids
         self._packed, self._kept, self._stem = packed, kept, stem
 
     def within(self, box: Box) -> UnpackedSource:

@@ -15,11 +15,11 @@ from laspy.header import LAS_HEADERS_SIZE
 from laspy.point.dims import is_point_fmt_compatible_with_version
 
 from ...runtime.errors import DemsmithError
-from .header import LASZIP_RECORD, STANDARD_LENGTHS, VLR_HEADER
+from .header import LASZIP_RECORD, STANDARD_LENGTHS, TIME_OFFSET_AT, VLR_HEADER
 from .layout import LasLayout
 
 # Places in the header. Up to the first, it says what the file is and who made it.
-_IDENTITY_END, _SHORT_COUNTS_AT, _WAVEFORMS_AT, _TIME_OFFSET_AT = 94, 107, 227, 391
+_IDENTITY_END, _SHORT_COUNTS_AT, _WAVEFORMS_AT = 94, 107, 227
 _MINOR_VERSION_AT = 25
 
 
@@ -53,7 +53,7 @@ def _laspy_header(layout: LasLayout) -> laspy.LasHeader:
     if minor == 0:
         header.extra_vlr_bytes = b"\xdd\xcc"  # LAS 1.0 marks the start of the points, and is otherwise 1.1
     if minor == 5:
-        (header.gps_time_offset,) = struct.unpack_from("<H", layout.header, _TIME_OFFSET_AT)
+        (header.gps_time_offset,) = struct.unpack_from("<H", layout.header, TIME_OFFSET_AT)
     if minor == layout.header[_MINOR_VERSION_AT]:
         header.extra_header_bytes = layout.header[LAS_HEADERS_SIZE[str(header.version)] :]
     # To laspy the extra bytes are one block, so that the input's own descriptors stay as they are.
@@ -100,6 +100,8 @@ class LasWriter:
         self._append_extended_records()
         if self.count:
             header.mins, header.maxs = self._lowest, self._highest
+        if not header.min_gps_time <= header.max_gps_time:  # laspy leaves them inside out if it saw no time
+            header.min_gps_time = header.max_gps_time = 0.0
         if header.are_points_compressed:  # laspy describes this record by a web address
             header.vlrs[-1] = laspy.VLR(*LASZIP_RECORD, "LAZ", header.vlrs[-1].record_data_bytes())
         stream.seek(0)

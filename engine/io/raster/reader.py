@@ -12,8 +12,11 @@ from osgeo import gdal
 
 from ...geometry.crs import Crs
 from ...geometry.grid import Grid, Tile
+from ...jobs.input_files import split_options
 from ...runtime.errors import DemsmithError
+from ...runtime.feedback import Stage
 from ...runtime.gdal_errors import quietly, reported
+from ..voids import HUGE, SENTINELS, SentinelCensus, in_reach_of_sentinels
 
 _UNITS = {
     "m": 1.0,
@@ -26,12 +29,13 @@ _UNITS = {
     "us-ft": 1200 / 3937,
     "ftus": 1200 / 3937,
 }
+_CELLS_AT_A_TIME = 1 << 21
 
 
 def open_raster(path: str, parameter: str) -> Any:
-    dataset = None
+    dataset, (path, options) = None, split_options(path)
     with quietly() as failures:
-        dataset = gdal.OpenEx(path, gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR)
+        dataset = gdal.OpenEx(path, gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR, open_options=options)
     if dataset is None and not os.path.exists(path):
         raise DemsmithError(f"{parameter} {path} does not exist. Check the path.")
     if dataset is None or dataset.RasterCount == 0:
@@ -58,10 +62,13 @@ def grid_of_raster(dataset: Any, parameter: str) -> Grid:
 
 
 class Dem:
-    """One band of a raster, read window by window as heights. Threads may share it; they read in turn."""
+    """One band of a raster, read window by window as heights. Threads may share it; they read in turn.
 
-    def __init__(self, path: str, parameter: str = "DEM", band: int = 1) -> None:
-        self.path, self.parameter = path, parameter
+    A user's raster is given a `stage`, to warn of voids that it does not declare.
+    """
+
+    def __init__(self, path: str, parameter: str = "DEM", band: int = 1, stage: Stage | None = None) -> None:
+        self.path, self.parameter, self._stage = path, parameter, stage
         self.dataset = open_raster(path, parameter)
         if not 1 <= band <= self.dataset.RasterCount:
             raise DemsmithError(
@@ -73,7 +80,13 @@ class Dem:
         self.crs = crs_of_raster(self.dataset, band)
         self.whole = Tile(0, 0, self.dataset.RasterXSize, self.dataset.RasterYSize)
         self.scale, self.offset = self.band.GetScale() or 1.0, self.band.GetOffset() or 0.0
-        self._lock = threading.Lock()
+        last = self.dataset.GetRasterBand(self.dataset.RasterCount)
+        # GDAL heeds an alpha band only if it holds bytes or words.
+        self._alpha = (
+            last if band < self.dataset.RasterCount and last.GetColorInterpretation() == gdal.GCI_AlphaBand else None
+        )
+        self._sentinels: list[float] | None = None
+        self._lock = threading.RLock()
 
     @cached_property
     def grid(self) -> Grid:
@@ -82,21 +95,54 @@ class Dem:
 
     def stored(self, window: Tile) -> tuple[np.ndarray, np.ndarray]:
         """The values of a window within the raster as they are stored, and which of them are void."""
+        values, void = self._with_declared_voids(window)
+        suspects = values[in_reach_of_sentinels(values) & ~void]
+        if np.isin(suspects, SENTINELS).any() or (np.abs(suspects.astype(float)) > HUGE).any():
+            void |= np.isin(values, self._undeclared()) | (np.abs(values.astype(float)) > HUGE)
+        return values, void
+
+    def has_voids_unknown_to_gdal(self) -> bool:
+        """This reads all of the raster."""
+        return self._alpha is not None or bool(self._undeclared())
+
+    def _with_declared_voids(self, window: Tile) -> tuple[np.ndarray, np.ndarray]:
         with self._lock, reported(f"{self.parameter} {self.path} cannot be read", "Copy or export it again."):
             values = self.band.ReadAsArray(*window)
             flags, no_data = self.band.GetMaskFlags(), self.band.GetNoDataValue()
             masked = not flags & (gdal.GMF_ALL_VALID | gdal.GMF_NODATA)
             void = self.band.GetMaskBand().ReadAsArray(*window) == 0 if masked else np.zeros(values.shape, bool)
+            if self._alpha is not None:
+                void |= ~(self._alpha.ReadAsArray(*window) > 0)
         if values.dtype.kind == "f":
             void |= ~np.isfinite(values)
             # Writers round the lowest Float32, the commonest no-data value, in different ways.
-            if no_data is not None and abs(no_data) > 3.4e38:
-                void |= np.abs(values) > 3.4e38
+            if no_data is not None and abs(no_data) > HUGE:
+                void |= np.abs(values) > HUGE
             elif no_data is not None:
                 void |= values == values.dtype.type(no_data)
         elif no_data is not None:
             void |= values == no_data
         return values, void
+
+    def _undeclared(self) -> list[float]:
+        """The values that stand for voids, decided once for the whole raster. HUGE stands for all beyond it."""
+        with self._lock:
+            if self._sentinels is None:
+                census, rows = SentinelCensus(), max(_CELLS_AT_A_TIME // self.whole.cols, 1)
+                for row in range(0, self.whole.rows, rows):
+                    values, void = self._with_declared_voids(Tile(0, row, self.whole.cols, rows).clipped(self.whole))
+                    census.add(values[~void])
+                    if self._stage:
+                        self._stage.check_cancelled()
+                found = {**census.found, **({HUGE: census.huge} if census.huge else {})}
+                self._sentinels = list(found)
+                if found and self._stage:
+                    names = " or ".join("a huge number" if value == HUGE else f"{value:.0f}" for value in found)
+                    self._stage.warn(
+                        f"{sum(found.values()):,} cells of {self.path} hold {names}, which the file does not declare "
+                        "as no data. They are taken for voids. Set the raster's no-data value to be rid of this."
+                    )
+            return self._sentinels
 
     def read(self, window: Tile) -> np.ndarray:
         """Float64 heights with scale and offset applied, and NaN for voids and beyond the raster's edges."""

@@ -19,34 +19,10 @@ from ...runtime.errors import DemsmithError
 from ...runtime.gdal_errors import reported
 from ...runtime.staging import Staging
 from ...runtime.threads import thread_count
+from .formats import copy_as, driver_for, faults_of
 
 NO_DATA = -9999.0
 _UNIT_NAMES = {1.0: "metre", 0.3048: "foot", 0.3048006: "US survey foot"}
-# Where several drivers claim an extension, the one that users mean by it.
-_DRIVERS = {
-    "tif": "GTiff",
-    "tiff": "GTiff",
-    "": "GTiff",
-    "img": "HFA",
-    "nc": "netCDF",
-    "asc": "AAIGrid",
-    "grd": "GSBG",
-}
-# These would refer to the temporary GeoTIFF, or squeeze heights into the range of a picture.
-_UNFIT_DRIVERS = (
-    "VRT",
-    "PNG",
-    "JPEG",
-    "GIF",
-    "BMP",
-    "WEBP",
-    "PDF",
-    "MBTiles",
-    "KMLSUPEROVERLAY",
-    "XPM",
-    "PNM",
-)
-_COPY_OPTIONS = {"AAIGrid": ["SIGNIFICANT_DIGITS=9"], "XYZ": ["SIGNIFICANT_DIGITS=15"]}
 
 
 @dataclass(frozen=True)
@@ -62,12 +38,20 @@ class RasterTarget:
     def claim(cls, staging: Staging, destination: str, parameter: str) -> RasterTarget:
         path = staging.path_for(destination, parameter)
         extension = Path(destination).suffix[1:].lower()
-        driver = _DRIVERS.get(extension) or _driver_for(extension)
+        driver = driver_for(extension)
         if driver is None:
             raise DemsmithError(
                 f"{parameter} {destination}: GDAL cannot write heights to a '.{extension}' file. "
                 "End the name in .tif, or in that of another raster format such as .asc, .img or .gpkg."
             )
+        if driver != "GTiff":
+            trial = staging.scratch_path("format")
+            os.mkdir(trial)
+            if faults := faults_of(driver, trial, extension):
+                staging.warn(
+                    f"{parameter} {destination}: the format of '.{extension}' files {' and '.join(faults)}. "
+                    "For a faithful result, end the name in .tif."
+                )
         return cls(parameter, destination, path, driver)
 
     @classmethod
@@ -90,23 +74,10 @@ class RasterTarget:
     def finish(self) -> None:
         if self.driver != "GTiff":
             with self.failures_reported():
-                source = gdal.Open(self.geotiff_path)
-                options = _COPY_OPTIONS.get(self.driver, [])
-                copy = gdal.GetDriverByName(self.driver).CreateCopy(self.path, source, options=options)
-                del copy, source
+                copy_as(self.driver, gdal.Open(self.geotiff_path), self.path)
             for leftover in Path(self.path).parent.iterdir():
                 if str(leftover).startswith(self.geotiff_path):
                     os.remove(leftover)
-
-
-def _driver_for(extension: str) -> str | None:
-    for number in range(gdal.GetDriverCount()):
-        driver = gdal.GetDriver(number)
-        facts = driver.GetMetadata() or {}
-        writes = "DCAP_RASTER" in facts and ("DCAP_CREATE" in facts or "DCAP_CREATECOPY" in facts)
-        if writes and driver.ShortName not in _UNFIT_DRIVERS and extension in facts.get("DMD_EXTENSIONS", "").split():
-            return str(driver.ShortName)
-    return None
 
 
 def create_geotiff(path: str, cols: int, rows: int, bands: int, data_type: int, threads: int, *extra: str) -> Any:

@@ -7,6 +7,7 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ....kernels.text import VOID_WORDS
 from ...expression.names import plain
 from ...runtime.errors import DemsmithError
 from ..attributes import column_name
@@ -19,6 +20,10 @@ _GROUPED = {
     mark: re.compile(rf"[-+]?\d{{1,3}}([{other} '])\d{{3}}(?:\1\d{{3}})*(?:[{mark}]\d*)?", re.ASCII)
     for mark, other in (".,", ",.")
 }
+# x, y and nothing. A raster's first rows are often all like that.
+_EMPTY_HEIGHT = re.compile(r"^[-+.\d]+,[-+.\d]+,$|^[-+.,\d]+([;\t|])[-+.,\d]+\1$")
+# Within one field, they show that it was split at the wrong marks, such as the blanks of a note.
+_THREE_NUMBERS = re.compile(r"\d,[-+]?[\d.]+,[-+]?\d")
 _UNIT = re.compile(r"\s*[(\[][^)\]]*[)\]]")
 # For each axis, its names from the most to the least certain.
 _AXIS_NAMES = {
@@ -52,7 +57,10 @@ class Style(NamedTuple):
         return parts
 
     def is_number(self, field: str) -> bool:
-        return bool(_NUMBER[self.decimal].fullmatch(field) or _GROUPED[self.decimal].fullmatch(field))
+        """Or a word that stands for a missing one."""
+        return bool(_NUMBER[self.decimal].fullmatch(field) or _GROUPED[self.decimal].fullmatch(field)) or (
+            field.lower().lstrip("+-") in VOID_WORDS
+        )
 
     def grouping(self, field: str) -> str:
         match = _GROUPED[self.decimal].fullmatch(field)
@@ -73,6 +81,7 @@ class TextLayout:
 
 def find_layout(path: str, lines: list[str], separator: str, columns: tuple[str, ...]) -> TextLayout | None:
     """None for a file with a header and no rows. `separator` and `columns` are the user's, or `auto` and empty."""
+    lines = [_EMPTY_HEIGHT.sub(r"\g<0>nan", line) for line in lines]
     numbered = [
         (number, line) for number, line in enumerate(lines) if line.strip(' \t,;|"\x1a') and not _COMMENT.match(line)
     ]
@@ -91,6 +100,10 @@ def find_layout(path: str, lines: list[str], separator: str, columns: tuple[str,
     width = Counter(map(len, reversed(full))).most_common(1)[0][0]
     usual = [fields for fields in full if len(fields) == width]
     numeric = [2 * sum(style.is_number(fields[column]) for fields in usual) > len(usual) for column in range(width)]
+    for column in range(width):
+        # Words for missing numbers alone make a column of numbers only where the heights would be.
+        if sum(numeric[:column]) != 2 and not any(re.search(r"\d", fields[column]) for fields in usual):
+            numeric[column] = False
     if sum(numeric) < 3:
         raise _unclear(path, "no three of its columns hold numbers throughout")
 
@@ -130,6 +143,7 @@ def _style(lines: list[str], separator: str) -> Style:
         return (
             len(full),
             style.separator not in " ,",
+            -sum(bool(_THREE_NUMBERS.search(field)) and not style.is_number(field) for field in odd),
             -sum(bool(re.search(r"\d", field)) and not style.is_number(field) for field in odd),
             -len(odd),
         )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import codecs
 import os
-import re
 from collections.abc import Callable, Collection, Iterator
 from functools import partial
 from itertools import islice
@@ -18,9 +17,9 @@ from ...geometry.crs import Crs
 from ...runtime.errors import DemsmithError
 from ..arrays import TableChunk
 from .layout import SEPARATORS, find_layout
+from .quotes import FIELD_BREAK, LINE_END, end_of_records, one_line_a_record
 
-_BLOCK, _LONGEST_LINE, _LINES_TO_JUDGE = 4 << 20, 1 << 20, 1000
-_LINE_END = re.compile(rb"\r*\n|\r")
+_BLOCK, _LONGEST_LINE, _LONGEST_HEADER, _LINES_TO_JUDGE = 4 << 20, 1 << 20, 1 << 14, 1000
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
@@ -52,10 +51,12 @@ class TextSource:
     def __init__(self, path: str, separator: str, columns: tuple[str, ...]) -> None:
         self.path, self.crs = path, _crs_beside(path)
         self.notes: list[str] = []
+        self.voids: dict[int, int] = {}
         with open(path, "rb") as stream:
             self._encoding = _wide_encoding(stream.read(400))
         start = next(self._blocks(), b"")
-        *lines, rest = _LINE_END.split(start, _LINES_TO_JUDGE)
+        start = one_line_a_record(start[: 16 * _LONGEST_HEADER]) + start[16 * _LONGEST_HEADER :]
+        *lines, rest = LINE_END.split(start, _LINES_TO_JUDGE)
         self._layout = layout = find_layout(path, [_decoded(line[:10_000]) for line in lines], separator, columns)
         self.attributes = tuple(dict.fromkeys([*"xyz", *filter(None, layout.names if layout else ())]))
         self.count = 0
@@ -83,6 +84,7 @@ class TextSource:
                         f"{self.path} is not a LAS file, nor text with a point on each line. Check the path."
                     )
                 if len(block) == _BLOCK and end:
+                    end = end_of_records(held, end)
                     yield _plain(held[:end])
                     held = held[end:]
         if held:
@@ -97,11 +99,13 @@ class TextSource:
             for number, block in enumerate(self._blocks()):
                 yield partial(self._parse, names, number, block)
 
-    def _parse(self, names: tuple[str, ...], number: int, block: bytes) -> TableChunk:
+    def _parse(self, names: tuple[str, ...], number: int, block: bytes, joined: bool = False) -> TableChunk:
         layout = self._layout
         assert layout is not None
+        if number == 0 and not joined:  # a header's names may have line breaks too
+            block = one_line_a_record(block[:_LONGEST_HEADER]) + block[_LONGEST_HEADER:]
         start = max(
-            (end.end() for end in islice(_LINE_END.finditer(block), 0 if number else layout.preamble)), default=0
+            (end.end() for end in islice(LINE_END.finditer(block), 0 if number else layout.preamble)), default=0
         )
         separator, decimal, grouping = (ord(mark or "\0") for mark in (*layout.style, layout.grouping))
         quoted = Dialect(separator, decimal, grouping, layout.fewest, layout.most, self.path.lower().endswith(".pts"))
@@ -111,15 +115,18 @@ class TextSource:
         slots = np.array([names.index(name) if name in names else -1 for name in layout.names])
         text = np.frombuffer(block, np.uint8, offset=start)
         rows = np.empty((min(np.count_nonzero(text < 14), len(text) // 6) + 1, len(names)))
-        count, bad = parse_rows(text, quoted, bare, slots, rows)
+        count, bad, left_open = parse_rows(text, quoted, bare, slots, rows)
+        if left_open and not joined:
+            return self._parse(names, number, one_line_a_record(block), joined=True)
         if bad >= 0:
             raise self._bad_row(number, block, start + bad)
-        return TableChunk(names, rows[:count])
+        chunk, self.voids[number] = TableChunk.with_heights(names, rows[:count])
+        return chunk
 
     def _bad_row(self, number: int, block: bytes, place: int) -> DemsmithError:
-        before = sum(len(_LINE_END.findall(earlier)) for earlier in islice(self._blocks(), number))
-        line = before + len(_LINE_END.findall(block, 0, place)) + 1
-        text = _decoded(_LINE_END.split(block[place : place + 120])[0])
+        before = sum(len(LINE_END.findall(earlier)) for earlier in islice(self._blocks(), number))
+        line = before + len(LINE_END.findall(block, 0, place)) + block.count(FIELD_BREAK, 0, place) + 1
+        text = _decoded(LINE_END.split(block[place : place + 120])[0])
         return DemsmithError(
             f"There is no point on line {line} of {self.path}: {text!r}. Correct or remove that line, or set "
             f"COLUMNS and SEPARATOR if the file is misunderstood. {self}"

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...geometry.grid import Tile, each_tile, split
+from ...geometry.ground_scale import GroundScale
 from ...io.raster.reader import Dem
 from ...rasters.reach import near_data
 from ...rasters.slopes import cell_sizes
@@ -37,7 +38,8 @@ def filled_tiles(
         yield from ((piece, dem.read(piece)) for piece in pieces)
         return
     trend = Trend.through(cols, rows, heights)
-    cell = CellSize(*(float(sizes[0]) for sizes in cell_sizes(grid, dem.crs, Tile(0, grid.rows // 2, 1, 1))))
+    scale = GroundScale(dem.crs, grid.bounds())
+    cell = CellSize(*(float(sizes[0]) for sizes in cell_sizes(grid, scale, Tile(0, grid.rows // 2, 1, 1))))
     known_cells = KnownCells.blank(dem.whole, cell, 1.0, memory)
     lowest, highest = np.inf, -np.inf
     for done, piece in enumerate(pieces, 1):

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from ....kernels.lowest_points import ECHO_BITS
 from ...io.source import Chunk, Source
 from ...jobs.point_input import PointInput
 from ...points.reclassified import classes_in
@@ -48,13 +50,16 @@ class SurveyClasses:
     def of(cls, survey: Survey, files: int, job: PointInput, staging: Staging, stage: Stage) -> SurveyClasses:
         """For the survey's first `files`. The others only show what lies around those."""
         store, memory = survey.store, Memory.of(job, staging)
-        classes = memory.zeros(store.count, np.uint8)
+        classes = memory.zeros(store.places, np.uint8)
         wanted = [batch for batch in store.batches if survey.file_of_chunk[batch.chunk] < files]
         threads = min(thread_count(job.threads), max((memory.spare - store.bytes_held) // BYTES_PER_WINDOW, 1))
         if wanted:
             classifier = Classifier(store, survey.spacing, survey.crs, shipped_model())
             classifier.fill(classes, PointStore(wanted), threads, stage)
-        count = sum(batch.count for batch in wanted)
+        for batch in survey.twins:
+            repeated, first = (batch.loaded().points[:, [column]].astype(np.int64) >> ECHO_BITS for column in (2, 3))
+            classes[store.places_of(repeated)] = classes[store.places_of(first)]
+        count = int(store.chunk_starts[min(bisect_left(survey.file_of_chunk, files), len(store.chunk_starts) - 1)])
         return cls(classes, count, survey.selection, store.chunk_starts, survey.file_of_chunk)
 
     def count_of(self, numbers: Sequence[int]) -> int:

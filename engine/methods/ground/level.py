@@ -39,7 +39,7 @@ class DemLevel:
 
     @classmethod
     def of(cls, path: str, crs: Crs, staging: Staging, stage: Stage) -> DemLevel:
-        dem = Dem(path)
+        dem = Dem(path, stage=stage)
         level = cls(in_crs(dem, crs, staging, stage), height_factor(dem.crs, crs, "DEM", stage))
         _ = level.dem.grid  # refuses a raster without georeferencing before the work
         return level

@@ -14,6 +14,7 @@ from ...io.las.source import LasSource
 from ...io.las.unpacked import UnpackedSource
 from ...io.source import Chunk, Source
 from ...jobs.point_input import PointInput
+from ...points.omissions import named
 from ...points.reclassified import Reclassified, classes_in
 from ...points.selection import GROUND, NOISE, Selection
 from ...points.sources import Sources
@@ -32,7 +33,6 @@ _CONTEXT = 75.0
 _KEPT = np.isin(np.arange(256), (6, 9, 17, 26, 41))
 _GROUND = Selection("ground")
 _READ = frozenset({"classification", "withheld", "return_number", "number_of_returns"})
-_NAMED = 3
 
 
 @dataclass
@@ -69,12 +69,11 @@ class GroundSupply:
             for source in self._lacking_ground({s: s for s in given}, sources, self.stage.part(1, 1)):
                 self.stage.info(f"{source.path} has no ground class, and is taken to be ground as given.")
                 readers[source] = Reclassified(source, partial(_as_ground, source))
-        return Sources(tuple(readers.get(source, source) for source in sources.files), sources.crs)
+        return sources.only(readers.get(source, source) for source in sources.files)
 
     @property
     def in_words(self) -> str:
-        more = len(self.classified) - _NAMED
-        return ", ".join(self.classified[:_NAMED]) + (f" and {more:,} more" if more > 0 else "")
+        return named(map(self.staging.shown, self.classified))
 
     def _unpacked(self, source: Source) -> Source:
         if not (isinstance(source, LasSource) and source.header.compressed):
@@ -87,7 +86,7 @@ class GroundSupply:
             return source, np.count_nonzero(_GROUND.mask(chunk, source)) - _TOKEN * len(chunk)
 
         surplus: Counter[Source] = Counter()
-        some = Sources(tuple(readers.values()), sources.crs)
+        some = sources.only(readers.values())
         for reader, more in some.each_chunk(count, _GROUND.attributes, self.job.threads, stage):
             surplus[reader] += more  # type: ignore[assignment]
         return [source for source, reader in readers.items() if surplus[reader] < 0]
@@ -105,7 +104,7 @@ class GroundSupply:
             if source not in raw and isinstance(source, LasSource)
             if any(box.meets(Box(*source.header.stated_bounds)) for box in boxes)
         ]
-        seen = Sources(tuple(readers.get(source, source) for source in [*raw, *beside]), sources.crs)
+        seen = sources.only(readers.get(source, source) for source in [*raw, *beside])
         job = replace(self.job, points="all", filter=None, scheduler=None)
         survey = read_raw(job, seen, NOISE, self.staging, stage.part(0, 0.15).quiet())
         found = SurveyClasses.of(survey, len(raw), job, self.staging, stage.part(0.15, 1))

@@ -183,6 +183,11 @@ class Alignment:
     cell: float
 
     @property
+    def is_measured(self) -> bool:
+        """Otherwise there are no strips that overlap, and the misfits mean nothing."""
+        return bool(len(self.checks.x))
+
+    @property
     def before(self) -> float:
         return misfit(self.checks, self.cell)
 
@@ -193,14 +198,27 @@ class Alignment:
 
 def align(
     survey: Survey, threads: int, stage: Stage, spacing: float | None = None, pin: bool = False,
-    measure: Callable[[Survey, Strips, Grid, int, Stage], Comparisons] = measure_points,
+    measure: Callable[[Survey, Strips, Grid, int, Stage], Comparisons] = measure_points, asked_for: bool = True,
 ) -> Alignment:  # fmt: skip
-    """Find the strips of a survey that was read with `STRIP_COLUMNS`, measure them and fit their correction."""
+    """Find the strips of a survey that was read with `STRIP_COLUMNS`, measure them and fit their correction.
+
+    If that was `asked_for`, strips that cannot be told apart get a warning.
+    """
     strips, grid = find_strips(survey, threads), check_grid(survey, spacing)
     checks = measure(survey, strips, grid, threads, stage) if len(strips) > 1 else Comparisons.joined([])
     frames = find_frames(survey, strips, threads)
     alignment = Alignment(fit_correction(strips, frames, checks, grid.cell_size, spacing, pin), checks, grid.cell_size)
-    if len(strips) == 1:
+    if not (strips.certain or alignment.is_measured):
+        finding = f"The flight strips of {survey.sources.name} cannot be told apart"
+        if asked_for:
+            stage.warn(
+                f"{finding}, by point source id, GPS time or the order of the points. No misfit is measured, and the "
+                "heights stay as they are. To align strips, export the points with those attributes, or give a file "
+                "for each strip."
+            )
+        else:
+            stage.info(f"{finding}, so no misfit is measured.")
+    elif len(strips) == 1:
         stage.info("The points are a single strip, so there is nothing to align and the heights stay as they are.")
     elif not len(checks.x):
         stage.info(f"The {len(strips)} strips (by {strips.rule}) do not overlap, so the heights stay as they are.")

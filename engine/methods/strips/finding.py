@@ -4,20 +4,29 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ...io.source import Chunk, Source
+from ...points.selection import Selection
 from ...points.store import RANK_BITS, Batch
 from ...points.survey import Columns, Survey
 from ...runtime.threads import in_order
+from .passes import follows_a_line, turns_in
 
 STRIP_COLUMNS = Columns(extras=("point_source_id", "gps_time"), numbered=True)
 _SOURCE_ID, _TIME = 3, 4
 # An aircraft takes far longer than this to turn, and seldom this long to cross water.
 _GAP_SECONDS = 10
-_SAMPLE_PER_BATCH = 500
+# Some scan lines take about this long.
+_SWEEP_SECONDS = 0.05
+# An id that has less than this share of the points may be a stray.
+_STRAY_SHARE = 0.02
+_SAMPLE_PER_BATCH, _SAMPLE_OF_ALL = 500, 100_000
+_BY_ID, _BY_TIME, _BY_FILE, _BY_ORDER = "point source id", "GPS time", "file", "the order of the points"
+_BY_STARTS = (_BY_TIME, _BY_ORDER)
 
 
 class Frame(NamedTuple):
@@ -36,53 +45,95 @@ class Frame(NamedTuple):
 
 @dataclass(frozen=True)
 class Strips:
-    """Strips are numbered from 0. `keys` are their ids, the starts of their stretches of time, or their files."""
+    """Strips are numbered from 0. `keys` are their ids, their files, or where they start in time or in the input.
+
+    `certain` is false if the points may well hold more strips than these.
+    """
 
     rule: str
     keys: np.ndarray
     file_of_chunk: np.ndarray
+    selection: Selection
+    certain: bool = True
 
     def __len__(self) -> int:
         return len(self.keys)
 
+    @property
+    def from_the_flight(self) -> bool:
+        """Files and the order of records may also divide points by class or by date."""
+        return self.rule in (_BY_ID, _BY_TIME)
+
+    @property
+    def by_order(self) -> bool:
+        return self.rule == _BY_ORDER
+
     def name(self, strip: int) -> str:
-        return str(strip + 1 if self.rule == "GPS time" else int(self.keys[strip]) + (self.rule == "file"))
+        return str(strip + 1 if self.rule in _BY_STARTS else int(self.keys[strip]) + (self.rule == _BY_FILE))
 
     def _of_values(self, values: np.ndarray) -> np.ndarray:
         """−1 for an id or a file that had no selected points."""
-        if self.rule == "GPS time":
+        if self.rule in _BY_STARTS:
             return np.maximum(np.searchsorted(self.keys, values, "right") - 1, 0)
         strips = np.minimum(np.searchsorted(self.keys, values), len(self) - 1)
         return np.where(self.keys[strips] == values, strips, -1)
 
     def of_points(self, points: np.ndarray) -> np.ndarray:
         """For points read with `STRIP_COLUMNS`."""
-        if self.rule == "file":
+        if self.rule == _BY_FILE:
             return self._of_values(self.file_of_chunk[points[:, -1].astype(np.int64) >> RANK_BITS])
-        return self._of_values(points[:, _TIME if self.rule == "GPS time" else _SOURCE_ID])
+        return self._of_values(points[:, {_BY_ID: _SOURCE_ID, _BY_TIME: _TIME, _BY_ORDER: -1}[self.rule]])
 
     def of_chunk(self, number: int, source: Source, chunk: Chunk) -> np.ndarray:
-        name = "gps_time" if self.rule == "GPS time" else "point_source_id"
-        if self.rule != "file" and name in source.attributes:
-            return self._of_values(chunk.attribute(name))
-        return self._of_values(np.full(len(chunk), self.file_of_chunk[number] if self.rule == "file" else 0))
+        if self.rule == _BY_FILE:
+            return self._of_values(np.full(len(chunk), self.file_of_chunk[number]))
+        if self.rule == _BY_ORDER:
+            return self._of_values((number << RANK_BITS) + np.cumsum(self.selection.mask(chunk, source)) - 1)
+        name = "gps_time" if self.rule == _BY_TIME else "point_source_id"
+        return self._of_values(chunk.attribute(name) if name in source.attributes else np.zeros(len(chunk)))
 
 
 def find_strips(survey: Survey, threads: int) -> Strips:
-    """By point source id, else by gaps in GPS time, else one for each file."""
+    """By point source id, else by pauses and turns in GPS time, else one for each file, else by the records' order."""
 
-    def seen(batch: Batch) -> tuple[np.ndarray, np.ndarray]:
+    def seen(batch: Batch) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         points = batch.loaded().points
-        return _distinct(points[:, _SOURCE_ID]), _distinct(np.floor(points[np.isfinite(points[:, _TIME]), _TIME]))
+        seconds = _distinct(np.floor(points[np.isfinite(points[:, _TIME]), _TIME]))
+        return _distinct(points[:, _SOURCE_ID]), seconds, points[::stride].copy()
 
-    ids, seconds = (np.unique(np.concatenate(parts)) for parts in zip(*in_order(seen, survey.store.batches, threads)))
-    files = np.array(survey.file_of_chunk)
-    if len(ids) > 1:
-        return Strips("point source id", ids, files)
+    stride, files = survey.store.count // _SAMPLE_OF_ALL + 1, np.array(survey.file_of_chunk)
+    ids, seconds, sample = map(np.concatenate, zip(*in_order(seen, survey.store.batches, threads)))
+    ids, seconds, spacing = np.unique(ids), np.unique(seconds), survey.spacing * math.sqrt(stride)
+    strips = partial(Strips, file_of_chunk=files, selection=survey.selection)
+    usual_ids = np.unique(sample[:, _SOURCE_ID], return_counts=True)[1] > _STRAY_SHARE * len(sample)
+    if len(ids) > 1 and np.count_nonzero(usual_ids) != 1:
+        return strips(_BY_ID, ids)
+
+    flown = sample[np.isfinite(sample[:, _TIME])][:, [_TIME, 0, 1]]
+    flown = flown[np.argsort(flown[:, 0], kind="stable")]
     gaps = np.flatnonzero(np.diff(seconds) > _GAP_SECONDS)
-    if len(gaps):
-        return Strips("GPS time", np.r_[-np.inf, (seconds[gaps] + seconds[gaps + 1] + 1) / 2], files)
-    return Strips("file", np.unique(files[[batch.chunk for batch in survey.store.batches]]), files)
+    starts = list((seconds[gaps] + seconds[gaps + 1] + 1) / 2)
+    for stretch in np.split(flown, np.searchsorted(flown[:, 0], starts)):
+        starts += turns_in(stretch, _SWEEP_SECONDS, spacing)
+    # Time overrules stray ids only if it divides the points that have the usual one.
+    usual = sample[sample[:, _SOURCE_ID] == np.median(sample[:, _SOURCE_ID]), _TIME]
+    if starts and (len(ids) == 1 or np.ptp(np.searchsorted(sorted(starts), usual))):
+        return strips(_BY_TIME, np.r_[-np.inf, sorted(starts)])
+    if len(ids) > 1:
+        return strips(_BY_ID, ids)
+
+    own_files, one_pass = np.unique(files[[batch.chunk for batch in survey.store.batches]]), follows_a_line(flown)
+    if len(own_files) == 1 and not one_pass and (starts := _turns_by_order(survey, sample, spacing)):
+        return strips(_BY_ORDER, np.r_[-np.inf, starts])
+    return strips(_BY_FILE, own_files, certain=one_pass)
+
+
+def _turns_by_order(survey: Survey, sample: np.ndarray, spacing: float) -> list[float]:
+    """As the numbers of points."""
+    store, sample = survey.store, sample[np.argsort(sample[:, -1])]
+    places = turns_in(np.column_stack([store.places_of(sample), sample[:, :2]]), 2 * math.sqrt(store.count), spacing)
+    chunks = np.searchsorted(store.chunk_starts, places, "right") - 1
+    return list((chunks << RANK_BITS) + (places - store.chunk_starts[chunks]))
 
 
 def _distinct(values: np.ndarray) -> np.ndarray:

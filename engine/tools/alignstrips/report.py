@@ -27,8 +27,12 @@ def write_report(path: str, survey: Survey, alignment: Alignment) -> None:
         {
             "Input": survey.sources.name,
             "Measured on": f"{survey.store.count:,} {survey.selection}",
-            "Strips": f"{len(strips)}, told apart by {strips.rule}",
-            "Misfit before and after": f"{alignment.before:.4f}, {alignment.after:.4f}",
+            "Strips": f"{len(strips)}, told apart by {strips.rule}"
+            if strips.certain or alignment.is_measured
+            else "Cannot be told apart",
+            "Misfit before and after": f"{alignment.before:.4f}, {alignment.after:.4f}"
+            if alignment.is_measured
+            else "Not measured",
         }
     )
     report.table(

@@ -25,7 +25,7 @@ def run(job: AlignStripsJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     path = staging.path_for(job.output, "OUTPUT")
     target = RasterTarget.claim(staging, job.differences, "DIFFERENCES") if job.differences else None
     report_path = staging.path_for(job.report, "REPORT") if job.report else None
-    survey = read_survey(job, open_sources(job, stage), staging, stage.part(0, 0.25), STRIP_COLUMNS)
+    survey = read_survey(job, open_sources(job, staging, stage), staging, stage.part(0, 0.25), STRIP_COLUMNS)
     alignment = align(survey, job.threads, stage.part(0.25, 0.55), job.spacing, job.anchor == "centre-line")
     correction, store = alignment.correction, survey.store
     layout = layout_for(survey.sources, stage, (store.bounds.west, store.bounds.south, store.lowest))
@@ -46,8 +46,8 @@ def run(job: AlignStripsJob, staging: Staging, stage: Stage) -> dict[str, Any]:
         "OUTPUT": job.output,
         "DIFFERENCES": job.differences,
         "REPORT": job.report,
-        "MISFIT_BEFORE": alignment.before,
-        "MISFIT_AFTER": alignment.after,
+        "MISFIT_BEFORE": alignment.before if alignment.is_measured else None,
+        "MISFIT_AFTER": alignment.after if alignment.is_measured else None,
     }
 
 

@@ -37,7 +37,7 @@ RMSE_CAVEAT = "The RMSE takes the points for true ground, and does not cover err
 class Findings(NamedTuple):
     bare_earth: bool
     classified: str
-    alignment: Alignment
+    alignment: Alignment | None
     corrected: bool
     choice: Choice
     in_gaps: GapTrial
@@ -116,7 +116,8 @@ def write_report(path: str, job: AutoDemJob, gridding: Gridding, thumbnail: Thum
         rows = ((name, f"{rmse:.4f}") for name, rmse in choice.ranking.items())
         report.table(("Method", "RMSE"), rows, marked=list(choice.ranking).index(choice.winner))
     report.heading("Flight strips")
-    add_misfits(report, findings.alignment)
+    if findings.alignment:
+        add_misfits(report, findings.alignment)
     report.paragraph("The strips were corrected." if findings.corrected else "No correction was applied.")
     report.heading("To repeat this run")
     report.code(command_for(job if job.template else dataclasses.replace(job, cell_size=grid.cell_size)))

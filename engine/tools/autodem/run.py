@@ -12,6 +12,7 @@ import numpy as np
 from ...geometry.grid import each_tile
 from ...geometry.rounding import two_digits
 from ...jobs.autodem import AutoDemJob
+from ...methods.as_given import AsGiven
 from ...methods.boundary import read_boundary
 from ...methods.break_lines import with_break_lines
 from ...methods.cover import SELECTED, Cover
@@ -49,7 +50,7 @@ _MARGIN_SPACINGS = 24
 
 def run(job: AutoDemJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     outputs = Outputs.claim(job, staging)
-    sources = open_sources(job, stage)
+    sources = open_sources(job, staging, stage)
     plan, always = GridPlan(job, sources.crs, stage), job.classify == "always"
     supply = GroundSupply(
         job, staging, stage.part(0, 0.35), always=always, text_is_ground=True, attributes=STRIP_COLUMNS.extras
@@ -68,7 +69,7 @@ def run(job: AutoDemJob, staging: Staging, stage: Stage) -> dict[str, Any]:
             "If they are not all ground, set CLASSIFY=always."
         )
 
-    alignment, corrected = _align_strips(gridding, stage.part(0.2, 0.26))
+    alignment, corrected = _align_strips(job, gridding, stage.part(0.2, 0.26))
     land = Neighbourhood(survey.store, survey.spacing, partial(_heights_only, alignment if corrected else None))
     between_lines = line_spacing(land, crs.map_unit, job.threads)
     points = with_break_lines(job.break_lines, land, gridding) if job.break_lines else land
@@ -78,6 +79,8 @@ def run(job: AutoDemJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     new_store = partial(StoreBuilder, memory.spare // 16, partial(staging.scratch_path, "points"))
     radius = default_radius(survey.spacing, grid.cell_size)
     choice, in_gaps = _try_methods(job, gridding, points, radius, between_lines, stage.part(0.32, 0.5))
+    if choice.method and gridding.points_on_centres:
+        stage.info("The points lie on the centres of the cells, which keep their heights.")
     # Any selection but the ground has the water returns already.
     returns = _clear_of_ground(returns, cover, new_store()) if survey.selection.points == "ground" else None
     without_lines = land.with_added(returns) if points.added else None
@@ -93,7 +96,7 @@ def run(job: AutoDemJob, staging: Staging, stage: Stage) -> dict[str, Any]:
         hidden = Hidden(cover, *(near(metres / crs.map_unit) for metres in _HIDDEN_REACH_METRES))
     terrain = Terrain(
         grid=grid,
-        method=choice.method,
+        method=AsGiven(choice.method) if choice.method and gridding.points_on_centres else choice.method,
         filler=filler,
         without_lines=without_lines,
         near=near(max_gap),
@@ -148,15 +151,28 @@ def _void_causes(job: AutoDemJob, max_gap: float) -> list[str]:
     return [cause for cause, applies in causes.items() if applies]
 
 
-def _align_strips(gridding: Gridding, stage: Stage) -> tuple[Alignment, bool]:
-    """Also whether the correction is worth applying."""
-    alignment = align(gridding.survey, gridding.job.threads, stage)
-    corrected = alignment.before > max(_LEAST_MISFIT_METRES / gridding.crs.z_unit, alignment.after / _WORTHWHILE)
-    if len(alignment.checks.x):
-        stage.info(
-            "The strips disagree, and are corrected." if corrected else "The strips agree, and stay as they are."
+def _align_strips(job: AutoDemJob, gridding: Gridding, stage: Stage) -> tuple[Alignment | None, bool]:
+    """Also whether the correction is to be applied."""
+    if job.strips == "never":
+        return None, False
+    alignment = align(gridding.survey, job.threads, stage, asked_for=job.strips == "always")
+    if not alignment.is_measured:
+        return alignment, False
+    disagree = alignment.before > max(_LEAST_MISFIT_METRES / gridding.crs.z_unit, alignment.after / _WORTHWHILE)
+    if job.strips == "always":
+        stage.info("The strips are corrected, as STRIPS is always.")
+        return alignment, True
+    strips = alignment.correction.strips
+    if disagree and not strips.from_the_flight:
+        # Unclassified points are often sorted by what they are, so that their order divides the ground from the rest.
+        is_likely = not strips.by_order or gridding.survey.selection.points == "ground"
+        (stage.warn if is_likely else stage.info)(
+            f"{len(strips)} parts of {gridding.sources.name}, told apart only by {strips.rule}, overlap and disagree "
+            f"by {alignment.before:.3g}. They are not corrected. If they are flight strips, set STRIPS=always."
         )
-    return alignment, corrected
+        return alignment, False
+    stage.info("The strips disagree, and are corrected." if disagree else "The strips agree, and stay as they are.")
+    return alignment, disagree
 
 
 def _heights_only(alignment: Alignment | None, points: np.ndarray) -> np.ndarray:

@@ -23,7 +23,7 @@ _CLASSES = 256
 def run(job: ClassifyGroundJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     path = staging.path_for(job.output, "OUTPUT")
     report_path = staging.path_for(job.report, "REPORT") if job.report else None
-    sources, kept = open_sources(job, stage), np.isin(np.arange(_CLASSES), list(job.kept_classes()))
+    sources, kept = open_sources(job, staging, stage), np.isin(np.arange(_CLASSES), list(job.kept_classes()))
     survey = read_raw(job, sources, tuple(number for number in NOISE if kept[number]), staging, stage.part(0, 0.25))
     store = survey.store
     layout = layout_for(sources, stage, (store.bounds.west, store.bounds.south, store.lowest))

@@ -38,7 +38,7 @@ def run(job: DsmJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     canopy_target = RasterTarget.claim(staging, job.canopy, "CANOPY") if job.canopy else None
     if job.dem and not job.canopy:
         stage.warn("DEM serves only for CANOPY, which was not asked for.")
-    sources = open_sources(job, stage)
+    sources = open_sources(job, staging, stage)
     plan = GridPlan(job, sources.crs, stage)
     ground: GroundLevel | None = DemLevel.of(job.dem, sources.crs, staging, stage) if job.canopy and job.dem else None
     finds_ground = bool(job.canopy) and ground is None

@@ -18,7 +18,7 @@ from ...runtime.staging import Staging
 
 
 def run(job: FillGapsJob, staging: Staging, stage: Stage) -> dict[str, Any]:
-    target, dem = RasterTarget.claim(staging, job.output, "OUTPUT"), Dem(job.dem)
+    target, dem = RasterTarget.claim(staging, job.output, "OUTPUT"), Dem(job.dem, stage=stage)
     if dem.dataset.RasterCount > 1:
         stage.warn(f"{dem.path} has {dem.dataset.RasterCount} bands. The output is the first, filled.")
     dtype = dem.stored(Tile(0, 0, 1, 1))[0].dtype

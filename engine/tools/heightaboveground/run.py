@@ -22,7 +22,7 @@ _DIMENSION = "HeightAboveGround"
 
 def run(job: HeightAboveGroundJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     path = staging.path_for(job.output, "OUTPUT")
-    sources = open_sources(job, stage)
+    sources = open_sources(job, staging, stage)
     layout = _layout(job, sources, stage)
     ground: GroundLevel
     if job.dem:

@@ -17,7 +17,9 @@ from ...runtime.staging import Staging
 def run(job: IdwJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     target = RasterTarget.claim(staging, job.output, "OUTPUT")
     gridding = Gridding.prepare(job, staging, stage)
-    rule = Weighting(gridding.radius(job.radius), float(job.power), bool(job.adaptive), gridding.crs.z_scale)
+    rule = Weighting(
+        gridding.radius(job.radius), float(job.power), bool(job.adaptive), gridding.z_scale if job.adaptive else 1.0
+    )
     method: GriddingMethod = SectorIdw(rule) if job.method == "sectors" else ClassicIdw(rule, job.neighbours)
     gridding.write(method, target)
     return {"OUTPUT": job.output}

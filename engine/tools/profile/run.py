@@ -24,7 +24,7 @@ def run(job: ProfileJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     points_path = claim_table(staging, job.output, "OUTPUT")
     stretches_path = job.sight_lines and claim_table(staging, job.sight_lines, "SIGHT_LINES")
     report_path = job.report and staging.path_for(job.report, "REPORT")
-    surface = DemSurface(job)
+    surface = DemSurface(job, stage)
     sections = _sections(job, surface, stage.part(0, 0.8))
 
     write_table(points_path, _joined(("x", "y", *POINT_MEASURES), [_points(section) for section in sections]))

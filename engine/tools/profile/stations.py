@@ -32,16 +32,18 @@ def _counting(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Route:
-    """A line in the DEM's CRS. Distances are in map units, or in metres if those are degrees."""
+    """A line in the DEM's CRS. Distances are in map units as they are on the ground, or in metres for degrees."""
 
     def __init__(self, surface: DemSurface, x: np.ndarray, y: np.ndarray) -> None:
         self._surface, cell = surface, min(surface.cell_sides)
-        if surface.crs.in_degrees:
-            pieces = np.ceil(np.hypot(np.diff(x), np.diff(y)) / _PIECE_DEGREES).clip(1, _MAX_PIECES).astype(int)
+        if not surface.scale.is_nominal:
+            piece = _PIECE_DEGREES * (1 if surface.crs.in_degrees else 100_000 / surface.crs.map_unit)
+            pieces = np.ceil(np.hypot(np.diff(x), np.diff(y)) / piece).clip(1, _MAX_PIECES).astype(int)
             segments, ranks = _counting(pieces)
             along = np.append(segments + ranks / pieces[segments], len(x) - 1)
             x, y = (np.interp(along, np.arange(len(x)), axis) for axis in (x, y))
-            along_x, along_y = surface.crs.metres_per_unit((y[1:] + y[:-1]) / 2)
+            along_x, along_y = surface.scale.metres_per_unit((y[1:] + y[:-1]) / 2)
+            along_x, along_y = along_x / surface.crs.map_unit, along_y / surface.crs.map_unit
             lengths = np.hypot(np.diff(x) * along_x, np.diff(y) * along_y)
             bends, cell = along % 1 == 0, cell * along_y[0]
         else:

@@ -16,7 +16,7 @@ from ...rasters.slopes import BINS_PER_DEGREE, SlopeMap
 from ...reports.chart import COLOURS, Chart
 from ...reports.page import Report
 from ...runtime.feedback import Stage
-from .thinning import is_removed, survivors
+from .thinning import REPEATED, is_removed, survivors
 
 TRIAL_BETAS = (75, 80, 85, 90, 95)
 _COUNTED_AT_A_TIME = 1 << 22
@@ -29,10 +29,11 @@ def write_report(
     """Bit 0 of `removed` is this run; the next ones are the trials."""
     survey, count = tiles.survey, tiles.survey.store.count
     tally = np.zeros((256, 256), np.int64)
-    for start in range(0, count, _COUNTED_AT_A_TIME):
+    for start in range(0, len(removed), _COUNTED_AT_A_TIME):
         part = slice(start, start + _COUNTED_AT_A_TIME)
         pairs = 256 * classes[part].astype(np.int32) + removed[part]
         tally += np.bincount(pairs, minlength=tally.size).reshape(tally.shape)
+    tally[:, REPEATED] = 0
     gone = [tally[:, is_removed(np.arange(256), bit)].sum(axis=1) for bit in range(1 + len(TRIAL_BETAS))]
     shares = [100 * (1 - by_class.sum() / count) for by_class in gone]
     errors = _dem_errors(tiles, grid, removed, stage)

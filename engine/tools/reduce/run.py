@@ -16,7 +16,7 @@ from ...methods.idw import dem_of_points
 from ...points.labelling import LabelledChunk, PointTiles, rewrite_labelled
 from ...points.rewrite import layout_for
 from ...points.sources import open_sources
-from ...points.survey import Columns, Survey, read_survey
+from ...points.survey import Survey, read_survey
 from ...rasters.grid_plan import GridPlan
 from ...rasters.lookup import in_crs
 from ...rasters.slopes import SlopeMap
@@ -24,16 +24,18 @@ from ...runtime.errors import DemsmithError
 from ...runtime.feedback import Stage
 from ...runtime.memory import Memory
 from ...runtime.staging import Staging
+from .key_points import KeyPointColumns
 from .report import TRIAL_BETAS, write_report
-from .thinning import is_removed, restore, thin
+from .thinning import REPEATED, is_removed, restore, thin
 
 
 def run(job: ReduceJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     path = staging.path_for(job.output, "OUTPUT")
     report_path = staging.path_for(job.report, "REPORT") if job.report else None
-    dem = Dem(job.dem) if job.dem else None
+    dem = Dem(job.dem, stage=stage) if job.dem else None
     work = stage.part(0, 0.6 if report_path else 1)
-    survey = read_survey(job, open_sources(job, stage), staging, work.part(0, 0.2), Columns(numbered=True))
+    columns = KeyPointColumns()
+    survey = read_survey(job, open_sources(job, staging, stage), staging, work.part(0, 0.2), columns)
     tiles, count = PointTiles(survey, job.cell_size or 1 / survey.crs.map_unit, job.threads), survey.store.count
     grid = _slope_grid(job, tiles, stage) if report_path or not dem else None
     if dem is None:
@@ -47,7 +49,8 @@ def run(job: ReduceJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     if beta < 50:
         stage.warn("With BETA below 50 a minority class can decide a cell, and fewer points may go than at 50.")
     memory = Memory.of(job, staging)
-    classes, removed = memory.zeros(count, np.uint8), memory.zeros(count, np.uint8)
+    classes, removed = memory.zeros(survey.store.places, np.uint8), memory.zeros(survey.store.places, np.uint8)
+    removed.fill(REPEATED)
     raster, betas = in_crs(slopes.raster, survey.crs, staging, stage), [beta, *(TRIAL_BETAS if report_path else ())]
     thin(tiles, slopes, raster, job.classes_to_reduce(), betas, job.seed, classes, removed, work.part(0.45, 0.6))
     unclassed = count - np.count_nonzero(classes)
@@ -55,9 +58,10 @@ def run(job: ReduceJob, staging: Staging, stage: Stage) -> dict[str, Any]:
         raise DemsmithError(f"DEM {job.dem} has no heights where the points are. Give one that covers them, or none.")
     if unclassed:
         stage.warn(f"{unclassed:,} points lie where the DEM has no height. They are all kept.")
+    _keep_key_points(columns, survey, removed, stage)
     restored = 0
     if job.max_error is not None:
-        restored = restore(tiles, removed, job.max_error, memory.zeros(count, np.float32), work.part(0.6, 0.8))
+        restored = restore(tiles, removed, job.max_error, memory.zeros(len(removed), np.float32), work.part(0.6, 0.8))
         stage.info(f"Put {restored:,} points back to stay within MAX_ERROR.")
 
     written = _write(job, survey, removed, path, work.part(0.8, 1))
@@ -70,6 +74,18 @@ def run(job: ReduceJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     if report_path and grid:
         write_report(report_path, job, tiles, slopes, grid, beta, classes, removed, restored, stage.part(0.6, 1))
     return {"OUTPUT": job.output, "POINTS_IN": considered, "POINTS_OUT": written, "REPORT": job.report}
+
+
+def _keep_key_points(columns: KeyPointColumns, survey: Survey, removed: np.ndarray, stage: Stage) -> None:
+    store, count = survey.store, 0
+    # A chunk that was read before the first ground turned up has no place among the labels.
+    for chunk in np.flatnonzero(np.diff(store.chunk_starts)):
+        if chunk in columns.key_points:
+            places = store.places_of(columns.key_points[chunk])
+            places = places[removed[places] != REPEATED]
+            removed[places], count = 0, count + len(places)
+    if count:
+        stage.info(f"All {count:,} model key points are kept.")
 
 
 def _slope_grid(job: ReduceJob, tiles: PointTiles, stage: Stage) -> Grid:

@@ -25,6 +25,8 @@ from ...runtime.progress import each_result
 
 # A removed point under a triangle with a longer edge than this many cells is put back unchecked.
 _LONGEST_EDGE_CELLS = 30
+# The bits of a point that repeats one of another file. It is in no tile, and is never written.
+REPEATED = 255
 
 
 def removes(counts: np.ndarray, beta: float) -> np.ndarray:

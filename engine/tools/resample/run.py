@@ -13,7 +13,6 @@ from ...geometry.grid import BLOCK, Tile, each_tile
 from ...geometry.rounding import round_size
 from ...io.raster.writer import RasterTarget, RasterWriter
 from ...jobs.resample import ResampleJob
-from ...jobs.resources import Resources
 from ...rasters.grid_plan import GridPlan
 from ...rasters.surface import DemSurface
 from ...runtime.feedback import Stage
@@ -26,7 +25,7 @@ _READ_BY = {"average": "nearest", "curvature": "bicubic"}
 
 def run(job: ResampleJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     target = RasterTarget.claim(staging, job.output, "OUTPUT")
-    surface = DemSurface(dataclasses.replace(job, method=_READ_BY.get(job.method, job.method)))
+    surface = DemSurface(dataclasses.replace(job, method=_READ_BY.get(job.method, job.method)), stage)
     spacing, whole = min(surface.cell_sides), surface.dem.whole
     if not (job.cell_size or job.template):
         job = dataclasses.replace(job, cell_size=round_size(spacing / 2))
@@ -48,7 +47,7 @@ def run(job: ResampleJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     elif job.method == "curvature":
         from .zoom import zoomed
 
-        memory = Memory.of(Resources(output=job.output, threads=job.threads), staging)
+        memory = Memory.of(job, staging)
         heights_of, stage = zoomed(surface, grid, memory, job.threads, stage.part(0, 0.9)), stage.part(0.9, 1)
     side = job.tile_size or 2 * BLOCK
     with RasterWriter(target, grid, plan.crs, job.threads) as writer:

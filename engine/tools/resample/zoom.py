@@ -40,7 +40,7 @@ def zoomed(surface: DemSurface, grid: Grid, memory: Memory, threads: int, stage:
     if not sample.size:
         return lambda tile: np.full((tile.rows, tile.cols), np.nan)
     trend = Trend.through(*sample)
-    cell = CellSize(*(float(sizes[0]) for sizes in cell_sizes(grid, surface.crs, Tile(0, grid.rows // 2, 1, 1))))
+    cell = CellSize(*(float(sizes[0]) for sizes in cell_sizes(grid, surface.scale, Tile(0, grid.rows // 2, 1, 1))))
     known_cells = KnownCells.blank(area, cell, spacing, memory)
     finer = min(min(surface.cell_sides) / grid.cell_size, 1.0)
     for piece in split(area, max(int(PIECE * finer), 1)):

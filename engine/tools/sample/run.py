@@ -15,7 +15,7 @@ from ...runtime.staging import Staging
 
 def run(job: SampleJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     path = claim_table(staging, job.output, "OUTPUT")
-    surface = DemSurface(job)
+    surface = DemSurface(job, stage)
     columns = read_table(job.locations, "LOCATIONS")
     gradient = job.slope or job.aspect
     values = surface.at(columns["x"], columns["y"], job.threads, stage.part(0, 0.9), gradient=gradient)

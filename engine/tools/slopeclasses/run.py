@@ -27,7 +27,7 @@ def run(job: SlopeClassesJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     slope_target = RasterTarget.claim(staging, job.slope, "SLOPE") if job.slope else None
     points_path = staging.path_for(job.output_points, "OUTPUT_POINTS") if job.output_points else None
     if job.dem:
-        dem, sources = Dem(job.dem), open_sources(job, stage) if points_path else None
+        dem, sources = Dem(job.dem, stage=stage), open_sources(job, staging, stage) if points_path else None
         if job.cell_size or job.extent or job.template:
             stage.warn("The outputs have the grid of DEM, so CELL_SIZE, EXTENT and TEMPLATE are not used.")
     else:

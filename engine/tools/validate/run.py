@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...geometry.grid import BLOCK, Tile, each_tile
+from ...geometry.operations import operation_in_words
+from ...geometry.reprojection import Reprojection
 from ...io.raster.reader import Dem
 from ...io.raster.writer import RasterTarget, RasterWriter
 from ...jobs.validate import ValidateJob
+from ...points.density import point_spacing
 from ...points.sources import open_sources
-from ...points.store import PointStore
-from ...points.survey import read_survey
+from ...points.store import Batch, PointStore, StoreBuilder
+from ...points.survey import Survey, read_survey
 from ...points.tiles import points_in
 from ...rasters.differences import Differences
 from ...rasters.lookup import height_factor, in_crs, values_at
@@ -23,6 +27,8 @@ from ...reports.chart import Chart
 from ...reports.page import Report
 from ...runtime.errors import DemsmithError
 from ...runtime.feedback import Stage
+from ...runtime.memory import Memory
+from ...runtime.progress import each_result
 from ...runtime.staging import Staging
 
 Comparison = tuple[np.ndarray, Differences]
@@ -32,16 +38,17 @@ _POINTS_PER_TILE = 500_000
 def run(job: ValidateJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     target = RasterTarget.claim(staging, job.differences, "DIFFERENCES") if job.differences else None
     report_path = staging.path_for(job.report, "REPORT") if job.report else None
-    dem, side = Dem(job.dem), BLOCK
+    dem, side = Dem(job.dem, stage=stage), BLOCK
     compare: Callable[[Tile], Comparison]
     if job.reference:
-        reference, name = Dem(job.reference, "REFERENCE"), job.reference
+        reference, name = Dem(job.reference, "REFERENCE", stage=stage), job.reference
         factor = height_factor(reference.crs, dem.crs, "reference", stage)
         compare = partial(_against_raster, dem, in_crs(reference, dem.crs, staging, stage), factor)
     else:
-        survey = read_survey(job, open_sources(job, stage), staging, stage.part(0, 0.5), planar=False)
+        survey = read_survey(job, open_sources(job, staging, stage), staging, stage.part(0, 0.5), planar=False)
         factor, name = height_factor(survey.crs, dem.crs, "reference", stage), survey.sources.name
-        dem = in_crs(dem, survey.crs, staging, stage)
+        if not survey.crs.same_map(dem.crs):
+            survey = _in_crs_of(dem, survey, job, staging, stage)
         compare, stage = partial(_against_points, dem, survey.store, factor), stage.part(0.5, 1)
         while side > 1 and (side * dem.grid.cell_size / survey.spacing) ** 2 > _POINTS_PER_TILE:
             side //= 2
@@ -71,6 +78,25 @@ def run(job: ValidateJob, staging: Staging, stage: Stage) -> dict[str, Any]:
         "DIFFERENCES": job.differences,
         "REPORT": job.report,
     }
+
+
+def _in_crs_of(dem: Dem, survey: Survey, job: ValidateJob, staging: Staging, stage: Stage) -> Survey:
+    """The points move, since warping the DEM would change what is being tested. Their heights stay."""
+    batches, name = survey.store.batches, survey.sources.name
+    move = Reprojection(survey.crs, dem.crs, np.array(batches[0].loaded().points[0]), name, shifts_heights=False)
+    stage.info(f"The points are moved from {survey.crs.name} to {dem.crs.name} by {operation_in_words(move)}.")
+    if move.is_ballpark:
+        stage.warn(
+            f"No shift is known from the datum of {name} to that of the DEM, so the points may lie hundreds of metres "
+            "off. Give both in one CRS."
+        )
+    builder = StoreBuilder(Memory.of(job, staging).spare // 2, partial(staging.scratch_path, "moved"))
+    for moved in each_result(
+        lambda batch: Batch.of(move(batch.loaded().points)), batches, job.threads, stage.part(0.5, 0.5)
+    ):
+        builder.add(moved)
+    store = PointStore(builder.batches)
+    return replace(survey, store=store, spacing=point_spacing(store, job.threads))
 
 
 def _against_raster(dem: Dem, reference: Dem, factor: float, tile: Tile) -> Comparison:

@@ -110,9 +110,9 @@ def test_any_bytes_are_read_or_refused(junk, appended):
     "bad",
     [
         "1.5 2.5",
-        "1.5 2.5 n/a",
+        "1.5 n/a 3.5",
         "1.5 2.5 3.5 4.5",
-        "1.5 2.5 nan",
+        "1.5 2.5 nanny",
         "1.5 2,5 3.5",
         "1.5 2.5 3.5m",
         "#VALUE! 2.5 3.5",
@@ -154,7 +154,7 @@ def test_columns_are_attributes_and_a_prj_gives_the_crs():
     Path("p.prj").write_text(reference("EPSG:32632").ExportToWkt())
     path, log = write("{x},{y},{z},{n}", "x,y,z,Class\n"), Log()
     assert idw(path, log).crs.GetAuthorityCode(None) == "32632"
-    assert "Using 1 of 60" in log.text
+    assert "Using 3 of 60" in log.text
     demsmith.run(ReduceJob(input=path, filter="Class > 30", cell_size=0.01, output="out.laz"))
     (load,) = LasSource("out.laz").chunks(None)
     np.testing.assert_allclose(np.transpose([load().attribute(axis) for axis in "xyz"]), POINTS[30:], rtol=0, atol=1e-6)

@@ -129,11 +129,11 @@ def test_the_centre_lines_can_be_held():
     assert abs(np.mean(lifts[(north == 0) & (abs(y - 52.5) < 1)]) - 0.1) < 0.01
 
 
-def test_a_single_strip_passes_through():
+def test_points_without_strips_pass_through():
     log = Log()
     aligned = align(hilly_las(), log, report="r.html", differences="d.tif")
     assert aligned.points.array.tobytes() == laspy.read("hills.las").points.array.tobytes()
-    assert "single strip" in log.text
+    assert "cannot be told apart" in log.warnings[0]
 
 
 @pytest.fixture(scope="module")
