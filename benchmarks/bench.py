@@ -11,12 +11,13 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Optional
 
 from ..engine.jobs.base import Job
-from ..engine.runtime.environment import kernel_cache_folder
+from ..engine.runtime.environment import WORKER, kernel_cache_folder
 from ..engine.runtime.threads import thread_count
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -25,8 +26,62 @@ _LONG_SECONDS = 20
 
 
 class Cost(NamedTuple):
+    """The median of some runs, with the least and the most `spread`. `processor` is seconds on all cores together."""
+
     seconds: float
     megabytes: float
+    processor: float = 0.0
+    spread: tuple[float, float] = (0.0, 0.0)
+
+    @classmethod
+    def of(cls, runs: Sequence[Cost]) -> Cost:
+        times, processor = [run.seconds for run in runs], statistics.median(run.processor for run in runs)
+        return cls(statistics.median(times), max(run.megabytes for run in runs), processor, (min(times), max(times)))
+
+    def __str__(self) -> str:
+        least, most = self.spread
+        return f"{self.seconds:.2f} s" + (f" ({least:.2f} to {most:.2f})" if most > least else "")
+
+
+Measure = Callable[[], Cost]
+Row = tuple[str, Cost, str, Optional[Cost]]
+
+
+def worker(job: Job, **environment: str) -> Measure:
+    """The worker process, file to file. A run that had to compile does not count."""
+
+    def measure() -> Cost:
+        cached = set(kernel_cache_folder().rglob("*.nbc"))
+        cost = run_once([sys.executable, str(WORKER)], job.to_json(), environment)
+        return cost if cached == set(kernel_cache_folder().rglob("*.nbc")) else measure()
+
+    return measure
+
+
+def command(*words: object) -> Measure:
+    return partial(run_once, list(map(str, words)))
+
+
+def through_qgis(algorithm: str, **parameters: object) -> Measure:
+    """With the start-up of `qgis_process`."""
+    words = (f"{name}={value}" for name, value in parameters.items())
+    return command(ROOT / "scripts" / "run", "run", algorithm, "--", *words)
+
+
+def python_peer(name: str, *arguments: object) -> Measure:
+    """A function of peers.py, in a process of its own."""
+    return command(sys.executable, ROOT / "benchmarks" / "peers.py", name, *arguments)
+
+
+def call(action: Callable[[], object]) -> Measure:
+    """In this process, so its memory is not known."""
+
+    def measure() -> Cost:
+        start = time.perf_counter()
+        action()
+        return Cost(time.perf_counter() - start, 0.0)
+
+    return measure
 
 
 @dataclass(frozen=True)
@@ -37,46 +92,29 @@ class Bench:
     real_data: Path | None
     runs: int
     peers: bool
-    _peer_costs: dict[tuple[str, ...], Cost] = field(default_factory=dict)
 
-    def ours(self, job: Job, *, warm: bool = True, **environment: str) -> Cost:
-        """The worker process, file to file. With `warm`, a run that had to compile does not count."""
-        command = [sys.executable, str(ROOT / "engine" / "worker_entry.py")]
+    def in_turn(self, *measures: Measure) -> list[Cost]:
+        """A run of each and then the next, so that a drift in the computer's speed meets all alike."""
+        runs: list[list[Cost]] = [[] for _ in measures]
+        for _ in range(self.runs):
+            for measure, own in zip(measures, runs):
+                if not own or own[0].seconds < _LONG_SECONDS:
+                    own.append(measure())
+        return [Cost.of(own) for own in runs]
 
-        def measure() -> Cost:
-            cached = set(kernel_cache_folder().rglob("*.nbc"))
-            cost = run_once(command, job.to_json(), environment)
-            return cost if cached == set(kernel_cache_folder().rglob("*.nbc")) else measure()
+    def ours(self, job: Job) -> Cost:
+        return self.in_turn(worker(job))[0]
 
-        return self._median(measure) if warm else run_once(command, job.to_json(), environment)
-
-    def command(self, *words: str) -> Cost:
-        return self._median(lambda: run_once(words))
-
-    def peer(self, *words: str) -> Cost | None:
-        """Measured once, however many rows it stands in."""
-        if self.peers and words not in self._peer_costs:
-            self._peer_costs[words] = self.command(*words)
-        return self._peer_costs.get(words)
-
-    def python_peer(self, name: str, *arguments: object) -> Cost | None:
-        """A function of peers.py, in a process of its own."""
-        return self.peer(sys.executable, str(ROOT / "benchmarks" / "peers.py"), name, *map(str, arguments))
+    def row(self, name: str, ours: Measure, peer_name: str = "", peer: Measure | None = None) -> Row:
+        """For `race`."""
+        if not (peer and self.peers):
+            return name, self.in_turn(ours)[0], "", None
+        our_cost, its_cost = self.in_turn(ours, peer)
+        return name, our_cost, peer_name, its_cost
 
     def seconds(self, action: Callable[[], object]) -> float:
         """The median time of a call in this process, after one to warm up."""
-        times = []
-        for _ in range(2 * self.runs):
-            start = time.perf_counter()
-            action()
-            times.append(time.perf_counter() - start)
-        return statistics.median(times[1:])
-
-    def _median(self, measure: Callable[[], Cost]) -> Cost:
-        costs = [measure()]
-        if costs[0].seconds < _LONG_SECONDS:
-            costs += [measure() for _ in range(self.runs - 1)]
-        return Cost(statistics.median(cost.seconds for cost in costs), max(cost.megabytes for cost in costs))
+        return statistics.median([call(action)().seconds for _ in range(2 * self.runs)][1:])
 
 
 def run_once(command: Sequence[str], line: str = "", environment: dict[str, str] | None = None) -> Cost:
@@ -84,7 +122,7 @@ def run_once(command: Sequence[str], line: str = "", environment: dict[str, str]
     with tempfile.NamedTemporaryFile("r") as peak, tempfile.TemporaryFile("w+") as said:
         start = time.perf_counter()
         with subprocess.Popen(
-            ["/usr/bin/time", "-f", "%M", "-o", peak.name, *command],
+            ["/usr/bin/time", "-f", "%U %S %M", "-o", peak.name, *command],
             stdin=subprocess.PIPE,
             stdout=said,
             stderr=said,
@@ -98,7 +136,8 @@ def run_once(command: Sequence[str], line: str = "", environment: dict[str, str]
         if status:
             said.seek(0)
             sys.exit(f"{' '.join(command)} failed:\n{said.read()[-2000:]}")
-        return Cost(seconds, int(peak.read().split()[-1]) * 1024 / 1e6)
+        user, system, kilobytes = map(float, peak.read().split()[-3:])
+        return Cost(seconds, kilobytes * 1024 / 1e6, user + system)
 
 
 def machine() -> str:
@@ -113,11 +152,11 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -
         print(f"| {' | '.join(map(str, row))} |", flush=True)
 
 
-def race(title: str, rows: Iterable[tuple[str, Cost, str, Cost | None]]) -> None:
+def race(title: str, rows: Iterable[Row]) -> None:
     """A table of (job, our cost, peer, the peer's cost)."""
 
     def cells(cost: Cost | None) -> tuple[str, str]:
-        return (f"{cost.seconds:.2f} s", f"{cost.megabytes:,.0f} MB") if cost else ("", "")
+        return (str(cost), f"{cost.megabytes:,.0f} MB") if cost else ("", "")
 
     table(
         title,

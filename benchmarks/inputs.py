@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import laspy
@@ -63,6 +63,19 @@ def sparse_survey(cells: int) -> str:
     return made_once(f"sparse-{cells}.las", lambda path: write_random_points(path, site, count))
 
 
+def corridor(count: int) -> str:
+    """Random points in a band 40 m wide, along the diagonal of a square of 1 km."""
+
+    def make(path: str) -> None:
+        random, site = np.random.default_rng(1), SampleSite(1040, 1040, seed=1)
+        along, across = random.uniform(0, 1000, count), random.uniform(0, 28, count)
+        x, y = along + across, along + 28 - across
+        with open(path, "wb") as stream:
+            np.save(stream, np.column_stack([WEST + x, SOUTH + y, site.ground(x, y)]))
+
+    return made_once(f"corridor-{count}.npy", make)
+
+
 def large_survey(files: int) -> str:
     """Ten times the tile at its density: one file in random order, or a folder of 100."""
     site = SampleSite(950, 1200, seed=1)
@@ -82,21 +95,38 @@ def tile_as_text() -> str:
     return made_once("tile.csv", lambda path: np.savetxt(path, laspy.read(tile()).xyz, "%.3f", ","))
 
 
+def _mirrored(data: Path, across: int, up: int, raw: bool) -> Iterator[laspy.LasData]:
+    """bcts_1.laz in each place in turn."""
+    cloud = laspy.read(data / "points" / "bcts_1.laz")
+    if raw:
+        cloud.classification[:] = 0
+    offsets = {axis: cloud[axis] - cloud[axis].min() for axis in "XY"}
+    starts = {axis: cloud[axis].min() for axis in "XY"}
+    for place in np.ndindex(across, up):
+        for axis, number in zip("XY", place):
+            span = offsets[axis].max() + 1
+            within = span - 1 - offsets[axis] if number % 2 else offsets[axis]
+            cloud[axis] = starts[axis] + number * span + within
+        yield cloud
+
+
 def real_survey(data: Path, across: int = 5, up: int = 4, *, raw: bool = False) -> str:
     """bcts_1.laz, mirrored so many times. The real tile is 5 × 4: 10.6 M points in scan order."""
 
-    def mirror(path: str) -> None:
-        cloud = laspy.read(data / "points" / "bcts_1.laz")
-        if raw:
-            cloud.classification[:] = 0
-        offsets = {axis: cloud[axis] - cloud[axis].min() for axis in "XY"}
-        starts = {axis: cloud[axis].min() for axis in "XY"}
-        with laspy.open(path, mode="w", header=cloud.header) as writer:
-            for place in np.ndindex(across, up):
-                for axis, number in zip("XY", place):
-                    span = offsets[axis].max() + 1
-                    within = span - 1 - offsets[axis] if number % 2 else offsets[axis]
-                    cloud[axis] = starts[axis] + number * span + within
+    def make(path: str) -> None:
+        with laspy.open(data / "points" / "bcts_1.laz") as model, laspy.open(path, "w", header=model.header) as writer:
+            for cloud in _mirrored(data, across, up, raw):
                 writer.write_points(cloud.points)
 
-    return made_once(f"{'raw' if raw else 'real'}-{across}x{up}.laz", mirror)
+    return made_once(f"{'raw' if raw else 'real'}-{across}x{up}.laz", make)
+
+
+def real_tiles(data: Path) -> str:
+    """The same 10 × 10 times, as a folder of 100 files."""
+
+    def make(folder: str) -> None:
+        os.makedirs(folder, exist_ok=True)
+        for number, cloud in enumerate(_mirrored(data, 10, 10, raw=False)):
+            cloud.write(f"{folder}/{number:02}.laz")
+
+    return made_once("real-tiles", make)

@@ -4,17 +4,23 @@ from __future__ import annotations
 
 import contextlib
 import importlib
+import sys
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
+from .io.las import head_start
 from .jobs.base import Job
-from .jobs.input_files import split_options
+from .jobs.input_files import files_of, split_options
+from .jobs.point_input import PointInput
 from .jobs.resources import Resources
 from .runtime import environment
+from .runtime.compiling import COMPILING, after_compiling
 from .runtime.errors import DemsmithError
 from .runtime.feedback import Feedback, Spokesman, Stage
 from .runtime.staging import Staging
+from .runtime.threads import thread_count
 
 
 def run(job: Job, feedback: Feedback | None = None) -> dict[str, Any]:
@@ -24,17 +30,10 @@ def run(job: Job, feedback: Feedback | None = None) -> dict[str, Any]:
     user can mend, and `Cancelled` if `feedback` asks to stop.
     """
     environment.activate_packages()
+    feedback = feedback or Feedback()
     try:
-        from ..kernels import jit
-
-        feedback = feedback or Feedback()
-        staging = Staging(feedback, [split_options(path)[0] for path in job.input_paths()])
-        stage = Stage(Spokesman(feedback, staging.shown))
-        with jit.session(environment.kernel_cache_folder, lambda: stage.info(_COMPILING)), _means(job, stage) as job:
-            tool = importlib.import_module(f".tools.{job.NAME}.run", __package__)
-            with staging:
-                results: dict[str, Any] = tool.run(job, staging, stage)
-                stage.reach(1.0)
+        with _head_start(job):
+            return _run(job, feedback)
     except ImportError as error:
         raise DemsmithError(
             f"A Python package that DEMsmith needs does not load ({error}). {environment.remedy()}"
@@ -48,21 +47,49 @@ def run(job: Job, feedback: Feedback | None = None) -> dict[str, Any]:
         raise DemsmithError(
             f"{place}{error.strerror or error}. Check that the disk is connected, has space and may be used."
         ) from error
+
+
+def _run(job: Job, feedback: Feedback) -> dict[str, Any]:
+    from ..kernels import jit
+
+    staging = Staging(feedback, [split_options(path)[0] for path in job.input_paths()])
+    stage = Stage(Spokesman(feedback, staging.shown))
+    with jit.session(environment.kernel_cache_folder, partial(stage.info, COMPILING)), _means(job) as job:
+        stage = after_compiling(job.kernel_group(), thread_count(job.threads), stage)
+        tool = importlib.import_module(f".tools.{job.NAME}.run", __package__)
+        with staging, _with_cluster(job, staging, stage) as stage:
+            results: dict[str, Any] = tool.run(job, staging, stage)
+            stage.reach(1.0)
     return results
 
 
+def _head_start(job: Job) -> contextlib.AbstractContextManager[None]:
+    is_cold = environment.Role.is_worker and "numba" not in sys.modules
+    files = files_of(job.input) if is_cold and isinstance(job, PointInput) and not job.scheduler else ()
+    return head_start.begun(files[0], thread_count(job.threads)) if files else contextlib.nullcontext()
+
+
 @contextlib.contextmanager
-def _means(job: Job, stage: Stage) -> Iterator[Job]:
+def _means(job: Job) -> Iterator[Job]:
     """The job with the threads that it can afford, for as long as GDAL's cache is held to its budget."""
     if not isinstance(job, Resources):
         yield job
         return
     from .runtime.memory import affordable_threads, limited_gdal_cache
 
-    if job.scheduler and not job.USES_CLUSTER:
-        stage.warn(f"{job.NAME} runs on this computer: only idw and grid send their tiles to SCHEDULER.")
     with limited_gdal_cache(job):
-        yield replace(job, threads=affordable_threads(job), scheduler=job.scheduler if job.USES_CLUSTER else None)
+        yield replace(job, threads=affordable_threads(job))
 
 
-_COMPILING = "Compiling DEMsmith's kernels for this computer. This takes some seconds, on the first run only."
+@contextlib.contextmanager
+def _with_cluster(job: Job, staging: Staging, stage: Stage) -> Iterator[Stage]:
+    if not (isinstance(job, Resources) and job.scheduler):
+        yield stage
+    elif job.USES_CLUSTER:
+        from .runtime.cluster import connected
+
+        with connected(job.scheduler, staging, stage) as cluster:
+            yield replace(stage, cluster=cluster)
+    else:
+        stage.warn(f"{job.NAME} runs on this computer: only idw, grid, autodem, classifyground and dsm use SCHEDULER.")
+        yield stage

@@ -1,9 +1,14 @@
-"""The script that starts a worker. Its arguments are further folders in which to look for packages."""
+"""The script that starts a worker. Its arguments are further folders in which to look for packages.
+
+After `--compile GROUP` it only compiles kernels, and after `--compile-alone GROUP` it goes on when its parent ends.
+After `--decode FILE` it gives another worker a head start.
+"""
 
 import importlib
 import importlib.util
 import os
 import sys
+from types import ModuleType
 
 
 def load_package() -> None:
@@ -15,12 +20,25 @@ def load_package() -> None:
     spec.loader.exec_module(sys.modules["demsmith"])
 
 
-if __name__ == "__main__":
+def main(arguments: list[str]) -> None:
+    option, subject = arguments[:2] if arguments and arguments[0].startswith("--") else ("", "")
+    folders = arguments[2:] if option else arguments
     # Python put this folder on the path, where the engine's modules could hide others of the same name.
     here = os.path.dirname(os.path.realpath(__file__))
-    sys.path[:] = [folder for folder in dict.fromkeys(sys.path + sys.argv[1:]) if os.path.realpath(folder) != here]
+    sys.path[:] = [folder for folder in dict.fromkeys(sys.path + folders) if os.path.realpath(folder) != here]
     load_package()
-    api, jobs, worker = (
-        importlib.import_module(f"demsmith.engine.{name}") for name in ("api", "jobs", "runtime.worker")
-    )
-    worker.main(jobs.job_from_json, api.run)
+
+    def engine(name: str) -> ModuleType:
+        return importlib.import_module(f"demsmith.engine.{name}")
+
+    engine("runtime.worker").set_up()
+    if option == "--decode":
+        engine("io.las.head_start").decode_ahead(subject)
+    elif option:
+        engine("runtime.worker").compile_kernels(subject, with_parent=option == "--compile")
+    else:
+        engine("runtime.worker").main(engine("jobs").job_from_json, engine("api").run)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

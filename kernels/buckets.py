@@ -78,6 +78,12 @@ def stretch(buckets: Buckets, row: int, first_col: int, last_col: int) -> tuple[
     )
 
 
+@inlined
+def distance2_outside(west: float, south: float, east: float, north: float, x: float, y: float) -> float:
+    dx, dy = max(max(west - x, x - east), 0.0), max(max(south - y, y - north), 0.0)
+    return dx * dx + dy * dy
+
+
 @kernel
 def bounds_of(points: np.ndarray) -> tuple[float, float, float, float, float, float]:
     """West, south, east, north, lowest, highest."""

@@ -35,7 +35,7 @@ Vertex = tuple[float, float, int]
 
 
 @inlined
-def _lift(x: float, y: float) -> float:
+def lift(x: float, y: float) -> float:
     return x * x + y * y + x * (_SKEW * y + _SQUASH * x)
 
 
@@ -61,7 +61,7 @@ def _intruder(
     if a[2] == NONE:  # measure from a near vertex, for precision
         a, b, c = (b, c, a) if b[2] != NONE else (c, a, b)
     bx, by, cx, cy = b[0] - a[0], b[1] - a[1], c[0] - a[0], c[1] - a[1]
-    lift_b, lift_c, per_area = _lift(bx, by), _lift(cx, cy), 1 / (bx * cy - by * cx)
+    lift_b, lift_c, per_area = lift(bx, by), lift(cx, cy), 1 / (bx * cy - by * cx)
     tilt_x, tilt_y = (lift_b * cy - lift_c * by) * per_area, (lift_c * bx - lift_b * cx) * per_area
     centre_x, centre_y = a[0] + tilt_x / 2, a[1] + tilt_y / 2
     radius = math.sqrt(tilt_x * tilt_x + tilt_y * tilt_y) * (0.5 + 2 * _SKEW) + SLACK
@@ -85,7 +85,7 @@ def _intruder(
         for point in range(start, stop):
             dx, dy = points[point, 0] - x, points[point, 1] - y
             u, v = dx - a[0], dy - a[1]
-            depth = _lift(u, v) - tilt_x * u - tilt_y * v
+            depth = lift(u, v) - tilt_x * u - tilt_y * v
             if dx * dx + dy * dy > reach * reach:
                 depth = math.inf
             if depth <= deepest:

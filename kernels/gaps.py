@@ -18,8 +18,8 @@ import numpy as np
 
 from .buckets import Buckets
 from .jit import inlined, kernel, part
-from .kriging import power_of
 from .neighbours import sector_of
+from .powers import power_of
 from .rims import MOST_POINTS, REACH, Rim, choose_rim, room_for_rim
 from .walls import Walls, beside, hidden, walls_near
 
@@ -32,7 +32,7 @@ _ROUGH = 0.08
 # The drift is held back, as far as the rim leaves it in doubt, by this slope.
 _USUAL_SLOPE = 1.0
 # Rows of a patch's table, which is scratch space until it is solved, and the columns of the result.
-_U, _V, _TO_FIRST, _WEIGHT, _SPARE = range(5)
+_U, _V, _TO_FIRST, _WEIGHT, _SPARE, _NEARNESS = range(6)
 _REST = 6
 TOTAL, DOUBT, SHARE = range(3)
 
@@ -169,6 +169,12 @@ def _semivariances(us: np.ndarray, vs: np.ndarray, u: float, v: float, power: fl
         out[i] = power_of((us[i] - u) ** 2 + (vs[i] - v) ** 2, 0.5 * power)
 
 
+@inlined
+def _whole_vectors(length: int) -> int:
+    """A loop is quicker if it starts a little early, below the diagonal, than if it leaves a remainder."""
+    return (length + 3) // 4 * 4
+
+
 @part
 def _factorise(chosen: np.ndarray, count: int, power: float, nugget: float, space: PatchSpace) -> None:
     """Cholesky of the increments from the first point, above the diagonal. Three right-hand sides follow each row."""
@@ -176,23 +182,34 @@ def _factorise(chosen: np.ndarray, count: int, power: float, nugget: float, spac
     us, vs, to_first = table[_U], table[_V], table[_TO_FIRST]
     _semivariances(us, vs, us[0], vs[0], power, to_first[:count])
     for i in range(1, count):
-        row, others = system[i, i:count], to_first[i:count]
-        _semivariances(us[i:], vs[i:], us[i], vs[i], power, row)
+        start = max(count - _whole_vectors(count - i), 0)
+        row, others, own = system[i, start:count], to_first[start:count], to_first[i]
+        _semivariances(us[start:], vs[start:], us[i], vs[i], power, row)
         for j in range(len(row)):
-            row[j] = to_first[i] + others[j] - row[j] + nugget
-        row[0] += nugget
+            row[j] = own + others[j] - row[j] + nugget
+        system[i, i] += nugget
         for axis in range(3):
             system[i, count + axis] = chosen[axis, i] - chosen[axis, 0]
     for i in range(1, count):
-        row = system[i, i : count + 3]
-        for k in range(1, i):
-            above = system[k, i : count + 3]
-            factor = above[0]
+        start, end = max(count + 3 - _whole_vectors(count + 3 - i), 0), count + 3
+        row = system[i, start:end]
+        # Four rows at a time spare most loads and stores of this one.
+        rest = 1 + (i - 1) // 4 * 4
+        for k in range(1, rest, 4):
+            a, b = system[k, start:end], system[k + 1, start:end]
+            c, d = system[k + 2, start:end], system[k + 3, start:end]
+            of_a, of_b, of_c, of_d = system[k, i], system[k + 1, i], system[k + 2, i], system[k + 3, i]
+            for j in range(len(row)):
+                row[j] -= (of_a * a[j] + of_b * b[j]) + (of_c * c[j] + of_d * d[j])
+        for k in range(rest, i):
+            above, factor = system[k, start:end], system[k, i]
             for j in range(len(row)):
                 row[j] -= factor * above[j]
-        scale = 1 / math.sqrt(max(row[0], 1e-12))
+        scale = 1 / math.sqrt(max(system[i, i], 1e-12))
         for j in range(len(row)):
             row[j] *= scale
+        for j in range(start, i):
+            system[i, j] = 0.0
 
 
 @part
@@ -257,10 +274,14 @@ def _add(
     u, v = patch.metric[0] * dx + patch.metric[1] * dy, patch.metric[2] * dx + patch.metric[3] * dy
     apart, weights = table[_SPARE, : patch.size], table[_WEIGHT]
     _semivariances(table[_U], table[_V], u, v, patch.power, apart)
+    near = table[_NEARNESS]
+    for i in range(patch.size):  # apart from the sums, which cannot be vectorised
+        square = (apart[i] + model.nugget) * (apart[i] + model.nugget)
+        near[i] = 1 / (square * square)
     height, nearness, brought = patch.height + patch.per_east * dx + patch.per_north * dy, 0.0, 0.0
     for i in range(patch.size):
-        near = 1 / (apart[i] + model.nugget) ** 4
-        height, nearness, brought = height + weights[i] * apart[i], nearness + near, brought + near * inherited[i]
+        height, nearness = height + weights[i] * apart[i], nearness + near[i]
+        brought += near[i] * inherited[i]
     sums[TOTAL] += share * min(max(height, patch.lowest), patch.highest)
     sums[DOUBT] += share * math.sqrt(patch.sill / math.sqrt(math.sqrt(nearness)) + brought / nearness)
     sums[SHARE] += share

@@ -11,8 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .box_tree import ANY_SECTOR, BoxTree, search_tree
 from .jit import inlined, kernel, part
-from .neighbours import NONE, Found, Index, nearest, nearest_by_sector
+from .neighbours import NONE, Found, Index, holds_wedge, margin, nearest, nearest_by_sector
+from .sector_blocks import SIDE, NodeBlock, search_block
 
 WIDEST, NARROWEST = 2.0, 0.5
 # The roughness, as rise over run, at which the adaptive radius is the one asked for: about 10°.
@@ -89,6 +91,45 @@ def sector_heights(
 
 
 @kernel
+def sector_heights_by_blocks(
+    index: Index, xs: np.ndarray, ys: np.ndarray, pending: np.ndarray, heights: np.ndarray,
+    reach: float, rule: Weighting, found: Found, block: NodeBlock,
+) -> None:  # fmt: skip
+    """The same and quicker where the nodes lie close together, though it may leave a few to `sector_heights`."""
+    for top in range(0, len(ys), SIDE):
+        for left in range(0, len(xs), SIDE):
+            is_wanted = False
+            for lane in range(SIDE * SIDE):
+                row, col = min(top + lane // SIDE, len(ys) - 1), min(left + lane % SIDE, len(xs) - 1)
+                block.places[0, lane], block.places[1, lane] = xs[col], ys[row]
+                is_wanted |= pending[row, col]
+            if not is_wanted:
+                continue
+            search_block(index.buckets, block, reach, index.spacing)
+            for lane in range(SIDE * SIDE):
+                row, col = min(top + lane // SIDE, len(ys) - 1), min(left + lane % SIDE, len(xs) - 1)
+                if pending[row, col] and not block.tied[lane]:
+                    count = _found_in_lane(index, block, lane, reach, found)
+                    if count != NONE:
+                        heights[row, col] = _weighted_height(index.buckets.points, found, count, rule)
+                        pending[row, col] = False
+
+
+@inlined
+def _found_in_lane(index: Index, block: NodeBlock, lane: int, reach: float, found: Found) -> int:
+    """As `nearest_by_sector`, from a block that has been searched."""
+    x, y, count, complete = block.places[0, lane], block.places[1, lane], 0, True
+    sure = max(margin(index, x, y), 0.0)
+    for sector in range(8):
+        distance2 = block.distances2[sector, lane]
+        found.points[np.uint64(count)], found.distances2[np.uint64(count)] = block.points[sector, lane], distance2
+        if distance2 >= sure * sure:
+            complete &= holds_wedge(index, x, y, sector, False, min(math.sqrt(distance2), reach))
+        count += distance2 <= reach * reach
+    return count if complete else NONE
+
+
+@kernel
 def classic_heights(
     index: Index, xs: np.ndarray, ys: np.ndarray, pending: np.ndarray, heights: np.ndarray,
     reach: float, rule: Weighting, neighbours: int, found: Found,
@@ -101,6 +142,21 @@ def classic_heights(
                 if count != NONE:
                     heights[row, col] = _weighted_height(index.buckets.points, found, count, rule)
                     pending[row, col] = False
+
+
+@kernel
+def far_heights(
+    tree: BoxTree, xs: np.ndarray, ys: np.ndarray, pending: np.ndarray, heights: np.ndarray,
+    reach: float, rule: Weighting, neighbours: int, found: Found,
+) -> None:  # fmt: skip
+    """As `classic_heights`, or as `sector_heights` if `neighbours` is 0."""
+    for row in range(len(ys)):
+        for col in range(len(xs)):
+            if pending[row, col]:
+                count = 0
+                for sector in range(ANY_SECTOR, 0) if neighbours else range(0, 8):
+                    count += search_tree(tree, xs[col], ys[row], sector, reach, found, count, max(neighbours, 1))
+                heights[row, col], pending[row, col] = _weighted_height(tree.points, found, count, rule), False
 
 
 @kernel

@@ -16,6 +16,8 @@ from typing import Any
 
 import numba
 
+from . import thrift
+
 # `from .name import …` and `from . import name, other`, at any indentation.
 _FROM_SIBLING = re.compile(rb"^\s*from \.(\w+) import", re.MULTILINE)
 _SIBLINGS = re.compile(rb"^\s*from \. import (\([^)]*\)|.*)", re.MULTILINE)
@@ -66,7 +68,7 @@ def _announce_compiling() -> None:
 def _quick_cache_type() -> Any:
     """None if this numba does not have the private names that it needs."""
     try:
-        from numba.core.caching import FunctionCache
+        from numba.core.caching import FunctionCache, IndexDataCacheFile
         from numba.core.runtime import rtsys
 
         load, start_allocator = FunctionCache._load_overload, rtsys.initialize
@@ -74,6 +76,12 @@ def _quick_cache_type() -> Any:
         return None
 
     class QuickCache(FunctionCache):
+        def __init__(self, function: Callable[..., Any], folder: Path) -> None:
+            super().__init__(function)
+            # numba goes by the source's path and date, and would compile all again after each upgrade or move.
+            # The folder's name stands for the source itself.
+            self._cache_file = IndexDataCacheFile(str(folder), self._impl.filename_base, folder.name)
+
         def load_overload(self, sig: Any, target_context: Any) -> Any:
             # numba would first import all of its compiler, and scipy.linalg with it. That is a quarter of a
             # second which finished machine code has no use for: it needs the allocator alone.
@@ -123,7 +131,8 @@ def kernel(function: Callable[..., Any]) -> Any:
     The caller passes in outputs and scratch space. Without allocation numba counts no references, which
     would otherwise cost an atomic operation for each array in each inner call.
     """
-    dispatcher = numba.njit(function, nogil=True, **_options())
+    options = {"nogil": True, **_options(), **({"pipeline_class": thrift.KernelCompiler} if thrift.IS_POSSIBLE else {})}
+    dispatcher = numba.njit(function, **options)
     if _Session.cache_folder is None:
         return dispatcher
     source_file = Path(function.__code__.co_filename)
@@ -131,24 +140,31 @@ def kernel(function: Callable[..., Any]) -> Any:
     quick_cache = _quick_cache_type()
     if quick_cache is not None and hasattr(dispatcher, "_cache"):
         with _caching_in(folder):
-            dispatcher._cache = quick_cache(function)
+            dispatcher._cache = quick_cache(function, folder)
         return dispatcher
     if not folder.exists():
         _announce_compiling()
     with _caching_in(folder):
-        return numba.njit(function, nogil=True, cache=True, **_options())
+        return numba.njit(function, cache=True, **options)
+
+
+def _part(function: Callable[..., Any], **options: Any) -> Any:
+    options = {"no_cpython_wrapper": True, **_options(), **options}
+    if not thrift.IS_POSSIBLE:
+        return numba.njit(function, **options)
+    return thrift.for_any_constants(numba.njit(function, pipeline_class=thrift.PartCompiler, **options))
 
 
 def part(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call. It is cached as a part of each of them."""
-    return numba.njit(function, no_cpython_wrapper=True, **_options())
+    return _part(function)
 
 
 def fused(function: Callable[..., Any]) -> Any:
     """A `part` that may multiply and add in one step. That is quicker, but its last bits depend on the processor."""
-    return numba.njit(function, no_cpython_wrapper=True, fastmath={"contract"}, **_options())
+    return _part(function, fastmath={"contract"})
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A `part` for inner loops, which is always copied into its caller."""
-    return numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_options())
+    return _part(function, forceinline=True)

@@ -20,6 +20,7 @@ import numpy as np
 
 from .jit import inlined, kernel, part
 from .patches import Patches
+from .powers import power_of
 
 LANES = 32
 # Below the covariances of the increments come four right-hand sides.
@@ -51,24 +52,6 @@ def workspace(neighbours: int) -> Workspace:
         np.zeros((neighbours + 1, LANES)),
         np.zeros(LANES),
     )
-
-
-@inlined
-def power_of(base: float, exponent: float) -> float:
-    """base ** exponent to about 1e-12, in plain arithmetic that can be vectorised, unlike the library's."""
-    bits = np.float64(base + 1e-150).view(np.int64)
-    # Split into a power of two and a mantissa between √½ and √2.
-    twos = (bits - 0x3FE6A09E667F3BCD) >> 52
-    mantissa = np.int64(bits - (twos << 52)).view(np.float64)
-    ratio = (mantissa - 1) / (mantissa + 1)
-    r2 = ratio * ratio
-    series = 1 + r2 * (1 / 3 + r2 * (1 / 5 + r2 * (1 / 7 + r2 * (1 / 9 + r2 * (1 / 11 + r2 * (1 / 13))))))
-    logarithm = exponent * (np.float64(np.int32(twos)) + ratio * series * (2 / math.log(2)))
-    whole = np.floor(logarithm + 0.5)
-    t = (logarithm - whole) * math.log(2)
-    tail = 1 / 120 + t * (1 / 720 + t * (1 / 5040 + t * (1 / 40320 + t * (1 / 362880 + t * (1 / 3628800)))))
-    growth = 1 + t * (1 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t * tail))))
-    return growth * np.int64((np.int64(np.int32(whole)) + 1023) << 52).view(np.float64)
 
 
 @part
@@ -160,7 +143,14 @@ def _factorise(size: int, system: np.ndarray, sums: np.ndarray) -> None:
             entry = system[row, col]
             for lane in range(LANES):
                 sums[lane] = entry[lane]
-            for inner in range(1, col):
+            # Four columns at a time spare most loads and stores of the sums.
+            rest = 1 + (col - 1) // 4 * 4
+            for inner in range(1, rest, 4):
+                lefts, rights = system[row, inner : inner + 4], system[col, inner : inner + 4]
+                for lane in range(LANES):
+                    first = lefts[0, lane] * rights[0, lane] + lefts[1, lane] * rights[1, lane]
+                    sums[lane] -= first + (lefts[2, lane] * rights[2, lane] + lefts[3, lane] * rights[3, lane])
+            for inner in range(rest, col):
                 left, right = system[row, inner], system[col, inner]
                 for lane in range(LANES):
                     sums[lane] -= left[lane] * right[lane]

@@ -24,3 +24,9 @@ def tally_cells(
         if lot < best or (lot == best and points[point, -1] < points[chosen[cell, kind], -1]):
             lowest_draws[cell, kind], chosen[cell, kind] = lot, point
         counts[cell, kind] += 1
+
+
+@kernel
+def greatest_in_squares(squares: np.ndarray, values: np.ndarray, greatest: np.ndarray) -> None:
+    for place in range(len(squares)):
+        greatest[squares[place]] = max(greatest[squares[place]], values[place])

@@ -9,14 +9,14 @@ import numpy as np
 
 from .buckets import SLACK, Buckets, col_of, row_of, stretch
 from .jit import inlined, kernel, part
-from .neighbours import Found, Index, in_sight, nearest, sector_of
+from .neighbours import SOUTH, STEEP, WEST, Index, in_sight, sector_of
 
 # Each sector gives the nearest point of each of its first few occupied rings. A ring is √2 times as wide as the last.
 SECTORS, RINGS_TAKEN, _RINGS = 16, 4, 16
 MOST_POINTS = SECTORS * RINGS_TAKEN
 # In lags. Ring number _UNIT_RING starts at one lag, and the search widens by whole rings.
 REACH, _UNIT_RING = 2.0**4.5, 4
-_FIRST_REACH2 = 64.0
+_FIRST_REACH2 = 32.0
 _TAN_22_5 = math.sqrt(2) - 1
 
 
@@ -43,12 +43,15 @@ def _comes_first(distance2: float, dx: float, dy: float, z: float, held: np.ndar
 @part
 def _sort_into_bins(
     buckets: Buckets, x: float, y: float, lag: float, inner2: float, outer2: float, screens: np.ndarray | None,
-    bins: np.ndarray,
+    wanted: tuple[float, float, float, float], bins: np.ndarray,
 ) -> None:  # fmt: skip
-    """The points whose squared distance, in lags, is from `inner2` up to `outer2`."""
-    points, half, per_lag = buckets.points, math.sqrt(outer2) * lag + SLACK, 1 / lag
-    first_col, last_col = col_of(buckets, x - half), col_of(buckets, x + half)
-    for row in range(row_of(buckets, y - half), row_of(buckets, y + half) + 1):
+    """The points whose squared distance, in lags, is from `inner2` up to `outer2`.
+
+    `wanted` is how far to look to the west, south, east and north, as shares of that.
+    """
+    points, half, per_lag = buckets.points, math.sqrt(outer2) * lag, 1 / lag
+    first_col, last_col = col_of(buckets, x - wanted[0] * half - SLACK), col_of(buckets, x + wanted[2] * half + SLACK)
+    for row in range(row_of(buckets, y - wanted[1] * half - SLACK), row_of(buckets, y + wanted[3] * half + SLACK) + 1):
         start, stop = stretch(buckets, row, first_col, last_col)
         for point in range(start, stop):
             east, north = points[point, 0] - x, points[point, 1] - y
@@ -64,6 +67,17 @@ def _sort_into_bins(
                 held[3] = points[point, 3] if points.shape[1] > 3 else 0.0
 
 
+@inlined
+def _widened(wanted: tuple[float, float, float, float], sector: int) -> tuple[float, float, float, float]:
+    """To take in one of the sixteen sectors."""
+    octant, aside = sector // 2, 0.71 if sector % 2 else 0.39
+    across, up = (aside, 1.0) if octant & STEEP else (1.0, aside)
+    west, south, east, north = wanted
+    west, east = (max(west, across), east) if octant & WEST else (west, max(east, across))
+    south, north = (max(south, up), north) if octant & SOUTH else (south, max(north, up))
+    return west, south, east, north
+
+
 @part
 def choose_rim(
     measured: Buckets, stand_ins: Buckets, x: float, y: float, lag: float, screens: np.ndarray | None, rim: Rim
@@ -73,11 +87,11 @@ def choose_rim(
     for sector in range(SECTORS):
         for ring in range(_RINGS):
             bins[sector, ring, 4] = math.inf
-    inner2, outer2 = 0.0, _FIRST_REACH2
+    inner2, outer2, wanted = 0.0, _FIRST_REACH2, (1.0, 1.0, 1.0, 1.0)
     while True:
-        _sort_into_bins(measured, x, y, lag, inner2, outer2, screens, bins)
-        _sort_into_bins(stand_ins, x, y, lag, inner2, outer2, screens, bins)
-        count = 0
+        _sort_into_bins(measured, x, y, lag, inner2, outer2, screens, wanted, bins)
+        _sort_into_bins(stand_ins, x, y, lag, inner2, outer2, screens, wanted, bins)
+        count, wanted = 0, (0.0, 0.0, 0.0, 0.0)
         for sector in range(SECTORS):
             enough = count + RINGS_TAKEN
             for ring in range(_RINGS):
@@ -85,19 +99,42 @@ def choose_rim(
                     for column in range(4):
                         chosen[column, count] = bins[sector, ring, column]
                     count += 1
+            if count < enough:
+                wanted = _widened(wanted, sector)
         if count == MOST_POINTS or outer2 > 0.99 * REACH**2:
             return count
         inner2, outer2 = outer2, 2 * outer2
 
 
+@inlined
+def _least_distance2(buckets: Buckets, x: float, y: float, half: float) -> float:
+    """Of the points in a square, and perhaps some beside it."""
+    points, least = buckets.points, math.inf
+    first_col, last_col = col_of(buckets, x - half - SLACK), col_of(buckets, x + half + SLACK)
+    for row in range(row_of(buckets, y - half - SLACK), row_of(buckets, y + half + SLACK) + 1):
+        start, stop = stretch(buckets, row, first_col, last_col)
+        for point in range(start, stop):
+            dx, dy = points[point, 0] - x, points[point, 1] - y
+            least = min(least, dx * dx + dy * dy)
+    return least
+
+
 @kernel
 def nearest_distances(
-    index: Index, xs: np.ndarray, ys: np.ndarray, reach: float, found: Found, distances: np.ndarray
+    index: Index, xs: np.ndarray, ys: np.ndarray, least: float, reach: float, distances: np.ndarray
 ) -> None:
-    """From each place to the nearest point; infinite beyond `reach`, to which the index must be complete."""
+    """From each place to the nearest point, but at least `least`.
+
+    It is infinite beyond `reach`, to which the index must be complete.
+    """
+    buckets = index.buckets
     for place in range(len(xs)):
-        count = nearest(index, xs[place], ys[place], reach, 1, found)
-        distances[place] = math.sqrt(found.distances2[0]) if count == 1 else math.inf
+        x, y, half = xs[place], ys[place], min(max(least, index.spacing), reach)
+        distance2 = _least_distance2(buckets, x, y, half)
+        while distance2 > half * half and half < reach:
+            half = min(min(2 * half, math.sqrt(distance2) + SLACK), reach)
+            distance2 = _least_distance2(buckets, x, y, half)
+        distances[place] = max(math.sqrt(distance2), least) if distance2 <= reach * reach else math.inf
 
 
 @kernel

@@ -14,8 +14,9 @@ import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..engine.runtime import environment
+from ..engine.runtime import compiling, environment
 from ..engine.runtime.errors import DemsmithError
+from ..engine.runtime.threads import thread_count
 from .packages import install_packages
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -107,7 +108,8 @@ def _enable(settings: Path) -> None:
     partial.replace(settings)
 
 
-def _install_packages_for_qgis() -> None:
+def _prepare_for_qgis(plugin: Path) -> None:
+    """Install the packages, and leave the kernels compiling."""
     probe = "import importlib.util, sys; assert importlib.util.find_spec('qgis'); print(*sys.version_info[:2])"
     for interpreter in filter(os.path.exists, (sys.executable, "/usr/bin/python3")):
         answer = subprocess.run([interpreter, "-c", probe], capture_output=True, text=True)
@@ -116,6 +118,8 @@ def _install_packages_for_qgis() -> None:
             if not all((folder / name).exists() for name in environment.ADDED_PACKAGES):
                 print(f"Installing Python packages into {folder}")
                 install_packages(interpreter, folder)
+            print("Its kernels are being compiled in the background.")
+            compiling.leave_compiling(interpreter, plugin / environment.WORKER.relative_to(ROOT), thread_count(0))
             return
     print("QGIS's Python was not found, so QGIS will offer to install the packages that DEMsmith needs.")
 
@@ -141,6 +145,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
             install_plugin(profile, options.qgis)
             print(f"DEMsmith is installed and enabled in {profile}")
             if not options.no_packages:
-                _install_packages_for_qgis()
+                _prepare_for_qgis(profile / "python" / "plugins" / "demsmith")
     except (DemsmithError, OSError, configparser.Error) as error:
         sys.exit(f"demsmith: {error}")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 import importlib
+from collections.abc import Callable
 from typing import Any
 
 from qgis.core import QgsApplication, QgsTask
@@ -36,9 +37,9 @@ class _Installation(QgsTask):
 
 
 class PackageOffer(QObject):
-    def __init__(self, bar: Any) -> None:
+    def __init__(self, bar: Any, on_installed: Callable[[], None]) -> None:
         super().__init__()
-        self._bar = bar
+        self._bar, self._on_installed = bar, on_installed
         self._message: Any = None
         self._task: _Installation | None = None
 
@@ -79,6 +80,7 @@ class PackageOffer(QObject):
     def _succeeded(self) -> None:
         self._task = None
         self._bar.pushSuccess("DEMsmith", tr("is ready. Its tools are in the Processing Toolbox."))
+        self._on_installed()
 
     def _failed(self) -> None:
         problem, self._task = self._task.problem if self._task else "", None

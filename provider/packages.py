@@ -11,8 +11,6 @@ from pathlib import Path
 from ..engine.runtime import environment
 from ..engine.runtime.errors import Cancelled, DemsmithError
 
-NO_WINDOW = getattr(subprocess, "CREATE_NO_WINDOW", 0)
-
 
 def install_packages(interpreter: str, folder: Path, is_cancelled: Callable[[], bool] = bool) -> None:
     """The folder appears whole or not at all."""
@@ -22,7 +20,7 @@ def install_packages(interpreter: str, folder: Path, is_cancelled: Callable[[], 
         options = ["--no-deps", "--only-binary", ":all:", "--target", str(partial), "-r", str(environment.REQUIREMENTS)]
         with subprocess.Popen(
             [interpreter, "-m", "pip", "install", *options], stdin=subprocess.DEVNULL, stdout=log, stderr=log,
-            creationflags=NO_WINDOW,
+            creationflags=environment.NO_WINDOW,
         ) as pip:  # fmt: skip
             while pip.poll() is None:
                 if is_cancelled():

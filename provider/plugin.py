@@ -6,6 +6,8 @@ from typing import Any
 
 from qgis.core import QgsApplication
 
+from . import launcher
+from .preparation import Preparation
 from .provider import DemsmithProvider
 
 
@@ -14,6 +16,7 @@ class DemsmithPlugin:
         self._iface = iface
         self._provider: DemsmithProvider | None = None
         self._offer: Any = None
+        self._preparation = Preparation()
 
     def initProcessing(self) -> None:
         if self._provider is None:
@@ -27,11 +30,14 @@ class DemsmithPlugin:
 
         self.initProcessing()
         assert self._provider is not None
-        self._offer = PackageOffer(self._iface.messageBar())
+        self._offer = PackageOffer(self._iface.messageBar(), self._preparation.start_if_needed)
         self._provider.jobFailed.connect(self._offer.show_if_needed)
         self._offer.show_if_needed()
+        self._preparation.start_if_needed()
 
     def unload(self) -> None:
+        self._preparation.stop()
+        launcher.dismiss()
         if self._offer is not None:
             self._offer.close()
         if self._provider is not None:

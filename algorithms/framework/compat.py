@@ -29,6 +29,9 @@ FILES = _first("Qgis.ProcessingSourceType.File", "QgsProcessing.TypeFile")
 SMOOTH_RAMP = _first("Qgis.ShaderInterpolationMethod.Linear", "QgsColorRampShader.Interpolated")
 WARNING = _first("Qgis.MessageLevel.Warning")
 CRITICAL = _first("Qgis.MessageLevel.Critical")
+CANCEL_WITHOUT_ASKING = _first("QgsTask.Flag.CanCancel", "QgsTask.CanCancel") | _first(
+    "QgsTask.Flag.CancelWithoutPrompt", "QgsTask.CancelWithoutPrompt"
+)
 _WKT = _first("Qgis.CrsWktVariant.Preferred", "QgsCoordinateReferenceSystem.WKT_PREFERRED")
 
 

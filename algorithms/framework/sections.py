@@ -98,8 +98,8 @@ def resources(form: Form) -> None:
     form.text(
         "SCHEDULER",
         "Dask scheduler",
-        "Such as tcp://host:8786. Tiles of IDW and moving surfaces then run on its workers, which must see the "
-        "output's folder.",
+        "Such as tcp://host:8786. Its workers then do the reading, classifying and gridding. They must be able to "
+        "read the input and the output's folder.",
         advanced=True,
     )
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +15,7 @@ from ...engine.geometry.grid import Tile, split
 from ...engine.jobs.compress import CompressJob
 from ...engine.jobs.decompress import DecompressJob
 from ...engine.tools.samplesurvey.site import SampleSite
-from ..bench import ROOT, Bench, Cost, race
+from ..bench import ROOT, Bench, Row, command, race, worker
 from ..inputs import made_once
 
 SIDE, LARGE_SIDE = 4000, 8000
@@ -58,13 +60,12 @@ def _dems(bench: Bench) -> Iterator[tuple[str, str, int]]:
         yield _dem(side, kind), f"{side**2 / 1e6:g} M {kind} cells", side
 
 
-def _races(bench: Bench) -> Iterator[tuple[str, Cost, str, Cost | None]]:
+def _races(bench: Bench) -> Iterator[Row]:
+    jpeg_xl = partial(command, sys.executable, ROOT / "benchmarks" / "jpeg_xl.py")
     for dem, cells, side in _dems(bench):
-        peer: tuple[str, Cost | None] = "", None
-        if side == SIDE:
-            script = str(ROOT / "benchmarks" / "jpeg_xl.py")
-            peer = "JPEG XL effort 9, encoding", bench.peer(sys.executable, script, dem, "dem.jxl")
-            unverified = CompressJob(dem=dem, verify=False, output="dem.demz")
-            yield f"Compress {cells}, not verified", bench.ours(unverified), *peer
-        yield f"Compress {cells}", bench.ours(CompressJob(dem=dem, output="dem.demz")), *peer
-        yield f"Decompress {cells}", bench.ours(DecompressJob(input="dem.demz", output="restored.tif")), *peer
+        encode, decode = (jpeg_xl(dem, "dem.jxl"), jpeg_xl("dem.jxl", "decoded.tif")) if side == SIDE else (None, None)
+        job = CompressJob(dem=dem, verify=False, output="dem.demz")
+        yield bench.row(f"Compress {cells}, `VERIFY` off", worker(job), "JPEG XL effort 9, encoding", encode)
+        yield bench.row("The same, verified", worker(replace(job, verify=True)))
+        back = worker(DecompressJob(input="dem.demz", output="restored.tif"))
+        yield bench.row("Decompress it", back, "JPEG XL, decoding", decode)

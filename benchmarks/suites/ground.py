@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from functools import partial
 
-import laspy
-
 from ...engine.jobs.autodem import AutoDemJob
 from ...engine.jobs.classifyground import ClassifyGroundJob
 from ...engine.jobs.dsm import DsmJob
 from ...engine.jobs.heightaboveground import HeightAboveGroundJob
 from .. import inputs
-from ..bench import Bench, table
+from ..bench import Bench, table, worker
+from .real import a_read
 
 _CELL, _BUDGET = 0.5, 1000
 
@@ -19,23 +18,23 @@ _CELL, _BUDGET = 0.5, 1000
 def run(bench: Bench) -> None:
     if not bench.real_data:
         return
-    raw, classified = (inputs.real_survey(bench.real_data, raw=raw) for raw in (True, False))
+    raw = inputs.real_survey(bench.real_data, raw=True)
     dem = partial(AutoDemJob, cell_size=_CELL, output="ground.tif")
     surface = partial(DsmJob, cell_size=_CELL, output="ground.tif")
     jobs = {
         "`autodem`": dem(input=(raw,)),
-        "`autodem`, with the producer's classes": dem(input=(classified,)),
         "`classifyground`, to LAZ": ClassifyGroundJob(input=(raw,), output="ground.laz"),
         "`heightaboveground`, to LAZ": HeightAboveGroundJob(input=(raw,), output="ground.laz"),
-        "`dsm`": surface(input=(raw,)),
         "`dsm` with `CANOPY`": surface(input=(raw,), canopy="canopy.tif"),
     }
-    read = bench.seconds(lambda: laspy.read(raw, laz_backend=laspy.LazBackend.LazrsParallel))
-    costs = ((name, bench.ours(job)) for name, job in jobs.items())
+    read, *costs = bench.in_turn(a_read(raw), *map(worker, jobs.values()))
     table(
-        f"The real tile, stripped of its classes. A read takes {read:.2f} s",
+        f"The real tile, stripped of its classes. A read takes {read}",
         ("Job", "Time", "Reads", "Memory"),
-        ((name, f"{time:.1f} s", f"{time / read:.1f}", f"{memory:,.0f} MB") for name, (time, memory) in costs),
+        (
+            (name, cost, f"{cost.seconds / read.seconds:.1f}", f"{cost.megabytes:,.0f} MB")
+            for name, cost in zip(jobs, costs)
+        ),
     )
     large = inputs.real_survey(bench.real_data, 20, 10, raw=True)
     one, ten = (bench.ours(dem(input=(path,), memory_mb=_BUDGET)) for path in (raw, large))

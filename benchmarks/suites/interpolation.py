@@ -19,7 +19,7 @@ from ...engine.runtime.threads import thread_count
 from ...engine.tools.samplesurvey.run import CRS, SOUTH, WEST
 from ...engine.tools.samplesurvey.site import SampleSite
 from ...kernels.stencils import HALO
-from ..bench import ROOT, Bench, Cost, race, table
+from ..bench import Bench, Row, command, race, table, through_qgis, worker
 from ..inputs import made_once
 
 DEM_SIDE = 3000
@@ -111,21 +111,19 @@ def _methods(bench: Bench, dem: str) -> Iterator[tuple[str, str, str]]:
         yield f"scipy map_coordinates, order {order}", f"{LOCATIONS_PER_METHOD / seconds / 1e6:.1f}", ""
 
 
-def _races(bench: Bench, dem: str) -> Iterator[tuple[str, Cost, str, Cost | None]]:
+def _races(bench: Bench, dem: str) -> Iterator[Row]:
     for threads in sorted({1, thread_count(0)}):
         options = ("TILED=YES", "COMPRESS=DEFLATE", "ZLEVEL=1", "PREDICTOR=3", f"NUM_THREADS={threads}")
         warp = (
             f"gdalwarp -q -overwrite -r cubic -tr {NEW_CELL} {NEW_CELL} -ot Float32 -dstnodata -9999 "
             f"{'-multi' * (threads > 1)} -wo NUM_THREADS={threads} -co {' -co '.join(options)} {dem} warped.tif"
         )
-        ours = bench.ours(ResampleJob(dem=dem, cell_size=NEW_CELL, threads=threads, output="resampled.tif"))
-        yield f"Resample to {NEW_CELL} m, threads: {threads}", ours, "gdalwarp -r cubic", bench.peer(*warp.split())
+        ours = worker(ResampleJob(dem=dem, cell_size=NEW_CELL, threads=threads, output="resampled.tif"))
+        name = f"Resample to {NEW_CELL} m, threads: {threads}"
+        yield bench.row(name, ours, "gdalwarp -r cubic", command(*warp.split()))
 
     points = made_once(f"points-{FEATURES}-{DEM_SIDE}.gpkg", _write_points)
-    qgis = str(ROOT / "scripts" / "run"), "run"
     for output in ("sampled.gpkg", "memory:"):
-        ours = bench.command(*qgis, "demsmith:sample", "--", f"DEM={dem}", f"LOCATIONS={points}", f"OUTPUT={output}")
-        theirs = bench.peer(
-            *qgis, "native:rastersampling", "--", f"RASTERCOPY={dem}", f"INPUT={points}", f"OUTPUT={output}"
-        )
-        yield f"Sample {FEATURES:,} features to {output}", ours, "QGIS raster sampling", theirs
+        sample = through_qgis("demsmith:sample", DEM=dem, LOCATIONS=points, OUTPUT=output)
+        native = through_qgis("native:rastersampling", RASTERCOPY=dem, INPUT=points, OUTPUT=output)
+        yield bench.row(f"Sample {FEATURES:,} features to {output}", sample, "QGIS raster sampling", native)

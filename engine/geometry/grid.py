@@ -206,7 +206,8 @@ def split(area: Tile, side: int) -> Iterator[Tile]:
 
 
 def each_tile(
-    work: Callable[[Tile], Result], grid: Grid, side: int, threads: int, stage: Stage
+    work: Callable[[Tile], Result], grid: Grid, side: int, threads: int, stage: Stage, *, travels: bool = False
 ) -> Iterator[tuple[Tile, Result]]:
-    """Yield the tiles of a grid in order, each with the result of its `work`, which is done on the threads."""
-    return each_result(lambda tile: (tile, work(tile)), grid.tiles(side), threads, stage, total=grid.tile_count(side))
+    """Yield the tiles of a grid in order, each with the result of its `work`. See `each_result` for `travels`."""
+    tiles, count = grid.tiles(side), grid.tile_count(side)
+    return each_result(lambda tile: (tile, work(tile)), tiles, threads, stage, total=count, travels=4 * travels)

@@ -53,6 +53,9 @@ class Reprojection:
         if self.is_ballpark:
             self(place[None])  # raises if the place itself is the trouble
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Reprojection, (self.source, self.target, self.place, self._whose, self.shifts_heights, self.z_factor)
+
     def references(self) -> tuple[Any, Any]:
         if self.shifts_heights:
             return self.source.reference(), self.target.reference()

@@ -47,3 +47,8 @@ class Source(Protocol):
 
         Only the coordinates and these attributes need be right in them; None stands for all.
         """
+
+
+def is_divisible(source: Source) -> bool:
+    """Whether another computer can be given the source, and read any one chunk of it."""
+    return bool(getattr(source, "is_divisible", False))

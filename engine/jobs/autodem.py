@@ -27,6 +27,7 @@ class AutoDemJob(BareEarthInput, ConstrainedJob):
     """
 
     NAME = "autodem"
+    USES_CLUSTER = True
     PICKS_UTM_ZONE = True
 
     max_gap: float | None = None

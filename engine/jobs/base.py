@@ -47,6 +47,10 @@ class Job:
         """The files that no output may replace."""
         return ()
 
+    def kernel_group(self) -> str:
+        """Its name in the list of kernels that are compiled ahead."""
+        return self.NAME
+
     def to_json(self) -> str:
         return json.dumps({"job": self.NAME, **dataclasses.asdict(self)})
 

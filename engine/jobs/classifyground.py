@@ -19,6 +19,7 @@ class ClassifyGroundJob(PointInput):
     """
 
     NAME = "classifyground"
+    USES_CLUSTER = True
 
     keep_classes: str | None = None
     report: str | None = None

@@ -18,6 +18,7 @@ class DsmJob(GriddingJob):
     """
 
     NAME = "dsm"
+    USES_CLUSTER = True
 
     radius: float | None = None
     dem: str | None = None

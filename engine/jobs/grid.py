@@ -89,6 +89,14 @@ class GridJob(ConstrainedJob):
         match = _IDW_WEIGHT.fullmatch(self.weight or "")
         return float(match[1] or match[2]) if match else None
 
+    @property
+    def shares_solutions(self) -> bool:
+        """Whether neighbouring cells may be kriged together, as nothing is asked of each cell's own neighbours."""
+        return self.method == "kriging" and not (self.neighbours or self.features or self.selection == "quadrant")
+
+    def kernel_group(self) -> str:
+        return f"grid {self.method}" if self.method in ("delaunay", "kriging", "snap") else "grid"
+
     def weight_formula(self) -> Formula | None:
         if self.idw_power == 0:
             raise DemsmithError("WEIGHT IDW:i needs a power i above 0, such as IDW:3.")

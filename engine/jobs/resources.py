@@ -14,7 +14,7 @@ from .base import Job
 class Resources(Job):
     """
     memory_mb: the memory to stay within, by working through the disk; None is half of the computer's.
-    scheduler: the address of a Dask scheduler to send gridding tiles to; None works on this computer.
+    scheduler: the address of a Dask scheduler whose workers are to read and grid; None works on this computer.
     """
 
     USES_CLUSTER: ClassVar[bool] = False

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -20,9 +19,8 @@ from ..points.lattice import lattice_of
 from ..points.selection import Selection
 from ..points.sources import Sources, open_sources
 from ..points.survey import XYZ, Columns, NothingSelected, Survey, read_survey
-from ..points.tiler import GriddingMethod, Neighbourhood, grid_tiles, tile_side
+from ..points.tiler import GriddingMethod, Neighbourhood, grid_tiles
 from ..rasters.grid_plan import GridPlan, in_words
-from ..runtime.cluster import on_cluster
 from ..runtime.feedback import Stage
 from ..runtime.staging import Staging
 
@@ -106,14 +104,8 @@ class Gridding:
         return radius
 
     def tiles(self, method: GriddingMethod, points: Neighbourhood | None = None) -> Iterator[tuple[Tile, np.ndarray]]:
-        job, points = self.job, points or self.points
-        side = job.tile_size or tile_side(points, self.grid, job.threads)
-        if job.scheduler:
-            context = self.staging.scratch_path("job")
-            work = partial(_grid_tile, method, points, self.grid)
-            tiles, count = self.grid.tiles(side), self.grid.tile_count(side)
-            return on_cluster(job.scheduler, context, work, tiles, count, self.stage)
-        return grid_tiles(method, points, self.grid, side, job.threads, self.stage)
+        job = self.job
+        return grid_tiles(method, points or self.points, self.grid, job.tile_size, job.threads, self.stage)
 
     def write(self, method: GriddingMethod, target: RasterTarget) -> None:
         with RasterWriter(target, self.grid, self.crs, self.job.threads) as writer:
@@ -127,10 +119,6 @@ class Gridding:
             self.stage.warn(f"Every cell is void. Check that the grid lies on the points. {remedy}")
         elif count:
             self.stage.info(f"{count:,} cells ({count / self.grid.cells:.1%}) are void. {remedy}")
-
-
-def _grid_tile(method: GriddingMethod, points: Neighbourhood, grid: Grid, tile: tuple[int, ...]) -> np.ndarray:
-    return method(points, grid, Tile(*tile))
 
 
 def _read_around(

@@ -38,7 +38,7 @@ class SharedKriging:
     def __call__(self, points: Neighbourhood, grid: Grid, tile: Tile) -> np.ndarray:
         step = _STEP * math.sqrt(self._neighbours / math.pi) * points.spacing
         if points.walls is not None or step * step < _FEWEST_CELLS_A_NODE * abs(grid.x.step * grid.y.step):
-            return np.asarray(self.one_by_one(points, grid, tile)[0])
+            return self.one_by_one(points, grid, tile)[:1]
         xs, ys = grid.centres(tile)
         wanted = points.focus(xs, ys[:, None]) if points.focus else np.ones((tile.rows, tile.cols), bool)
         sums = self._sums(replace(points, focus=None), _lattice(xs, ys, step, wanted), xs, ys)
@@ -46,13 +46,14 @@ class SharedKriging:
         left = wanted & np.isnan(heights)
         if left.any():
             heights[left] = self.one_by_one(replace(points, focus=lambda *_: left.copy()), grid, tile)[0][left]
-        return np.asarray(heights)
+        return np.asarray(heights)[None]
 
     def _sums(self, points: Neighbourhood, lattice: Lenders, xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
         method, sums = self.one_by_one, np.zeros((2, len(ys), len(xs)))
         most_cells = (np.diff(lattice.cells)[:, ::2].prod(axis=1)).max(initial=0)
-        scratch = workspace(self._neighbours), np.zeros(self._neighbours), np.zeros((3, most_cells + LANES))
-        slack = math.inf if method.slack is None else method.slack
+        rows = np.zeros((3, most_cells + LANES))
+        scratch = workspace(self._neighbours), np.zeros(self._neighbours), rows, rows.astype(np.float32)
+        slack = math.nan if method.slack is None else method.slack
         # The nodes keep their order, so that a cell's sum has the same bits in any tile.
         for start in range(0, len(lattice.x), _NODES_AT_A_TIME):
             nodes = slice(start, start + _NODES_AT_A_TIME)

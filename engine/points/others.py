@@ -5,8 +5,10 @@ Water returns are kept whole. Of the rest, only a mark is kept for each kind of 
 
 from __future__ import annotations
 
+import copy
+from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -39,20 +41,20 @@ class Notes(NamedTuple):
     pulses: int
 
 
-class OtherPoints:
-    """Collects the notes on each chunk. Water returns that FILTER leaves out count as no return."""
+@dataclass(frozen=True)
+class NoteTaker:
+    """Water returns that `formula` leaves out count as no return.
 
-    ATTRIBUTES = frozenset({"classification", "withheld", "return_number", "number_of_returns"})
+    Ground points need no marks if they are all selected, which spares most of a dense survey.
+    """
 
-    def __init__(self, formula: Formula | None, crs: Crs, room: int, staging: Staging) -> None:
-        self._formula = formula
-        self.mark_side = MARK_SIDE / crs.map_unit
-        self._marks, self._water = (StoreBuilder(room, partial(staging.scratch_path, "others")) for _ in range(2))
-        self.pulses = 0
+    ATTRIBUTES: ClassVar = frozenset({"classification", "withheld", "return_number", "number_of_returns"})
 
-    def notes_on(self, number: int, source: Source, chunk: Chunk, with_ground: bool) -> Notes:
-        """Ground points need no marks if they are all selected, which spares most of a dense survey."""
+    formula: Formula | None
+    mark_side: float
+    with_ground: bool
 
+    def __call__(self, number: int, source: Source, chunk: Chunk) -> Notes:
         def read(name: str) -> np.ndarray:
             values = chunk.attribute(name) if name in source.attributes else np.zeros(len(chunk), np.uint8)
             return values if values.dtype == np.uint8 else np.nan_to_num(values).clip(0, 255).astype(np.uint8)
@@ -61,10 +63,10 @@ class OtherPoints:
         kinds = _KIND_OF_CLASS.take(classes)
         kinds[(kinds == SOLID) & (returns > 1)] = LEAVES
         keep = Selection("all").mask(chunk, source)
-        if self._formula and (kinds == WATER).any():
-            keep &= (kinds != WATER) | Selection("all", self._formula).mask(chunk, source)
+        if self.formula and (kinds == WATER).any():
+            keep &= (kinds != WATER) | Selection("all", self.formula).mask(chunk, source)
         pulses = np.count_nonzero(keep & (read("return_number") >= returns))
-        if not with_ground:
+        if not self.with_ground:
             keep &= classes != GROUND
         kinds = kinds[keep]
         points, marks = np.empty((2, len(kinds), 3))
@@ -72,6 +74,24 @@ class OtherPoints:
         marks = marks[: distinct_marks(points, kinds, self.mark_side, np.full(_REMEMBERED, -1, np.int32), marks)]
         water = points[kinds == WATER]
         return Notes(Batch.of(marks) if len(marks) else None, Batch.of(water, number) if len(water) else None, pulses)
+
+
+class OtherPoints:
+    """Collects the notes on each chunk."""
+
+    def __init__(self, crs: Crs, room: int, staging: Staging) -> None:
+        self.mark_side = MARK_SIDE / crs.map_unit
+        self._marks, self._water = (StoreBuilder(room, partial(staging.scratch_path, "others")) for _ in range(2))
+        self.pulses = 0
+
+    def __copy__(self) -> OtherPoints:
+        twin = object.__new__(OtherPoints)
+        vars(twin).update(vars(self), _marks=copy.copy(self._marks))
+        return twin
+
+    @property
+    def batches(self) -> list[Batch]:
+        return [*self._marks.batches, *self._water.batches]
 
     def add(self, notes: Notes) -> None:
         self.pulses += notes.pulses

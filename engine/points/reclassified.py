@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from ...kernels.buckets import Box
-from ..io.source import Chunk, Source
+from ..io.source import Chunk, Source, is_divisible
 
 _CLASS = "classification"
 
@@ -44,6 +44,7 @@ class Reclassified:
         self.path, self.crs, self.count, self.notes = source.path, source.crs, source.count, source.notes
         self.attributes, self.voids = tuple(dict.fromkeys([*source.attributes, _CLASS])), source.voids
         self._source, self._classes_of = source, classes_of
+        self.is_divisible = is_divisible(source)
 
     def within(self, box: Box) -> Reclassified:
         return self

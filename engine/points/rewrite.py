@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import accumulate
 
 import numpy as np
 
 from ..io.las.layout import LasLayout
+from ..io.las.parcels import Parcel
 from ..io.las.writer import las_writer
 from ..io.source import Chunk, Source
 from ..runtime.feedback import Stage
+from ..runtime.threads import Result
 from .sources import Sources
+from .survey import Survey
 
 
 def layout_for(sources: Sources, stage: Stage, inside: Sequence[float] | None = None) -> LasLayout:
@@ -36,6 +40,32 @@ def rewrite(
 ) -> int:  # fmt: skip
     """Write `records_of(chunk number, source, chunk)` for every chunk, and return how many points that is."""
     with las_writer(path, layout) as writer:
-        for records in sources.each_chunk(records_of, lambda source: None, threads, stage):
-            writer.write(records)
+        packer = writer.packer
+
+        def packed(number: int, source: Source, chunk: Chunk) -> Parcel:
+            return packer.parcel(records_of(number, source, chunk))
+
+        for parcel in sources.each_chunk(packed, lambda source: None, threads, stage):
+            writer.deliver(parcel)
     return writer.count
+
+
+def rewrite_all(
+    survey: Survey, layout: LasLayout, path: str, work: Callable[[int, Source, Chunk], tuple[np.ndarray, Result]],
+    threads: int, stage: Stage,
+) -> Iterator[Result]:  # fmt: skip
+    """For `work` that gives a record for every point of a chunk, and something more, which is yielded.
+
+    Each record's place is then known beforehand, so a cluster can do the compressing too.
+    """
+    starts = [0, *accumulate(survey.size_of_chunk)]
+    with las_writer(path, layout) as writer:
+        packer, on_cluster = writer.packer, stage.cluster is not None
+
+        def packed(number: int, source: Source, chunk: Chunk) -> tuple[Parcel, Result]:
+            records, more = work(number, source, chunk)
+            return packer.parcel(records, starts[number] if on_cluster else None), more
+
+        for parcel, more in survey.sources.each_chunk(packed, lambda source: None, threads, stage):
+            writer.deliver(parcel)
+            yield more

@@ -14,7 +14,7 @@ from ..io.archives import unpack
 from ..io.arrays import ArraySource
 from ..io.las.source import LasSource
 from ..io.raster.points import RasterSource, is_raster
-from ..io.source import Chunk, Source
+from ..io.source import Chunk, Source, is_divisible
 from ..io.text.source import TextSource
 from ..jobs.input_files import ARCHIVE_ENDINGS, LAS_ENDINGS, Listing, split_options
 from ..jobs.point_input import PointInput
@@ -64,8 +64,25 @@ class Sources:
         self, work: Callable[[int, Source, Chunk], Result], attributes: Callable[[Source], Collection[str] | None],
         threads: int, stage: Stage,
     ) -> Iterator[Result]:  # fmt: skip
-        """Yield `work(chunk number, source, chunk)` for all chunks in order. Loading and work are on the threads."""
+        """Yield `work(chunk number, source, chunk)` for all chunks in order.
 
+        Loading and work are on the threads, or on the stage's cluster. There `work` has copies of the sources.
+        """
+        if stage.cluster and all(map(is_divisible, self.files)):
+            yield from self._on_cluster(work, attributes, stage)
+        else:
+            yield from self._on_threads(work, attributes, threads, stage)
+        voids = {source.path: count for source in self.files if (count := sum(source.voids.values()))}
+        if voids:
+            stage.warn(
+                f"{sum(voids.values()):,} points of {named(voids)} have no height, or a stand-in for none such as "
+                "-9999, and are left out. If that is wrong, correct the heights in the file."
+            )
+
+    def _on_threads(
+        self, work: Callable[[int, Source, Chunk], Result], attributes: Callable[[Source], Collection[str] | None],
+        threads: int, stage: Stage,
+    ) -> Iterator[Result]:  # fmt: skip
         def loaded(task: tuple[int, tuple[Source, Callable[[], Chunk]]]) -> tuple[int, Result]:
             number, (source, load) = task
             chunk = load()
@@ -74,19 +91,33 @@ class Sources:
         tasks = enumerate(self.chunks(attributes))
         for _, result in each_result(loaded, tasks, threads, stage, total=self.count, size=itemgetter(0), ahead=1):
             yield result
-        voids = {source.path: count for source in self.files if (count := sum(source.voids.values()))}
-        if voids:
-            stage.warn(
-                f"{sum(voids.values()):,} points of {named(voids)} have no height, or a stand-in for none such as "
-                "-9999, and are left out. If that is wrong, correct the heights in the file."
-            )
+
+    def _on_cluster(
+        self, work: Callable[[int, Source, Chunk], Result], attributes: Callable[[Source], Collection[str] | None],
+        stage: Stage,
+    ) -> Iterator[Result]:  # fmt: skip
+        loaders = [
+            (source, place, load)
+            for source in self.files
+            for place, load in enumerate(source.chunks(attributes(source)))
+        ]
+
+        def loaded(number: int) -> tuple[Result, int]:
+            source, place, load = loaders[number]
+            return work(number, source, load()), source.voids[place]
+
+        results = each_result(loaded, range(len(loaders)), 1, stage, travels=1)
+        for (result, voids), (source, place, _) in zip(results, loaders):
+            source.voids[place] = voids
+            yield result
 
 
 def open_sources(job: PointInput, staging: Staging, stage: Stage) -> Sources:
     """Read every header, so that a bad file is reported before any work is done."""
     files = []
     for path in _paths_of(job.input, staging, stage):
-        files.append(_open(path, job, stage))
+        # A cluster's workers have working folders of their own.
+        files.append(_open(os.path.abspath(path) if stage.cluster and os.path.isfile(path) else path, job, stage))
         for note in files[-1].notes:
             stage.warn(note)
         stage.reach(0)
@@ -96,7 +127,10 @@ def open_sources(job: PointInput, staging: Staging, stage: Stage) -> Sources:
     if not any(source.count for source in files):
         name = Sources(tuple(files), Crs()).name
         raise DemsmithError(f"There are no points in {name}. Choose an INPUT that holds points.")
-    return Sources(*in_one_system(job, files, stage), staging.shown)
+    sources = Sources(*in_one_system(job, files, stage), staging.shown)
+    if stage.cluster and (whole := [source.path for source in sources.files if not is_divisible(source)]):
+        stage.info(f"The input is read on this computer, as {named(whole)} is not LAS, or LAZ in chunks.")
+    return sources
 
 
 def _paths_of(given: Iterable[str], staging: Staging, stage: Stage, in_archive: bool = False) -> Iterator[str]:

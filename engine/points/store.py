@@ -6,7 +6,7 @@ What does not fit in memory goes to a file, already sorted, so no input is decom
 from __future__ import annotations
 
 import math
-import mmap
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -14,6 +14,7 @@ from functools import reduce
 import numpy as np
 
 from ...kernels.buckets import Box, Buckets, bounds_of, copy_inside, count_near, sort_into
+from ..runtime.memory import MappedFile
 
 _POINTS_PER_BLOCK = 256
 # A point's number is its chunk's number, shifted by this many bits, plus its rank in the chunk.
@@ -65,20 +66,12 @@ class Batch:
             stream.write(self.blocks.points.data)
         return replace(self, blocks=self.blocks._replace(points=self.blocks.points[:0].copy()), spill=path, place=place)
 
-    def loaded(self, mapping: mmap.mmap | None = None) -> Buckets:
-        """The blocks with their points. A mapping ends with its last array, and its pages leave the process."""
+    def loaded(self, mapped: MappedFile | None = None) -> Buckets:
+        """The blocks with their points, which must not be changed."""
         if not self.spill:
             return self.blocks
-        points: np.ndarray = np.ndarray(
-            (self.count, self.blocks.points.shape[1]), float, mapping or _map(self.spill), self.place
-        )
-        return Buckets(points, *self.blocks[1:])
-
-
-def _map(path: str) -> mmap.mmap:
-    # Writable, though never written, since numba would compile everything again for read-only arrays.
-    with open(path, "r+b") as stream:
-        return mmap.mmap(stream.fileno(), 0)
+        shape = self.count, self.blocks.points.shape[1]
+        return Buckets((mapped or MappedFile(self.spill)).array(shape, float, self.place), *self.blocks[1:])
 
 
 class StoreBuilder:
@@ -87,6 +80,10 @@ class StoreBuilder:
     def __init__(self, room: int, new_file: Callable[[], str]) -> None:
         self._room, self._new_file, self._spill = room, new_file, ""
         self.batches: list[Batch] = []
+
+    @classmethod
+    def in_memory(cls) -> StoreBuilder:
+        return cls(sys.maxsize, str)
 
     def add(self, batch: Batch) -> None:
         self._room -= batch.blocks.points.nbytes
@@ -138,11 +135,10 @@ class PointStore:
         """A copy of the points within the box, its edges included."""
         batches = self._meeting(box)
         points = np.empty((sum(count_near(batch.blocks, box) for batch in batches), self.columns))
-        mapping = next((_map(batch.spill) for batch in batches if batch.spill), None)
+        mapped = next((MappedFile(batch.spill) for batch in batches if batch.spill), None)
         count = 0
         for batch in batches:
-            count = copy_inside(batch.loaded(mapping), box, points, count)
-            # The system maps far more than was touched, and all of it would count as this process's memory.
-            if mapping and hasattr(mapping, "madvise"):
-                mapping.madvise(mmap.MADV_DONTNEED)
+            count = copy_inside(batch.loaded(mapped), box, points, count)
+            if mapped:
+                mapped.forget()
         return points[:count]

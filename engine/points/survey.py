@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +19,9 @@ from ..runtime.feedback import Stage
 from ..runtime.memory import Memory
 from ..runtime.staging import Staging
 from .density import point_spacing
+from .kept import kept_or_read
 from .omissions import Omissions, named, tally
-from .others import Notes, OtherPoints
+from .others import Notes, NoteTaker, OtherPoints
 from .repeats import Repeats
 from .selection import NOISE, Selection
 from .sources import Sources
@@ -87,12 +89,18 @@ class Survey:
     spacing: float
     total: int
     file_of_chunk: tuple[int, ...] = ()
+    size_of_chunk: tuple[int, ...] = ()
     others: OtherPoints | None = None
     twins: tuple[Batch, ...] = ()
 
     @property
     def crs(self) -> Crs:
         return self.sources.crs
+
+    @property
+    def is_in_memory(self) -> bool:
+        batches = [*self.store.batches, *self.twins, *(self.others.batches if self.others else ())]
+        return not any(batch.spill for batch in batches)
 
 
 def read_survey(
@@ -107,13 +115,24 @@ def read_survey(
     if planar and sources.crs.in_degrees:
         raise _degrees_error(sources, f"is in {sources.crs.name}, whose coordinates are degrees")
     if room is None:
-        # A cluster's workers fetch their points from the file.
-        room = 0 if job.scheduler else Memory.of(job, staging).spare // 2
-    builder = StoreBuilder(room, lambda: staging.scratch_path("points"))
-    others = OtherPoints(job.filter_formula(), sources.crs, room // 4, staging) if with_others else None
+        room = Memory.of(job, staging).spare // 2
+    read = partial(_read_anew, job, sources, staging, columns, planar, with_others, noise, room)
+    # Other kinds of columns may collect something on the side.
+    how = (columns, planar, with_others, noise, room, stage.informs) if type(columns) is Columns else None
+    return kept_or_read(job, sources, how, read, stage)
+
+
+def _read_anew(
+    job: PointInput, sources: Sources, staging: Staging, columns: Columns, planar: bool, with_others: bool,
+    noise: tuple[int, ...], room: int, stage: Stage,
+) -> Survey:  # fmt: skip
+    # A cluster's workers fetch their points from the file.
+    builder = StoreBuilder(0 if stage.cluster else room, lambda: staging.scratch_path("points"))
+    others = OtherPoints(sources.crs, room // 4, staging) if with_others else None
     points = "ground" if job.prefers_ground() else "all" if job.points == "auto" else job.points
     asked = Selection(points, job.filter_formula(), noise)
-    selection, total, files = _read_batches(job, asked, sources, columns, builder, others, stage.part(0, 0.95))
+    selection, sizes, files = _read_batches(job, asked, sources, columns, builder, others, stage.part(0, 0.95))
+    total = sum(sizes)
     if not builder.batches:
         raise NothingSelected(
             f"No points are left after selection: none of the {total:,} points in {sources.name} are "
@@ -128,7 +147,7 @@ def read_survey(
     if repeats.counts and stage.informs:
         _warn_of_repeats(repeats, sources, stage)
     survey = Survey(
-        sources, selection, store, point_spacing(store, job.threads), total, files, others, tuple(twins.batches)
+        sources, selection, store, point_spacing(store, job.threads), total, files, sizes, others, tuple(twins.batches)
     )
     if planar and _looks_like_degrees(survey):
         raise _degrees_error(sources, "has coordinates that look like degrees of longitude and latitude")
@@ -139,7 +158,7 @@ def read_survey(
     stage.info(
         f"They lie about {survey.spacing:.3g} map units apart. CRS: {sources.crs.name if sources.crs else 'none'}."
     )
-    if any(batch.spill for batch in store.batches) and not job.scheduler:
+    if any(batch.spill for batch in store.batches) and not stage.cluster:
         stage.info("To save memory, some of them are kept on disk beside the output.")
     stage.reach(1)
     return survey
@@ -154,9 +173,9 @@ def _warn_of_repeats(repeats: Repeats, sources: Sources, stage: Stage) -> None:
 
 
 class _Reading(NamedTuple):
-    """What came of a chunk."""
+    """What came of a chunk of the `file` with this number."""
 
-    source: Source
+    file: int
     selection: Selection
     batch: Batch | None
     notes: Notes | None
@@ -166,8 +185,8 @@ class _Reading(NamedTuple):
 def _read_batches(
     job: PointInput, asked: Selection, sources: Sources, columns: Columns, builder: StoreBuilder,
     others: OtherPoints | None, stage: Stage,
-) -> tuple[Selection, int, tuple[int, ...]]:  # fmt: skip
-    """Returns the selection that was made, how many points were read, and the file that each chunk came from.
+) -> tuple[Selection, tuple[int, ...], tuple[int, ...]]:  # fmt: skip
+    """Returns the selection that was made, and for each chunk its count of points and the file that it came from.
 
     One pass serves `auto` too: all points are kept only until the first ground point turns up.
     """
@@ -176,8 +195,10 @@ def _read_batches(
         source: {*asked.attributes(source), *columns.attributes(source), *columns.also_reads()}
         for source in sources.files
     }
-    if others:
-        needed = {source: names | others.ATTRIBUTES for source, names in needed.items()}
+    numbers = {source: number for number, source in enumerate(sources.files)}
+    note_taker = NoteTaker(asked.filter, others.mark_side, asked != Selection("ground")) if others else None
+    if note_taker:
+        needed = {source: names | note_taker.ATTRIBUTES for source, names in needed.items()}
 
     def read(number: int, source: Source, chunk: Chunk) -> _Reading:
         selection = asked
@@ -186,12 +207,11 @@ def _read_batches(
         if undecided and not keep.any():
             selection, keep = everything, everything.mask(chunk, source)
         points = columns.read(source, chunk, keep, number)
-        notes = others.notes_on(number, source, chunk, asked != Selection("ground")) if others else None
-        return _Reading(source, selection, Batch.of(points, number) if len(points) else None, notes, counts)
+        notes = note_taker(number, source, chunk) if note_taker else None
+        return _Reading(numbers[source], selection, Batch.of(points, number) if len(points) else None, notes, counts)
 
-    numbers = {source: number for number, source in enumerate(sources.files)}
-    done, files, omissions = 0, [], Omissions()
-    for source, selection, batch, notes, counts in sources.each_chunk(read, needed.__getitem__, job.threads, stage):
+    files, sizes, omissions = [], [], Omissions()
+    for file, selection, batch, notes, counts in sources.each_chunk(read, needed.__getitem__, job.threads, stage):
         # A filter may leave out all the ground, and what stands above it must not take its place.
         if undecided and (selection == asked or counts["ground"]):
             undecided = False
@@ -200,13 +220,13 @@ def _read_batches(
             builder.add(batch)
         if others and notes:
             others.add(notes)
-        omissions.add(source, counts)
-        files.append(numbers[source])
-        done += counts["all"]
+        omissions.add(sources.files[file], counts)
+        files.append(file)
+        sizes.append(counts["all"])
     selection = everything if undecided else asked
     if builder.batches and stage.informs:
         omissions.report(selection, job.is_widened_by_filter(), stage)
-    return selection, done, tuple(files)
+    return selection, tuple(sizes), tuple(files)
 
 
 def _looks_like_degrees(survey: Survey) -> bool:

@@ -151,6 +151,6 @@ def tile_side(points: Neighbourhood, grid: Grid, threads: int) -> int:
 def grid_tiles(
     method: GriddingMethod, points: Neighbourhood, grid: Grid, side: int | None, threads: int, stage: Stage
 ) -> Iterator[tuple[Tile, np.ndarray]]:
-    """Run a method over all tiles of a grid, on a pool of threads."""
+    """Run a method over all tiles of a grid, on the threads or the cluster."""
     side = side or tile_side(points, grid, threads)
-    return each_tile(lambda tile: method(points, grid, tile), grid, side, threads, stage)
+    return each_tile(lambda tile: method(points, grid, tile), grid, side, threads, stage, travels=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -23,14 +24,14 @@ class Sheet:
         shape = area.rows, area.cols
         return cls(area, dtype, np.zeros(shape, dtype) if in_memory else memory.file_for(shape, dtype))
 
-    def _cells(self) -> np.ndarray:
+    def _cells(self, mode: Literal["r", "r+"] = "r+") -> np.ndarray:
         if isinstance(self.backing, str):
-            return np.memmap(self.backing, self.dtype, "r+", shape=(self.area.rows, self.area.cols))
+            return np.memmap(self.backing, self.dtype, mode, shape=(self.area.rows, self.area.cols))
         return self.backing
 
     def read(self, tile: Tile) -> np.ndarray:
         """Contiguous, and possibly the sheet's own array: do not change it."""
-        cells = self._cells()[tile.within(self.area)]
+        cells = self._cells("r")[tile.within(self.area)]
         return np.array(cells, order="C") if isinstance(self.backing, str) else np.ascontiguousarray(cells)
 
     def write(self, tile: Tile, values: np.ndarray) -> None:
@@ -43,7 +44,7 @@ class Sheet:
         """The values of scattered cells, and zero beyond the sheet."""
         cols, rows = cols - self.area.col, rows - self.area.row
         inside, values = self.area.holds(cols, rows), np.zeros(cols.shape, self.dtype)  # type: ignore[var-annotated]
-        values[inside] = self._cells()[rows[inside], cols[inside]]
+        values[inside] = self._cells("r")[rows[inside], cols[inside]]
         return values
 
     def padded(self, tile: Tile) -> np.ndarray:

@@ -1,31 +1,29 @@
-"""Running the tiles of a job on a Dask cluster whose workers share the output's folder."""
+"""Running tasks on a Dask cluster whose workers can read the input and the output's folder. They write nothing."""
 
 from __future__ import annotations
 
+import contextlib
 import logging
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from pathlib import Path
-from typing import Any, TypeVar
-
-import numpy as np
+from typing import Any
 
 from . import environment
 from .errors import DemsmithError
 from .feedback import Stage
-
-AnyTile = TypeVar("AnyTile", bound=tuple[int, ...])
+from .staging import Staging
+from .threads import Result, Task
 
 _CONNECT_SECONDS = 10
-_TILES_PER_TASK, _TASKS_PER_THREAD = 4, 3
-_ENTRY = Path(__file__).resolve().parents[1] / "worker_entry.py"
+_PARCELS_PER_THREAD = 3
 
 
-def _task() -> Callable[..., Any]:
+def _errand() -> Callable[..., Any]:
     """A function defined within another travels whole, so the cluster needs DEMsmith only on the shared storage."""
 
-    def run_tiles(entry: str, context: str, tiles: list[tuple[int, ...]]) -> Any:
+    def demsmith_tasks(entry: str, context: str, tasks: bytes) -> Any:
         import builtins
         import importlib
         import runpy
@@ -35,20 +33,15 @@ def _task() -> Callable[..., Any]:
         with vars(builtins).setdefault("_demsmith_loading", threading.Lock()):
             if "demsmith" not in sys.modules and not importlib.util.find_spec("demsmith"):
                 runpy.run_path(entry)["load_package"]()
-            work = importlib.import_module("demsmith.engine.runtime.cluster_worker").load(context)
-        return [work(tile) for tile in tiles]
+            worker = importlib.import_module("demsmith.engine.runtime.cluster_worker")
+            work = worker.load(context)
+        return worker.outcome_of(work, tasks)
 
-    return run_tiles
+    return demsmith_tasks
 
 
-def on_cluster(
-    address: str, context: str, work: Callable[[tuple[int, ...]], np.ndarray], tiles: Iterator[AnyTile], count: int,
-    stage: Stage,
-) -> Iterator[tuple[AnyTile, np.ndarray]]:  # fmt: skip
-    """Yield each of `count` tiles with its `work`, which gets the tile as a plain tuple.
-
-    `context` names a scratch file, in which the workers find what to do. The scheduler reruns lost tasks.
-    """
+@contextlib.contextmanager
+def connected(address: str, staging: Staging, stage: Stage) -> Iterator[DaskCluster]:
     try:
         import distributed
     except ImportError as error:
@@ -56,7 +49,6 @@ def on_cluster(
             f"SCHEDULER needs the Python package distributed, in the cluster's version. Install it with:\n"
             f'python3 -m pip install --target "{environment.dask_folder()}" distributed'
         ) from error
-    Path(context).write_bytes(distributed.protocol.serialize_bytes(work))
     logging.getLogger("distributed").setLevel(logging.ERROR)
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -67,32 +59,46 @@ def on_cluster(
     with client:
         threads = sum(client.nthreads().values())
         stage.info(f"The cluster has {threads} threads." if threads else "Waiting for a worker to join the cluster.")
-        task, done = _task(), 0
-        running: deque[tuple[list[AnyTile], Any]] = deque()
+        yield DaskCluster(client, address, staging)
+
+
+class DaskCluster:
+    def __init__(self, client: Any, address: str, staging: Staging) -> None:
+        self._client, self._address, self._staging = client, address, staging
+
+    def in_order(
+        self, work: Callable[[Task], Result], tasks: Iterable[Task], stage: Stage, together: int
+    ) -> Iterator[Result]:
+        """The workers find `work` in a scratch file. The scheduler reruns the tasks of one that is lost."""
+        from distributed.protocol import pickle
+
+        context, errand, waiting = self._staging.scratch_path("work"), _errand(), iter(tasks)
+        Path(context).write_bytes(pickle.dumps(work))
+        at_a_time = _PARCELS_PER_THREAD * max(sum(self._client.nthreads().values()), 2)
+        running: deque[Any] = deque()
         while True:
-            while len(running) < _TASKS_PER_THREAD * max(threads, 4):
-                group = list(islice(tiles, _TILES_PER_TASK))
-                if not group:
-                    break
-                running.append((group, client.submit(task, str(_ENTRY), context, list(map(tuple, group)), pure=False)))
+            while len(running) < at_a_time and (parcel := list(islice(waiting, together))):
+                arguments = str(environment.WORKER), context, pickle.dumps(parcel)
+                running.append(self._client.submit(errand, *arguments, pure=False))
             if not running:
                 return
-            group, future = running.popleft()
-            yield from zip(group, _outcome(future, address, stage.part(done / count, done / count)))
-            done += len(group)
+            outcome = self._awaited(running.popleft(), stage)
+            if outcome.refusal:
+                raise DemsmithError(outcome.refusal)
+            yield from outcome.results
 
+    def _awaited(self, future: Any, stage: Stage) -> Any:
+        import distributed
 
-def _outcome(future: Any, address: str, stage: Stage) -> list[np.ndarray]:
-    import distributed
-
-    while True:
-        stage.reach(0)
-        try:
-            return list(future.result(timeout=0.25))
-        except distributed.TimeoutError:
-            continue
-        except (Exception, distributed.CancelledError) as error:
-            raise DemsmithError(
-                f"The cluster at {address} could not grid a tile ({type(error).__name__}: {error}). Its workers need "
-                "DEMsmith's packages, and must see the output's folder under the same path."
-            ) from error
+        while True:
+            stage.check_cancelled()
+            try:
+                return future.result(timeout=0.25)
+            except distributed.TimeoutError:
+                continue
+            except (Exception, distributed.CancelledError) as error:
+                raise DemsmithError(
+                    f"The cluster at {self._address} could not do its part ({type(error).__name__}: {error}). Its "
+                    "workers need DEMsmith's packages, and must see the input and the output's folder under the same "
+                    "paths."
+                ) from error

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib.util
 import os
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -11,7 +12,20 @@ from pathlib import Path
 from .errors import DemsmithError
 
 ADDED_PACKAGES = ("numba", "llvmlite", "laspy", "lazrs")
-REQUIREMENTS = Path(__file__).resolve().parents[2] / "requirements.txt"
+ROOT = Path(__file__).resolve().parents[2]
+REQUIREMENTS, WORKER = ROOT / "requirements.txt", ROOT / "engine" / "worker_entry.py"
+NO_WINDOW, LOW_PRIORITY = (getattr(subprocess, name, 0) for name in ("CREATE_NO_WINDOW", "IDLE_PRIORITY_CLASS"))
+
+
+class Role:
+    """What this process is: a worker, and then perhaps a warm one, which stays for further jobs."""
+
+    is_worker = is_warm = False
+
+
+def import_folders() -> list[str]:
+    """Where this process finds its packages, for one that it starts."""
+    return [str(folder) for folder in sys.path if folder]
 
 
 def home() -> Path:
@@ -31,16 +45,20 @@ def dask_folder() -> Path:
     return packages_folder().with_name("dask")
 
 
+def keeps_kernels() -> bool:
+    """Whether the user's own folder for compiled kernels can be written."""
+    try:
+        (home() / "kernels").mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=home() / "kernels").close()
+    except OSError:
+        return False
+    return True
+
+
 def kernel_cache_folder() -> Path:
     """A writable folder for compiled kernels; one for this run alone if the user's own is not writable."""
-    folder = home() / "kernels"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        # numba's cache holds code, so a folder that other users could have prepared will not do.
-        return Path(tempfile.mkdtemp(prefix="demsmith-kernels-"))
-    return folder
+    # numba's cache holds code, so a folder that other users could have prepared will not do.
+    return home() / "kernels" if keeps_kernels() else Path(tempfile.mkdtemp(prefix="demsmith-kernels-"))
 
 
 def missing_packages() -> list[str]:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
 from .errors import Cancelled
+from .threads import Result, Task
 
 LOG = logging.getLogger("demsmith")
 
@@ -30,20 +32,9 @@ class Feedback:
         return False
 
 
-class Spokesman(Feedback):
-    """Passes a job's messages on as they are `shown`, and each warning only once however often a file is read."""
-
-    def __init__(self, feedback: Feedback, shown: Callable[[str], str]) -> None:
-        self._feedback, self._shown = feedback, shown
-        self._warned: set[str] = set()
-
-    def info(self, text: str) -> None:
-        self._feedback.info(self._shown(text))
-
-    def warn(self, text: str) -> None:
-        if text not in self._warned:
-            self._warned.add(text)
-            self._feedback.warn(self._shown(text))
+class _Relay(Feedback):
+    def __init__(self, feedback: Feedback) -> None:
+        self._feedback = feedback
 
     def progress(self, fraction: float) -> None:
         self._feedback.progress(fraction)
@@ -55,14 +46,66 @@ class Spokesman(Feedback):
         return self._feedback.is_cancelled()
 
 
+class Spokesman(_Relay):
+    """Passes a job's messages on as they are `shown`, and each only once however often a file is read."""
+
+    def __init__(self, feedback: Feedback, shown: Callable[[str], str]) -> None:
+        super().__init__(feedback)
+        self._shown = shown
+        self._said: set[str] = set()
+
+    def info(self, text: str) -> None:
+        self._once(self._feedback.info, text)
+
+    def warn(self, text: str) -> None:
+        self._once(self._feedback.warn, text)
+
+    def _once(self, say: Callable[[str], None], text: str) -> None:
+        if text not in self._said:
+            self._said.add(text)
+            say(self._shown(text))
+
+
+class Transcript(_Relay):
+    """Passes messages on, and can repeat them to another job."""
+
+    def __init__(self, feedback: Feedback) -> None:
+        super().__init__(feedback)
+        self._lines: list[tuple[bool, str]] = []
+
+    def info(self, text: str) -> None:
+        self._lines.append((False, text))
+        self._feedback.info(text)
+
+    def warn(self, text: str) -> None:
+        self._lines.append((True, text))
+        self._feedback.warn(text)
+
+    def repeat_to(self, feedback: Feedback) -> None:
+        for is_warning, text in self._lines:
+            (feedback.warn if is_warning else feedback.info)(text)
+
+
+class Cluster(Protocol):
+    def in_order(
+        self, work: Callable[[Task], Result], tasks: Iterable[Task], stage: Stage, together: int
+    ) -> Iterator[Result]:
+        """Yield `work(task)` in the order of the tasks, which travel `together` at a time."""
+
+
 @dataclass(frozen=True)
 class Stage:
-    """A stretch of the progress bar, handed to the step of a job that fills it."""
+    """A stretch of the progress bar, handed to the step of a job that fills it, with the job's `cluster` if any."""
 
     feedback: Feedback
     start: float = 0.0
     end: float = 1.0
     informs: bool = True
+    cluster: Cluster | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Nobody listens on a cluster's worker."""
+        return Stage, (Feedback(),)
 
     def part(self, start: float, end: float) -> Stage:
         """The stretch between two fractions of this one."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import ctypes
 import math
+import mmap
 import os
 import sys
 from collections.abc import Iterator
@@ -67,6 +68,26 @@ def limited_gdal_cache(job: Allowance) -> Iterator[None]:
         yield
     finally:
         gdal.SetCacheMax(callers)
+
+
+class MappedFile:
+    """A file that is mapped for reading. The mapping ends with its last array, and its pages leave the process."""
+
+    def __init__(self, path: str) -> None:
+        with open(path, "rb") as stream:
+            self._mapping = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+        shown = np.frombuffer(self._mapping, np.uint8).__array_interface__
+        # Passed off as writable, though never written, since numba would compile again for read-only arrays.
+        self.__array_interface__ = {**shown, "data": (shown["data"][0], False)}
+
+    def array(self, shape: tuple[int, ...], dtype: type, start: int = 0) -> np.ndarray:
+        size = math.prod(shape) * np.dtype(dtype).itemsize
+        return np.asarray(self)[start : start + size].view(dtype).reshape(shape)
+
+    def forget(self) -> None:
+        """The system maps far more than was touched, and all of it would count as this process's memory."""
+        if hasattr(self._mapping, "madvise"):
+            self._mapping.madvise(mmap.MADV_DONTNEED)
 
 
 @dataclass(frozen=True)

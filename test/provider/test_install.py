@@ -44,7 +44,7 @@ def test_the_zip_follows_the_repositorys_rules_and_works(points):
         metadata.read_string(archive.read("demsmith/metadata.txt").decode())
         archive.extractall("config/profiles/default/python/plugins")
     assert {"demsmith/__init__.py", "demsmith/LICENSE", f"demsmith/{metadata['general']['icon']}"} <= set(names)
-    assert all(re.fullmatch(r"demsmith/(\w+/)*\w+(\.(py|txt|md|svg|html|model3|npz))?", name) for name in names)
+    assert all(re.fullmatch(r"demsmith/(\w+/)*\w+(\.(py|txt|md|svg|html|model3|npz|json))?", name) for name in names)
     assert Path("plugin.zip").stat().st_size < 25e6
     for key in (
         "name",

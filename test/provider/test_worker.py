@@ -1,4 +1,4 @@
-"""The worker process: cancelling, dying, and missing packages."""
+"""The worker process: cancelling, dying, compiling and staying warm."""
 
 import os
 import signal
@@ -7,12 +7,23 @@ import sys
 import time
 from pathlib import Path
 
+import laspy
 import numpy as np
 import pytest
-from support import ROOT, Log, hilly_las, idw, read_raster
+from support import ROOT, Log, hilly_las, idw, made, read_raster
 
 import demsmith
+from demsmith.engine.io.las import head_start
+from demsmith.engine.io.las.header import read_header
+from demsmith.engine.io.las.laz import LazPoints
 from demsmith.provider import launcher
+
+
+@pytest.fixture(autouse=True)
+def no_warm_worker():
+    launcher.dismiss()
+    yield
+    launcher.dismiss()
 
 
 def long_job():
@@ -21,7 +32,7 @@ def long_job():
 
 
 def workers():
-    children = Path(f"/proc/self/task/{os.getpid()}/children").read_text().split()
+    children = [child for path in Path("/proc/self/task").glob("*/children") for child in path.read_text().split()]
     return [int(child) for child in children if "worker_entry" in Path(f"/proc/{child}/cmdline").read_text()]
 
 
@@ -96,6 +107,7 @@ def test_only_the_first_run_compiles_and_a_damaged_cache_heals(monkeypatch, tmp_
 
     def compiles():
         log = Log()
+        launcher.dismiss()
         launcher.launch(demsmith.IdwJob(input=hilly_las(), output="out.tif"), log)
         return log.text.count("Compiling")
 
@@ -103,3 +115,98 @@ def test_only_the_first_run_compiles_and_a_damaged_cache_heals(monkeypatch, tmp_
     for index in Path("home").rglob("*bounds_of*.nbi"):
         index.write_bytes(index.read_bytes()[:40])
     assert [compiles(), compiles()] == [1, 0]
+
+
+def test_the_first_run_shows_the_progress_of_compiling_and_then_compiles_nothing_more(monkeypatch, tmp_path):
+    monkeypatch.setenv("DEMSMITH_HOME", str(tmp_path / "home"))
+
+    class Watch(Log):
+        def info(self, text):
+            if text.startswith("Using"):
+                self.compiled = set(Path("home").rglob("*.nbc"))
+
+    log = Watch()
+    launcher.launch(demsmith.IdwJob(input=hilly_las(), output="out.tif"), log)
+    assert len({fraction for fraction in log.fractions if 0 < fraction < 0.7}) >= 3
+    assert log.fractions == sorted(log.fractions)
+    assert set(Path("home").rglob("*.nbc")) == log.compiled
+
+
+def test_the_list_of_kernels_is_in_step_with_the_jobs():
+    done = subprocess.run([sys.executable, ROOT / "scripts/list_kernels.py", "--check"], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+def aged(path):
+    os.utime(path, (1e9, 1e9))
+    return path
+
+
+def launched(job_type=demsmith.IdwJob, **fields):
+    log = Log()
+    launcher.launch(job_type(**{"input": "hills.las", "output": "warm.tif", **fields}), log)
+    return read_raster("warm.tif").values, log
+
+
+@pytest.mark.parametrize(
+    ("job_type", "other"), [(demsmith.IdwJob, {"power": 3}), (demsmith.AutoDemJob, {"max_gap": 2})]
+)
+def test_a_warm_worker_keeps_the_points_and_their_warnings(job_type, other):
+    aged(hilly_las(classification=np.where(np.arange(3000) % 100, 2, 135)))
+    first, (worker,) = launched(job_type)[1], workers()
+    heights, log = launched(job_type, **other)
+    assert workers() == [worker]
+    assert "last run" in log.text and "last run" not in first.text
+    assert log.warnings == first.warnings != []
+    np.testing.assert_array_equal(heights, made(job_type, input="hills.las", **other).values)
+
+
+def test_kept_points_never_stand_in_for_others():
+    aged(hilly_las())
+    launched()
+    for fields in ({"filter": "z > 101"}, {"crs": "EPSG:32632"}, {}):
+        assert "last run" not in launched(**fields)[1].text
+    cloud = laspy.read("hills.las")
+    cloud.Z[1500] += 1000
+    cloud.write("hills.las")
+    aged("hills.las")
+    np.testing.assert_array_equal(launched()[0], idw("hills.las").values)
+
+
+def test_a_warm_worker_follows_the_working_folder_and_holds_nothing_open(tmp_path, monkeypatch):
+    aged(hilly_las())
+    launched()
+    os.mkdir("other")
+    monkeypatch.chdir("other")
+    np.testing.assert_array_equal(launched(input=aged(hilly_las(count=900)))[0], idw("hills.las").values)
+    launcher.launch(demsmith.ResampleJob(dem="warm.tif", cell_size=2, output="coarse.tif"), Log())
+    process = Path(f"/proc/{workers()[0]}")
+    for _ in range(100):
+        if os.readlink(process / "cwd") == "/":
+            break
+        time.sleep(0.05)
+    held = [*map(os.readlink, [process / "cwd", *(process / "fd").iterdir()]), (process / "maps").read_text()]
+    assert not any(str(tmp_path) in name for name in held)
+
+
+def test_a_warm_worker_ends_when_idle_and_is_replaced_if_it_dies(monkeypatch):
+    expected = launched(input=hilly_las())[0]
+    (worker,) = workers()
+    os.kill(worker, signal.SIGKILL)
+    os.waitid(os.P_PID, worker, os.WEXITED | os.WNOWAIT)
+    monkeypatch.setattr(launcher, "IDLE_SECONDS", 0.1)
+    np.testing.assert_array_equal(launched()[0], expected)
+    for _ in range(100):
+        time.sleep(0.05 * bool(workers()))
+    assert not workers()
+
+
+def test_a_head_start_gives_the_same_records():
+    path = hilly_las("large.laz", 1_000_000)
+    points = LazPoints(read_header(path))
+    with head_start.begun(path, 2):
+        for _ in range(600):
+            time.sleep(0.05 * bool(workers()))
+        assert head_start.fill(path, points.table[3].start, np.empty((50_000, 30), np.uint8).data)
+        records = points.decompress(points.table[2:], None)
+    assert records.tobytes() == laspy.read(path).points.array[100_000:].tobytes()

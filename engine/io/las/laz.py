@@ -15,6 +15,7 @@ import lazrs
 import numpy as np
 
 from ...runtime.errors import DemsmithError
+from . import head_start
 from .header import LASZIP_RECORD, LasHeader, damaged
 
 _POINTWISE, _LAYERED = 1, 3
@@ -129,17 +130,22 @@ class LazPoints:
 
     def decompress(self, chunks: list[LazChunk], layers: Collection[str] | None) -> np.ndarray:
         """The records of these chunks, as an (n, record length) array. lazrs spreads them over its threads."""
+        records = np.empty((sum(chunk.points for chunk in chunks), self._header.record_length), np.uint8)
+        rest = records
+        while chunks and head_start.fill(self._header.path, chunks[0].start, rest[: chunks[0].points].data):
+            rest, chunks = rest[chunks[0].points :], chunks[1:]
+        if not chunks:
+            return records
         with open(self._header.path, "rb") as stream:
             parts = []
             for chunk in chunks:
                 stream.seek(chunk.start)
                 parts.append(stream.read(chunk.length))
-        records = np.empty((sum(chunk.points for chunk in chunks), self._header.record_length), np.uint8)
         with _decoding(self._header.path):
             lazrs.decompress_points_with_chunk_table(
                 b"".join(parts),
                 self._description,
-                records.reshape(-1),
+                rest.reshape(-1),
                 [(chunk.points, chunk.length) for chunk in chunks],
                 _selection(layers),
             )

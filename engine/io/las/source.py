@@ -91,6 +91,18 @@ class LasSource:
     def is_reprojected(self) -> bool:
         return self._move is not None
 
+    @property
+    def is_divisible(self) -> bool:
+        """Whether any chunk can be read without those before it."""
+        if self._laz is None:
+            return True
+        return self._laz.table is not None and all(chunk.points <= _LARGEST_WHOLE_CHUNK for chunk in self._laz.table)
+
+    @property
+    def parts(self) -> tuple[LazChunk, ...]:
+        """The compressed chunks that are read, which `within` may have made fewer."""
+        return tuple(self._laz.table or ()) if self._laz else ()
+
     def reprojected(self, move: Reprojection, origin: Sequence[float]) -> LasSource:
         """As if it had been saved in another CRS, in thousandths of a unit from `origin`, which is x and y."""
         moved, (west, south, east, north) = copy.copy(self), self.header.stated_bounds
@@ -179,7 +191,7 @@ class LasSource:
                 yield partial(self._read, first, min(CHUNK_POINTS, self.count - first))
             return
         layers = self._layers(attributes)
-        if laz.table is None or any(chunk.points > _LARGEST_WHOLE_CHUNK for chunk in laz.table):
+        if laz.table is None or not self.is_divisible:
             for records in laz.in_turn(layers, CHUNK_POINTS):
                 yield records.view
         else:

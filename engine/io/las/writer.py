@@ -1,4 +1,4 @@
-"""Writing point records to a LAS or LAZ file through laspy, and keeping what laspy would drop of the input."""
+"""Writing point records to a LAS or LAZ file under laspy's header, and keeping what laspy would drop of the input."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ from laspy.point.dims import is_point_fmt_compatible_with_version
 from ...runtime.errors import DemsmithError
 from .header import LASZIP_RECORD, STANDARD_LENGTHS, TIME_OFFSET_AT, VLR_HEADER
 from .layout import LasLayout
+from .parcels import LazStream, Packer, Parcel, Summary
 
 # Places in the header. Up to the first, it says what the file is and who made it.
 _IDENTITY_END, _SHORT_COUNTS_AT, _WAVEFORMS_AT = 94, 107, 227
@@ -67,43 +68,53 @@ def _laspy_header(layout: LasLayout) -> laspy.LasHeader:
 class LasWriter:
     def __init__(self, stream: BinaryIO, layout: LasLayout, compressed: bool) -> None:
         self._stream, self._layout = stream, layout
-        self._writer = laspy.LasWriter(
-            stream, _laspy_header(layout), compressed, laspy.LazBackend.LazrsParallel, closefd=False
-        )
-        self._header = self._writer.header
-        # laspy's own bounds are wrong for a negative scale.
-        self._lowest, self._highest = np.full(3, np.inf), np.full(3, -np.inf)
+        self._header = header = _laspy_header(layout)
+        header.partial_reset()
+        header.are_points_compressed, description = compressed, b""
+        if compressed:
+            vlr = lazrs.LazVlr.new_for_compression(header.point_format.id, header.point_format.num_extra_bytes)
+            description = bytes(vlr.record_data())
+            header.vlrs.append(laspy.VLR(*LASZIP_RECORD, "LAZ", description))
+        header.write_to(stream)
+        self.packer = Packer(header.point_format, description)
+        self._laz = LazStream(stream, self.packer) if compressed else None
+        self._summary = Summary.of(np.empty((0, layout.record_length), np.uint8), header.point_format)
 
     @property
     def count(self) -> int:
-        return int(self._header.point_count)
+        return self._summary.points
 
     def write(self, records: np.ndarray) -> None:
-        if self.count + len(records) > self._header.max_point_count():
+        self.deliver(self.packer.parcel(records))
+
+    def deliver(self, parcel: Parcel) -> None:
+        """For records that the `packer` has made ready."""
+        self._summary = self._summary.joined(parcel.summary)
+        if self.count > self._header.max_point_count():
             raise DemsmithError(
                 f"LAS {self._header.version} cannot hold more than {self._header.max_point_count():,} points. "
                 "Work on fewer files at a time."
             )
-        point_format = self._header.point_format
-        packed = np.ascontiguousarray(records).reshape(-1).view(point_format.dtype())
-        self._writer.write_points(laspy.PackedPointRecord(packed, point_format))
-        if len(packed):
-            stored = np.array([(packed[axis].min(), packed[axis].max()) for axis in "XYZ"]).T
-            ends = stored * self._header.scales + self._header.offsets
-            self._lowest = np.minimum(self._lowest, ends.min(axis=0))
-            self._highest = np.maximum(self._highest, ends.max(axis=0))
+        if self._laz:
+            self._laz.write(parcel)
+        else:
+            self._stream.write(parcel.head.data)
+
+    def _describe_points(self) -> None:
+        header, (count, by_return, lowest, highest) = self._header, self._summary
+        header.point_count, header.number_of_points_by_return = count, by_return.astype(np.uint64)
+        # A scale may be negative.
+        ends = np.array([lowest[:3], highest[:3]]) * header.scales + header.offsets if count else np.zeros((2, 3))
+        header.mins, header.maxs = ends.min(axis=0), ends.max(axis=0)
+        header.min_gps_time, header.max_gps_time = (lowest[3], highest[3]) if lowest[3] <= highest[3] else (0.0, 0.0)
 
     def finish(self) -> None:
         header, stream = self._header, self._stream
-        self._writer.close()
+        if self._laz:
+            self._laz.finish()
         stream.seek(0, os.SEEK_END)
         self._append_extended_records()
-        if self.count:
-            header.mins, header.maxs = self._lowest, self._highest
-        if not header.min_gps_time <= header.max_gps_time:  # laspy leaves them inside out if it saw no time
-            header.min_gps_time = header.max_gps_time = 0.0
-        if header.are_points_compressed:  # laspy describes this record by a web address
-            header.vlrs[-1] = laspy.VLR(*LASZIP_RECORD, "LAZ", header.vlrs[-1].record_data_bytes())
+        self._describe_points()
         stream.seek(0)
         header.write_to(stream, ensure_same_size=True)
         self._restore_names()

@@ -88,6 +88,18 @@ class Dem:
         self._sentinels: list[float] | None = None
         self._lock = threading.RLock()
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A cluster's worker opens the raster for itself, with the voids that were found here."""
+        if self._stage:
+            self._undeclared()
+        kept = {name: getattr(self, name) for name in ("crs", "scale", "offset", "_sentinels")}
+        path = os.path.abspath(self.path) if os.path.exists(split_options(self.path)[0]) else self.path
+        return {"opened_as": (path, self.parameter, self.band.GetBand()), **kept}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Dem.__init__(self, *state.pop("opened_as"))
+        vars(self).update(state)
+
     @cached_property
     def grid(self) -> Grid:
         """Refuses a raster that is rotated or has no georeferencing."""

@@ -67,6 +67,7 @@ def fit_surface(
     plan = overview.windows() if overview else [(area, area)]
     corrected = surface if held else Sheet.blank(area, np.float32, memory, False)
     misfits: list[float] = []
+    catchments: dict[Tile, tuple[str, float]] = {}
     progress = 0.0
 
     with ThreadPoolExecutor(thread_count(threads)) as pool:
@@ -78,6 +79,9 @@ def fit_surface(
             known[supported] = True
             window = CurvatureWindow(known, known_cells.cell, solver)
             load(window, tile)
+            if tile in catchments:
+                path, deepest_sag = catchments[tile]
+                window.catchments = np.fromfile(path, np.float32).reshape(window.surface.shape), deepest_sag
             if first_round and start is None:
                 window.surface[1:-1, 1:-1][supported] = heights
             return window
@@ -85,6 +89,12 @@ def fit_surface(
         def load(window: CurvatureWindow, tile: Tile) -> CurvatureWindow:
             window.solver.sweep(misfit_at_data, *known_cells.read(tile), surface.read(tile), window.surface)
             return window
+
+        def put_away(window: CurvatureWindow, tile: Tile) -> None:
+            if window.catchments and tile not in catchments:
+                catchments[tile] = memory.staging.scratch_path("catchments"), window.catchments[1]
+                window.catchments[0].tofile(catchments[tile][0])
+            window.release()
 
         whole = opened(area, True) if held else None
 
@@ -99,7 +109,7 @@ def fit_surface(
                     corrected.write(core, surface.read(core))
                 corrected.add(core, window.surface[1:-1, 1:-1][core.within(tile)])
                 if not held:
-                    window.release()
+                    put_away(window, tile)
             surface, corrected = corrected, surface
 
         largest = math.inf

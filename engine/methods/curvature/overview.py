@@ -15,7 +15,21 @@ from ...runtime.feedback import Stage
 from ...runtime.memory import Memory
 from .known_cells import BYTES_PER_CELL, KnownCells, coarsened
 
-_LEAST_HALO, _HALO_SPACINGS = 48, 24
+_LEAST_HALO, _HALO_SPACINGS = 48, 14
+# A gap is what lies further than this from the data, in halos.
+_GAP_DEPTH = 1 / 7
+# Along a narrow gap, a change is felt for about this many times its depth.
+_FELT_DEPTHS = 5
+
+
+def _even_parts(area: Tile, longest: int) -> list[Tile]:
+    """A narrow last part would have as much halo as any other."""
+    cols, rows = (np.linspace(0, size, -(-size // longest) + 1).astype(int).tolist() for size in (area.cols, area.rows))
+    return [
+        Tile(area.col + left, area.row + top, right - left, bottom - top)
+        for top, bottom in zip(rows, rows[1:])
+        for left, right in zip(cols, cols[1:])
+    ]
 
 
 class Overview:
@@ -30,11 +44,12 @@ class Overview:
         coarse = coarsened(known_cells, factor, unlimited, stage)
         self._surface = solve(coarse, unlimited).read(coarse.heights.area)
         known = ~np.isnan(coarse.heights.read(coarse.heights.area))
-        near_data = ndimage.maximum_filter(known, 2 * math.ceil(self._halo / 12 / factor) + 1)
+        near_data = ndimage.maximum_filter(known, 2 * math.ceil(self._halo * _GAP_DEPTH / factor) + 1)
         self._gaps = ndimage.label(~near_data, np.ones((3, 3)))[0]
-        self._deep = ~ndimage.maximum_filter(known, 2 * math.ceil(self._halo / 2 / factor) + 1)
+        self._deep = ~ndimage.maximum_filter(known, 2 * math.ceil(self._halo / factor) + 1)
         self._too_wide: set[int] = set()
-        self._gap_slices = ndimage.find_objects(self._gaps)
+        depths = ndimage.distance_transform_edt(~known)
+        self._depths = factor * np.asarray(ndimage.maximum(depths, self._gaps, np.arange(self._gaps.max() + 1)))
 
     def _coarse_slices(self, tile: Tile) -> tuple[slice, ...]:
         return tuple(
@@ -44,7 +59,7 @@ class Overview:
     def windows(self) -> list[tuple[Tile, Tile]]:
         """(core, window) pairs. Where a gap is too large to be held, cores are small and windows as wide as can be."""
         side, plan = math.isqrt(self._room), []
-        for core in split(self._area, max(side * 3 // 4 - 2 * self._halo, self._halo)):
+        for core in _even_parts(self._area, max(side * 7 // 8 - 2 * self._halo, self._halo)):
             window = self._holding_gaps(core)
             if window.cols * window.rows <= self._room:
                 plan.append((core, window))
@@ -59,9 +74,12 @@ class Overview:
 
     def _holding_gaps(self, core: Tile) -> Tile:
         area, factor, window = self._area, self._factor, core
-        for rows, cols in (self._gap_slices[gap - 1] for gap in self._gaps_at(core)):
-            col, row = area.col + factor * cols.start, area.row + factor * rows.start
-            window = window.union(Tile(col, row, factor * (cols.stop - cols.start), factor * (rows.stop - rows.start)))
+        for gap in self._gaps_at(core):
+            near = self._coarse_slices(core.grown(round(_FELT_DEPTHS * self._depths[gap])).clipped(area))
+            for rows, cols in ndimage.find_objects((self._gaps[near] == gap).view(np.uint8)):
+                col, row = factor * (near[1].start + cols.start), factor * (near[0].start + rows.start)
+                size = factor * (cols.stop - cols.start), factor * (rows.stop - rows.start)
+                window = window.union(Tile(area.col + col, area.row + row, *size))
         return window.grown(self._halo).clipped(area)
 
     def _widest(self, core: Tile) -> Tile:

@@ -30,8 +30,8 @@ class CurvatureWindow:
         self.surface, self.curvature = padded(rows, cols), padded(rows, cols)
         self._faces = ops.Faces(np.float32(cell.height / cell.width), np.float32(cell.width / cell.height))
         self._gradient_scale = np.float32(1 / (4 * REGULARISATION**2 * cell.width * cell.height))
-        self._shares: np.ndarray | None = None
-        self._deepest_sag = 1.0
+        # The area that each datum stands for, and the deepest sag between them. They follow from `known` alone.
+        self.catchments: tuple[np.ndarray, float] | None = None
 
     def release(self) -> None:
         """Free the arrays now, before the next window takes as many."""
@@ -54,14 +54,15 @@ class CurvatureWindow:
         keeps the total, has no negative response, is exact for a quadric, and widens with the gap.
         """
         solver = self.solver
-        if self._shares is None:
-            self._shares = np.zeros_like(self.curvature)
+        if self.catchments is None:
+            shares = np.zeros_like(self.curvature)
             self._between_data(self.curvature, load=1.0, relative=min(accuracy, _CATCHMENT_ACCURACY))
-            solver.sweep(ops.catchments, self.known, self._faces, self.curvature, self._shares)
-            self._deepest_sag = max(float(self.curvature.max()), 1.0)
-        solver.sweep(ops.point_curvatures, self.known, self._faces, self.surface, self._shares, self.curvature)
+            solver.sweep(ops.catchments, self.known, self._faces, self.curvature, shares)
+            self.catchments = shares, max(float(self.curvature.max()), 1.0)
+        shares, deepest_sag = self.catchments
+        solver.sweep(ops.point_curvatures, self.known, self._faces, self.surface, shares, self.curvature)
         # An error in the curvature moves the surface most in the widest gap, by as many times as the sag there.
-        self._between_data(self.curvature, absolute=accuracy / self._deepest_sag, relative=min(accuracy, 1e-5))
+        self._between_data(self.curvature, absolute=accuracy / deepest_sag, relative=min(accuracy, 1e-5))
 
     def follow_curvature(self, anchor: float, accuracy: float) -> None:
         """Step (vi): the surface that has the smoothed curvature.

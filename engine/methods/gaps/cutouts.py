@@ -25,7 +25,7 @@ RADII_IN_SPACINGS = (3.0, 10.0)
 _DISCS, _CHOOSING_SHARE = 300, 1 / 3
 # Of the points in a disc, this share is scored, up to so many.
 _SCORED_SHARE, _MOST_SCORED = 0.3, 200
-_SEED = 13
+_SEED, _DISCS_TOGETHER = 13, 16
 
 
 class GapTrial(NamedTuple):
@@ -94,4 +94,5 @@ def _errors(
         results[0] -= scored[:, 2]
         return results[..., np.isfinite(results).all(axis=(0, 1))]
 
-    return np.concatenate([np.empty((2, len(models), 0)), *each_result(cut, discs, threads, stage)], axis=2)
+    results = each_result(cut, discs, threads, stage, travels=_DISCS_TOGETHER)
+    return np.concatenate([np.empty((2, len(models), 0)), *results], axis=2)

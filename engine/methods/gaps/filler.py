@@ -11,13 +11,14 @@ import math
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from ....kernels import gaps
 from ....kernels.buckets import Box, Buckets
 from ....kernels.gaps import SIDE, GapModel, Nodes
-from ....kernels.neighbours import Index, room_for
+from ....kernels.neighbours import Index
 from ....kernels.rims import REACH, central_points, nearest_distances
 from ....kernels.walls import Walls, move_beside
 from ...geometry.grid import split
@@ -35,9 +36,9 @@ _SQUARES_AT_A_TIME = 128
 _NO_POINTS = np.empty((0, 4))
 
 
-def distances_to(index: Index, x: np.ndarray, y: np.ndarray, reach: float) -> np.ndarray:
+def distances_to(index: Index, x: np.ndarray, y: np.ndarray, reach: float, least: float = 0.0) -> np.ndarray:
     distances = np.empty(len(x))
-    nearest_distances(index, x, y, reach, room_for(1), distances)
+    nearest_distances(index, x, y, least, reach, distances)
     return distances
 
 
@@ -92,6 +93,10 @@ class GapFiller:
     cover: Cover | None = None
     _coarser: GapFiller | None = field(default=None, init=False)
     _lock: threading.Lock = field(default_factory=threading.Lock, init=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A cluster's worker thins the points for itself, and has no scratch folder."""
+        return GapFiller, (self.points, self.model, self.region, StoreBuilder.in_memory, self.cover)
 
     def index_around(self, places: Box) -> Index:
         return self.points.index(places.grown(HALO * self.model.lag))

@@ -28,7 +28,7 @@ def _smooth_step(along: np.ndarray) -> np.ndarray:
 def share_of_gap(index: Index, x: np.ndarray, y: np.ndarray, spacing: float, cell_size: float) -> np.ndarray:
     """From 0 among the points to 1 in a gap of any width."""
     start, width = _GAP_STARTS * spacing + min(cell_size / 2, 2 * spacing), _HANDOVER * spacing
-    return _smooth_step((distances_to(index, x, y, start + width) - start) / width)
+    return _smooth_step((distances_to(index, x, y, start + width, start) - start) / width)
 
 
 def in_wide_gaps(shares: np.ndarray, index: Index, x: np.ndarray, y: np.ndarray, spacing: float) -> np.ndarray:

@@ -16,6 +16,7 @@ from ...points.selection import Selection
 from ...points.sources import Sources
 from ...points.store import PointStore
 from ...points.survey import Survey, read_survey
+from ...runtime.compiling import after_compiling
 from ...runtime.feedback import Stage
 from ...runtime.memory import MB, Memory
 from ...runtime.staging import Staging
@@ -54,6 +55,7 @@ class SurveyClasses:
         wanted = [batch for batch in store.batches if survey.file_of_chunk[batch.chunk] < files]
         threads = min(thread_count(job.threads), max((memory.spare - store.bytes_held) // BYTES_PER_WINDOW, 1))
         if wanted:
+            stage = after_compiling("classifyground", threads, stage)
             classifier = Classifier(store, survey.spacing, survey.crs, shipped_model())
             classifier.fill(classes, PointStore(wanted), threads, stage)
         for batch in survey.twins:

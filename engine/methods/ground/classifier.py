@@ -7,6 +7,7 @@ files, on the threads or on the memory.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +21,7 @@ from ...points.store import PointStore
 from ...points.survey import Columns
 from ...points.tiles import Squares, box_around, occupied_tiles
 from ...runtime.feedback import Stage
-from ...runtime.progress import run_all
+from ...runtime.progress import each_result, run_all
 from .cells import Block, CellPlanes
 from .features import mean_around
 from .model import ON_GROUND, UNDER_GROUND, Judgement, Model, Verdict
@@ -81,7 +82,16 @@ class Classifier:
         longest = max(self._whole.cols, self._whole.rows)
         side = math.ceil(longest / math.ceil(longest / _CORE))
         cores = list(occupied_tiles(wanted, self._squares, self._whole, side))
-        run_all(lambda core: self._classify(core, classes, stage), cores, threads, stage, ahead=1)
+
+        def assign(blocks: Iterable[tuple[np.ndarray, np.ndarray]]) -> None:
+            for places, found in blocks:
+                classes[places] = found
+
+        if stage.cluster:
+            for blocks in each_result(lambda core: list(self._classified(core, stage)), cores, 1, stage, travels=1):
+                assign(blocks)
+        else:  # a dense window has too many points to hold all their places
+            run_all(lambda core: assign(self._classified(core, stage)), cores, threads, stage, ahead=1)
 
     def _blocks(self, area: Tile) -> list[Tile]:
         longest = max(area.cols, area.rows)
@@ -92,7 +102,8 @@ class Classifier:
         stage.check_cancelled()
         return Block.of(self._store.gather(box_around(self._squares, cells)), self._squares.cell_size, cells)
 
-    def _classify(self, core: Tile, classes: np.ndarray, stage: Stage) -> None:
+    def _classified(self, core: Tile, stage: Stage) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Block by block, the places of the points in the input, and their classes."""
         window, side = core.grown(_HALO).clipped(self._whole), self._squares.cell_size
         cells = CellPlanes(window, side, side * self._crs.map_unit, self._crs.z_unit)
         for part in self._blocks(window):
@@ -109,7 +120,7 @@ class Classifier:
             block = self._fetch(part.grown(self._strays.margin).clipped(window), stage)
             own = block.within(part)
             numbers = block.points[own, 3].astype(np.int64) >> ECHO_BITS
-            classes[self._store.places_of(numbers[:, None])] = self._classes_of(block, verdict)[own]
+            yield self._store.places_of(numbers[:, None]), self._classes_of(block, verdict)[own]
 
     def _judge(self, judgement: Judgement, rounds: int, stage: Stage) -> None:
         while judgement.round < rounds:

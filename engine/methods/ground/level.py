@@ -7,9 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
-from ....kernels.delaunay import delaunay_at_points
 from ....kernels.nearest import nearest_heights
-from ....kernels.neighbours import Index, room_for
+from ....kernels.neighbours import room_for
 from ...geometry.crs import Crs
 from ...io.raster.reader import Dem
 from ...jobs.bare_earth import BareEarthInput
@@ -20,6 +19,7 @@ from ...rasters.lookup import height_factor, in_crs, values_at
 from ...runtime.errors import DemsmithError
 from ...runtime.feedback import Stage
 from ...runtime.staging import Staging
+from ..tin import tin_at
 from .raw_files import GroundSupply
 
 # The longest edge that is tried first, in point spacings, and the longest of all, in metres.
@@ -75,22 +75,13 @@ class TinLevel:
         for group in self.points.groups(np.column_stack([x, y])):
             edge = longest
             while len(group):
-                heights[group] = self._in_triangles(x[group], y[group], edge)
+                heights[group] = tin_at(self.points, x[group], y[group], edge)[0]
                 group = group[np.isnan(heights[group])]
                 if edge > longest and len(group):
                     heights[group] = self._nearest(x[group], y[group], last if edge == last else edge / 16)
                     group = group[np.isnan(heights[group]) & (edge < last)]
                 edge = min(_GROWTH * edge, last)
         return heights
-
-    def _in_triangles(self, x: np.ndarray, y: np.ndarray, longest: float) -> np.ndarray:
-        (heights, reaches), found = np.full((2, len(x)), np.nan), room_for(1)
-
-        def search(index: Index, pending: np.ndarray) -> None:
-            delaunay_at_points(index, x, y, pending, heights, reaches, longest, self.points.spacing, found)
-
-        self.points.settle(x, y, longest, search)
-        return np.asarray(heights)
 
     def _nearest(self, x: np.ndarray, y: np.ndarray, reach: float) -> np.ndarray:
         heights, found = np.full(len(x), np.nan), room_for(1)

@@ -12,7 +12,7 @@ import numpy as np
 from ....kernels.buckets import Box
 from ...io.las.source import LasSource
 from ...io.las.unpacked import UnpackedSource
-from ...io.source import Chunk, Source
+from ...io.source import Chunk, Source, is_divisible
 from ...jobs.point_input import PointInput
 from ...points.omissions import named
 from ...points.reclassified import Reclassified, classes_in
@@ -27,6 +27,7 @@ from ...runtime.staging import Staging
 _TOKEN = 0.001
 # A file is taken for classified without a full count if this share of it, or this many points, settle the matter.
 _PEEK_SHARE, _PEEK_POINTS, _PEEK_STEP = 0.02, 50_000, 2000
+_PEEKS_TOGETHER = 8
 # Classified files this near to a raw one, in metres, show what lies beyond its edges.
 _CONTEXT = 75.0
 # Buildings, water and bridges, which say more than "not ground" does.
@@ -56,7 +57,8 @@ class GroundSupply:
         given = [] if self.always or not self.text_is_ground else [s for s in filled if not isinstance(s, LasSource)]
         suspects = [source for source in filled if source not in given]
         if not self.always:
-            shows = each_result(_shows_ground, suspects, self.job.threads, self.stage.part(0, 0))
+            travels = _PEEKS_TOGETHER * all(map(is_divisible, suspects))
+            shows = each_result(_shows_ground, suspects, self.job.threads, self.stage.part(0, 0), travels=travels)
             suspects = [source for source, shown in zip(suspects, shows) if not shown]
         readers = {source: self._unpacked(source) for source in suspects}
         raw = suspects if self.always else self._lacking_ground(readers, sources, self.stage.part(0, 0.35))
@@ -76,20 +78,20 @@ class GroundSupply:
         return named(map(self.staging.shown, self.classified))
 
     def _unpacked(self, source: Source) -> Source:
-        if not (isinstance(source, LasSource) and source.header.compressed):
+        if self.stage.cluster or not (isinstance(source, LasSource) and source.header.compressed):
             return source
         kept = {*_READ, *self.attributes, *Selection("all", self.job.filter_formula()).attributes(source)}
         return UnpackedSource(source, kept, self.staging.scratch_path("records"))
 
     def _lacking_ground(self, readers: dict[Source, Source], sources: Sources, stage: Stage) -> list[Source]:
-        def count(_number: int, source: Source, chunk: Chunk) -> tuple[Source, float]:
-            return source, np.count_nonzero(_GROUND.mask(chunk, source)) - _TOKEN * len(chunk)
+        def count(_number: int, source: Source, chunk: Chunk) -> tuple[str, float]:
+            return source.path, np.count_nonzero(_GROUND.mask(chunk, source)) - _TOKEN * len(chunk)
 
-        surplus: Counter[Source] = Counter()
+        surplus: Counter[str] = Counter()
         some = sources.only(readers.values())
-        for reader, more in some.each_chunk(count, _GROUND.attributes, self.job.threads, stage):
-            surplus[reader] += more  # type: ignore[assignment]
-        return [source for source, reader in readers.items() if surplus[reader] < 0]
+        for path, more in some.each_chunk(count, _GROUND.attributes, self.job.threads, stage):
+            surplus[path] += more  # type: ignore[assignment]
+        return [source for source in readers if surplus[source.path] < 0]
 
     def _with_classes(
         self, raw: list[Source], readers: dict[Source, Source], sources: Sources, stage: Stage
@@ -105,7 +107,7 @@ class GroundSupply:
             if any(box.meets(Box(*source.header.stated_bounds)) for box in boxes)
         ]
         seen = sources.only(readers.get(source, source) for source in [*raw, *beside])
-        job = replace(self.job, points="all", filter=None, scheduler=None)
+        job = replace(self.job, points="all", filter=None)
         survey = read_raw(job, seen, NOISE, self.staging, stage.part(0, 0.15).quiet())
         found = SurveyClasses.of(survey, len(raw), job, self.staging, stage.part(0.15, 1))
         ground, noise = found.count_of([GROUND]), found.count_of(NOISE)

@@ -29,7 +29,7 @@ _NEIGHBOURS, _REACH_SPACINGS = 6, 6
 _CELL_SPACINGS, _MOST_CELLS, _POINTS_PER_CELL = 8, 200_000, 96
 _POINTS_PER_TILE = 200_000
 # A knot rests on hundreds of cells, so a large survey can spare most of its comparisons.
-_ENOUGH_TO_FIT, _FEWEST_PER_CELL = 1_000_000, 12
+_ENOUGH_TO_FIT, _FEWEST_PER_CELL = 300_000, 12
 # This share of the points is kept out of the fit, to judge it by.
 _HELD_OUT = 0.25
 _LEAST_NOISE_METRES = 0.01
@@ -89,10 +89,10 @@ def measure_points(survey: Survey, strips: Strips, grid: Grid, threads: int, sta
     reach, per_cell = _REACH_SPACINGS * survey.spacing, (grid.cell_size / survey.spacing) ** 2
     for_judging = _POINTS_PER_CELL / per_cell
     for_fitting = min(for_judging, max(_ENOUGH_TO_FIT / survey.store.count, _FEWEST_PER_CELL / per_cell))
-    floor2 = (_LEAST_NOISE_METRES / survey.crs.z_unit) ** 2
+    store, floor2 = survey.store, (_LEAST_NOISE_METRES / survey.crs.z_unit) ** 2
 
     def measure(tile: Tile) -> Comparisons:
-        points, _, _, asked = points_around(survey.store, grid, tile, reach)
+        points, _, _, asked = points_around(store, grid, tile, reach)
         labels, lots = strips.of_points(points), draw_for(points, 0)
         # The lot's later digits are a second draw.
         asked &= (lots * 1024) % 1 < np.where(lots < _HELD_OUT, for_judging, for_fitting)
@@ -113,7 +113,7 @@ def measure_points(survey: Survey, strips: Strips, grid: Grid, threads: int, sta
         return Comparisons.joined(parts).pooled(grid.cell_size)
 
     side = max(round(math.sqrt(_POINTS_PER_TILE / per_cell)), 1)
-    return Comparisons.joined([part for _, part in each_tile(measure, grid, side, threads, stage)])
+    return Comparisons.joined([part for _, part in each_tile(measure, grid, side, threads, stage, travels=True)])
 
 
 def _plane_heights(points: np.ndarray, x: np.ndarray, y: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray]:

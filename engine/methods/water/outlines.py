@@ -97,7 +97,7 @@ class Outlines:
             raster = create_geotiff(staging.scratch_path("wet.tif"), area.cols, area.rows, 1, gdal.GDT_Byte, 1)
             raster.SetGeoTransform((area.col * self.side, self.side, 0, area.row * self.side, 0, self.side))
             band, tiles = raster.GetRasterBand(1), list(split(area, _TILE))
-            for wet, tile in zip(each_result(self._wet, tiles, threads, stage, ahead=1), tiles):
+            for wet, tile in zip(each_result(self._wet, tiles, threads, stage, ahead=1, travels=1), tiles):
                 if wet.any():
                     any_wet = True
                     band.WriteArray(wet.astype(np.uint8), tile.col - area.col, tile.row - area.row)

@@ -110,7 +110,8 @@ def run(job: AutoDemJob, staging: Staging, stage: Stage) -> dict[str, Any]:
         doubt_scale=in_gaps.doubt_scale if job.uncertainty else None,
     )
     side = job.tile_size or tile_side(points, grid, job.threads)
-    thumbnail = outputs.write_rasters(gridding, each_tile(terrain, grid, side, job.threads, stage.part(0.52, 1)))
+    tiles = each_tile(terrain, grid, side, job.threads, stage.part(0.52, 1), travels=True)
+    thumbnail = outputs.write_rasters(gridding, tiles)
     outputs.write_outlines(gridding, waters)
     causes = _void_causes(job, max_gap)
     gridding.report_voids(thumbnail.void_cells, f"They lie {', or '.join(causes)}.")

@@ -100,7 +100,7 @@ class Terrain:
             doubts[wet] = np.hypot(of_level, np.fmax(heights[wet] - levels[wet], 0))
             heights = np.where(wet, levels, np.where(heights < beside, beside, heights))
         origins[wet] = WATER
-        return TerrainTile(heights, origins, doubts)
+        return TerrainTile(heights.astype(np.float32), origins, doubts.astype(np.float32))
 
     def _ground(self, tile: Tile, wanted: np.ndarray) -> TerrainTile:
         grid, filler = self.grid, self.filler

@@ -105,7 +105,10 @@ class Trials:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The withheld heights, and a row for each method of what it gives there."""
         tasks = [(fold, patch, method) for fold in folds for patch in self.patches for method in methods]
-        results = list(each_result(lambda task: self._predict(*task), tasks, self.threads, stage))
+        numbers, together = range(len(tasks)), 2 * len(methods)
+        results = list(
+            each_result(lambda number: self._predict(*tasks[number]), numbers, self.threads, stage, travels=together)
+        )
         by_method = [results[first :: len(methods)] for first in range(len(methods))]
         truth = np.concatenate([heights for heights, _ in by_method[0]])
         return truth, np.array([np.concatenate([values for _, values in own]) for own in by_method])

@@ -10,12 +10,13 @@ from ...io.source import Chunk, Source
 from ...jobs.classifyground import ClassifyGroundJob
 from ...methods.ground.classes import SurveyClasses, read_raw
 from ...points.reclassified import classes_in
-from ...points.rewrite import layout_for, rewrite
+from ...points.rewrite import layout_for, rewrite_all
 from ...points.selection import GROUND, NOISE
 from ...points.sources import Sources, open_sources
 from ...runtime.feedback import Stage
 from ...runtime.staging import Staging
-from .report import Glimpses, write_report
+from .glimpses import Glimpse, Glimpses
+from .report import write_report
 
 _CLASSES = 256
 
@@ -29,19 +30,21 @@ def run(job: ClassifyGroundJob, staging: Staging, stage: Stage) -> dict[str, Any
     layout = layout_for(sources, stage, (store.bounds.west, store.bounds.south, store.lowest))
     found = SurveyClasses.of(survey, len(sources.files), job, staging, stage.part(0.25, 0.6))
     glimpses = Glimpses(survey, job.threads) if report_path else None
-    tallies: list[np.ndarray] = []
+    viewer = glimpses.viewer if glimpses else None
 
-    def records_of(number: int, source: Source, chunk: Chunk) -> np.ndarray:
+    def records_of(number: int, source: Source, chunk: Chunk) -> tuple[np.ndarray, tuple[np.ndarray, Glimpse | None]]:
         old, new = classes_in(source, chunk), found.of_chunk(kept, source, number, chunk)
-        tallies.append(np.array([np.bincount(each, minlength=_CLASSES) for each in (new, old[old != new])]))
-        if glimpses:
-            glimpses.add(chunk, new)
+        tally = np.array([np.bincount(each, minlength=_CLASSES) for each in (new, old[old != new])])
         records = layout.records(source, chunk, np.ones(len(chunk), bool))
         layout.put(records, "classification", new)
-        return records
+        return records, (tally, viewer(chunk, new) if viewer else None)
 
-    rewrite(sources, layout, path, records_of, job.threads, stage.part(0.6, 0.97))
-    counts, replaced = np.sum(tallies, axis=0)
+    tallies = np.zeros((2, _CLASSES), np.int64)
+    for tally, glimpse in rewrite_all(survey, layout, path, records_of, job.threads, stage.part(0.6, 0.97)):
+        tallies += tally
+        if glimpses and glimpse:
+            glimpses.add(glimpse)
+    counts, replaced = tallies
     ground, noise = int(counts[GROUND]), int(counts[list(NOISE)].sum())
     stage.info(f"{ground:,} points ({ground / counts.sum():.1%}) are ground, and {noise:,} are noise.")
     _warn_of_losses(sources, ground, replaced, stage)

@@ -16,9 +16,10 @@ from ...jobs.bare_earth import BareEarthInput
 from ...jobs.dsm import DsmJob
 from ...methods.gridding import Gridding
 from ...methods.ground.level import DemLevel, GroundLevel, TinLevel
+from ...methods.ground.strays import StrayRule
 from ...methods.tin import Delaunay
 from ...points.sources import open_sources
-from ...points.store import Batch, PointStore, StoreBuilder
+from ...points.store import PointStore, StoreBuilder
 from ...points.tiler import Neighbourhood, tile_side
 from ...points.tiles import box_around, occupied_tiles
 from ...rasters.grid_plan import GridPlan
@@ -55,7 +56,7 @@ def run(job: DsmJob, staging: Staging, stage: Stage) -> dict[str, Any]:
 
     def work(tile: Tile) -> tuple[np.ndarray, np.ndarray | None]:
         surface = _surface(tops, Delaunay(radius), pits, grid, tile)
-        return surface, _canopy(surface, ground, grid, tile) if ground else None
+        return surface.astype(np.float32), _canopy(surface, ground, grid, tile) if ground else None
 
     with contextlib.ExitStack() as files:
         writer = files.enter_context(RasterWriter(target, grid, gridding.crs, job.threads))
@@ -63,7 +64,7 @@ def run(job: DsmJob, staging: Staging, stage: Stage) -> dict[str, Any]:
             canopy_writer = files.enter_context(
                 RasterWriter(canopy_target, grid, gridding.crs, job.threads, bands=["canopy height"], heights=False)
             )
-        for tile, (surface, canopy) in each_tile(work, grid, side, job.threads, stage.part(0.8, 1)):
+        for tile, (surface, canopy) in each_tile(work, grid, side, job.threads, stage.part(0.8, 1), travels=True):
             writer.write(tile, surface)
             if canopy is not None:
                 canopy_writer.write(tile, canopy)
@@ -85,11 +86,13 @@ def _only_tops(gridding: Gridding, radius: float, pits: Pits, stage: Stage) -> G
     area = grid.cells_under(survey.store.bounds).clipped(reach)
     tiles = list(occupied_tiles(survey.store, grid, area, tile_side(gridding.points, grid, job.threads)))
     staging, strays = gridding.staging, 0
-    builder = StoreBuilder(Memory.of(job, staging).spare // 4, partial(staging.scratch_path, "tops"))
-    for points, count in each_result(Tops(survey, grid, pits), tiles, job.threads, stage):
+    room = 0 if stage.cluster else Memory.of(job, staging).spare // 4
+    builder = StoreBuilder(room, partial(staging.scratch_path, "tops"))
+    tops_in = Tops(survey.store, StrayRule(survey.spacing, survey.crs), grid, pits)
+    for batch, count in each_result(tops_in, tiles, job.threads, stage, travels=4):
         strays += count
-        if len(points):
-            builder.add(Batch.of(points))
+        if batch:
+            builder.add(batch)
     if not builder.batches:
         raise DemsmithError(f"{survey.sources.name} has no points near the grid. Check EXTENT or TEMPLATE.")
     if strays:

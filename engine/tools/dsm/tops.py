@@ -12,6 +12,7 @@ from ....kernels.highest_points import highest_in_cells
 from ...geometry.grid import Grid, Tile
 from ...methods.ground.cells import Block
 from ...methods.ground.strays import StrayRule
+from ...points.store import Batch, PointStore
 from ...points.survey import Survey
 from ...points.tiles import Squares, box_around
 from ...rasters.morphology import dilated, eroded
@@ -54,21 +55,24 @@ class Pits(NamedTuple):
 
 @dataclass(frozen=True)
 class Tops:
-    survey: Survey
+    store: PointStore
+    rule: StrayRule
     grid: Grid
     pits: Pits
 
-    def __call__(self, tile: Tile) -> tuple[np.ndarray, int]:
+    def __call__(self, tile: Tile) -> tuple[Batch | None, int]:
         """The tile's points, and how many strays it had."""
-        window, crs = tile.grown(2 * self.pits.radius), self.survey.crs
-        rule = StrayRule(self.survey.spacing, crs)
+        window, rule = tile.grown(2 * self.pits.radius), self.rule
         squares = Squares(rule.side)
         around = squares.cells_under(box_around(self.grid, window)).grown(rule.margin)
-        block = Block.of(self.survey.store.gather(box_around(squares, around)), rule.side, around)
+        block = Block.of(self.store.gather(box_around(squares, around)), rule.side, around)
         strays = rule(block)
         points = block.points[~strays] if strays.any() else block.points
         heights, which = highest_of(points, self.grid, window)
         kept = np.isfinite(heights) & (heights == self.pits.filled(heights))
         own = tile.within(window)
         cols, rows = self.grid.cells_of(*block.points[strays, :2].T)
-        return points[which[own][kept[own]]], int(np.count_nonzero(tile.holds(cols - tile.col, rows - tile.row)))
+        tops = points[which[own][kept[own]]]
+        return Batch.of(tops) if len(tops) else None, int(
+            np.count_nonzero(tile.holds(cols - tile.col, rows - tile.row))
+        )

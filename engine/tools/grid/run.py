@@ -17,6 +17,7 @@ from ...methods.boundary import read_boundary
 from ...methods.gaps.lines import line_spacing
 from ...methods.gridding import Gridding
 from ...methods.moving_surface import MovingSurface
+from ...methods.shared_kriging import SharedKriging
 from ...methods.tin import Delaunay
 from ...methods.variogram import fit_variogram
 from ...points.survey import Columns
@@ -47,7 +48,8 @@ def run(job: GridJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     elif job.method == "delaunay":
         method = Delaunay(gridding.radius(job.radius))
     else:
-        method = _moving_surface(job, gridding, columns)
+        surface = _moving_surface(job, gridding, columns)
+        method = SharedKriging(surface) if job.shares_solutions else surface
     if job.boundary:
         method = _Clipped(method, read_boundary(job.boundary, gridding), len(job.features) + 1)
     _write(job, gridding, method, _points(job, gridding, is_height), targets, is_height)

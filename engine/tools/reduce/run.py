@@ -26,7 +26,8 @@ from ...runtime.memory import Memory
 from ...runtime.staging import Staging
 from .key_points import KeyPointColumns
 from .report import TRIAL_BETAS, write_report
-from .thinning import REPEATED, is_removed, restore, thin
+from .restoring import restore
+from .thinning import REPEATED, is_removed, thin
 
 
 def run(job: ReduceJob, staging: Staging, stage: Stage) -> dict[str, Any]:
@@ -61,7 +62,7 @@ def run(job: ReduceJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     _keep_key_points(columns, survey, removed, stage)
     restored = 0
     if job.max_error is not None:
-        restored = restore(tiles, removed, job.max_error, memory.zeros(len(removed), np.float32), work.part(0.6, 0.8))
+        restored = restore(tiles, removed, job.max_error, memory, work.part(0.6, 0.8))
         stage.info(f"Put {restored:,} points back to stay within MAX_ERROR.")
 
     written = _write(job, survey, removed, path, work.part(0.8, 1))

@@ -37,7 +37,7 @@ def test_sharing_costs_no_accuracy(cluster):
     """A cluster is a hundred times as dense as the lattice expects."""
     x, y = np.concatenate([scatter(1200), np.add(scatter(cluster, 6, 6, seed=1), 12)], axis=1)
     points, method = around(x, y, hills(4 * x, 4 * y)), one_by_one(stretch=1.0)
-    shared, single = SharedKriging(method)(points, GRID, GRID.whole), method(points, GRID, GRID.whole)[0]
+    shared, single = SharedKriging(method)(points, GRID, GRID.whole)[0], method(points, GRID, GRID.whole)[0]
     assert (shared != single).mean() > 0.9
     for part in (np.s_[:, :], np.s_[52:68, 52:68]):
         errors = [rms((heights - hills(4 * X, 4 * Y))[part]) for heights in (shared, single)]
@@ -49,7 +49,7 @@ def test_tiles_change_no_bit(side):
     x, y = scatter(1200)
     x, y = x[x + y < 45], y[x + y < 45]
     points, method = around(x, y, hills(4 * x, 4 * y)), SharedKriging(one_by_one(radius=5.0))
-    whole = method(points, GRID, GRID.whole)
+    whole = method(points, GRID, GRID.whole)[0]
     assert np.isnan(whole).any()
     for tile in split(GRID.whole, side):
-        np.testing.assert_array_equal(method(points, GRID, tile), whole[tile.within(GRID.whole)])
+        np.testing.assert_array_equal(method(points, GRID, tile)[0], whole[tile.within(GRID.whole)])

@@ -1,13 +1,11 @@
-"""Many files as one survey, in bounded memory and on a cluster."""
+"""Many files as one survey, in bounded memory."""
 
 import json
 import os
-import signal
 import subprocess
 import sys
 from pathlib import Path
 
-import distributed
 import laspy
 import numpy as np
 import pytest
@@ -39,69 +37,16 @@ def no_room(monkeypatch):
     monkeypatch.setattr(memory, "_LEAST_FOR_DATA", 1000)
 
 
-@pytest.fixture(scope="module")
-def cluster(tmp_path_factory):
-    """Real worker processes on loopback, which have not heard of DEMsmith."""
-    with distributed.LocalCluster(
-        n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0", silence_logs=50
-    ) as scheduler:
-        command = [
-            sys.executable,
-            "-m",
-            "distributed.cli.dask_worker",
-            scheduler.scheduler_address,
-            "--host",
-            "127.0.0.1",
-        ]
-        options = ["--nthreads", "1", "--no-nanny", "--no-dashboard"]
-        folder = tmp_path_factory.mktemp("workers")
-        workers = [subprocess.Popen(command + options, cwd=folder, stderr=subprocess.DEVNULL) for _ in range(3)]
-        try:
-            scheduler.wait_for_workers(3, timeout=120)
-            yield scheduler.scheduler_address, workers
-        finally:
-            for worker in workers:
-                worker.kill()
-                worker.wait()
-
-
 @pytest.mark.parametrize(("job_type", "method"), METHODS)
-def test_tiles_give_the_dem_of_their_merged_points(bcts, cluster, no_room, job_type, method):
+def test_tiles_give_the_dem_of_their_merged_points(bcts, no_room, job_type, method):
     tiles, merged = bcts
     expected, log = made(job_type, input=merged, method=method), Log()
     np.testing.assert_array_equal(
         made(job_type, log, input=tiles, method=method, tile_size=45, memory_mb=1).values, expected.values
     )
     assert "kept on disk" in log.text
-    np.testing.assert_array_equal(
-        made(job_type, input=tiles[::-1], method=method, scheduler=cluster[0]).values, expected.values
-    )
+    np.testing.assert_array_equal(made(job_type, input=tiles[::-1], method=method).values, expected.values)
     assert os.listdir() == ["out.tif"]
-
-
-def test_a_worker_may_die_mid_run(sample, cluster):
-    address, workers = cluster
-
-    class KillOne(Log):
-        def progress(self, fraction):
-            if fraction > 0.5:
-                workers[0].send_signal(signal.SIGKILL)
-
-    options = {"cell_size": 0.2, "tile_size": 32}
-    np.testing.assert_array_equal(
-        idw(sample[0], KillOne(), scheduler=address, **options).values, idw(sample[0], **options).values
-    )
-    assert workers[0].wait() == -signal.SIGKILL
-
-
-def test_a_scheduler_that_is_gone_is_explained(monkeypatch):
-    monkeypatch.setattr("demsmith.engine.runtime.cluster._CONNECT_SECONDS", 1)
-    with distributed.LocalCluster(
-        n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0", silence_logs=50
-    ) as scheduler:
-        address = scheduler.scheduler_address
-    assert "cannot be reached" in refusal(IdwJob, input=hilly_las(), scheduler=address)
-    assert "tcp://host:8786" in refusal(IdwJob, input="hills.las", scheduler="yes please")
 
 
 @pytest.mark.parametrize(("job_type", "fields"), [(ReduceJob, {"max_error": 0.1}), (AlignStripsJob, {})])
@@ -187,7 +132,7 @@ def test_every_awkward_file_is_gridded_or_explained(data):
     [
         lambda path: IdwJob(input=path, cell_size=0.1, output="out.tif"),
         lambda path: IdwJob(input=path, cell_size=1, output="out.asc"),
-        lambda path: IdwJob(input=path, scheduler="127.0.0.1:1", output="out.tif"),
+        lambda path: IdwJob(input=hilly_las("../many.las", 200_000), memory_mb=1, output="out.tif"),
         lambda path: AlignStripsJob(input=path, output="out.laz"),
         lambda path: AlignStripsJob(input=path, output="out.las"),
     ],

@@ -1,0 +1,56 @@
+"""The desktop's task that compiles the kernels after the plugin or its packages were installed or upgraded."""
+
+from __future__ import annotations
+
+import contextlib
+
+from qgis.core import QgsApplication, QgsTask
+
+from ..algorithms.framework import compat
+from ..algorithms.framework.form import tr
+from ..engine.runtime import compiling, environment
+from ..engine.runtime.errors import Cancelled
+from ..engine.runtime.feedback import Feedback, Stage
+from ..engine.runtime.threads import thread_count
+from .interpreter import find_interpreter
+
+
+class _TaskFeedback(Feedback):
+    def __init__(self, task: QgsTask) -> None:
+        self._task = task
+
+    def progress(self, fraction: float) -> None:
+        self._task.setProgress(100 * fraction)
+
+    def is_cancelled(self) -> bool:
+        return bool(self._task.isCanceled())
+
+
+class _Compilation(QgsTask):
+    def __init__(self, interpreter: str) -> None:
+        super().__init__(tr("Compiling DEMsmith for this computer"), compat.CANCEL_WITHOUT_ASKING)
+        self._interpreter = interpreter
+
+    def run(self) -> bool:
+        # A job compiles whatever is left, so no failure here needs reporting.
+        with contextlib.suppress(Cancelled, OSError):
+            stage = Stage(_TaskFeedback(self))
+            compiling.compile_group(self._interpreter, compiling.EVERYTHING, thread_count(0), stage)
+        return True
+
+
+class Preparation:
+    def __init__(self) -> None:
+        self._task: _Compilation | None = None
+
+    def start_if_needed(self) -> None:
+        interpreter = find_interpreter()
+        can_compile = environment.keeps_kernels() and not environment.missing_packages()
+        if interpreter and can_compile and self._task is None and compiling.missing(compiling.EVERYTHING):
+            self._task = _Compilation(interpreter)
+            QgsApplication.taskManager().addTask(self._task)
+
+    def stop(self) -> None:
+        if self._task is not None:
+            with contextlib.suppress(RuntimeError):  # QGIS has deleted it
+                self._task.cancel()
