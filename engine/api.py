@@ -50,13 +50,17 @@ def run(job: Job, feedback: Feedback | None = None) -> dict[str, Any]:
 
 
 def _run(job: Job, feedback: Feedback) -> dict[str, Any]:
-    from ..kernels import jit
+    try:
+        from ..kernels import jit
+    except OSError as error:  # llvmlite's, if its library is refused
+        raise ImportError(str(error)) from error
 
-    staging = Staging(feedback, [split_options(path)[0] for path in job.input_paths()])
+    staging = Staging(feedback, [split_options(path)[0] for path in job.input_paths()], job.as_cog)
     stage = Stage(Spokesman(feedback, staging.shown))
     with jit.session(environment.kernel_cache_folder, partial(stage.info, COMPILING)), _means(job) as job:
         stage = after_compiling(job.kernel_group(), thread_count(job.threads), stage)
         tool = importlib.import_module(f".tools.{job.NAME}.run", __package__)
+        stage.reach(0)  # which tells the launcher that all has loaded
         with staging, _with_cluster(job, staging, stage) as stage:
             results: dict[str, Any] = tool.run(job, staging, stage)
             stage.reach(1.0)

@@ -1,7 +1,7 @@
 """The script that starts a worker. Its arguments are further folders in which to look for packages.
 
 After `--compile GROUP` it only compiles kernels, and after `--compile-alone GROUP` it goes on when its parent ends.
-After `--decode FILE` it gives another worker a head start.
+After `--decode FILE` it gives another worker a head start. After `--prove FOLDER` it tries the packages there.
 """
 
 import importlib
@@ -15,7 +15,8 @@ def load_package() -> None:
     """Import the plugin folder as `demsmith`, whatever the folder is called."""
     root = os.path.dirname(os.path.dirname(os.path.realpath(__file__)))
     spec = importlib.util.spec_from_file_location("demsmith", os.path.join(root, "__init__.py"))
-    assert spec is not None and spec.loader is not None
+    if spec is None or spec.loader is None:
+        raise ImportError(f"{root} is no package")
     sys.modules["demsmith"] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(sys.modules["demsmith"])
 
@@ -34,6 +35,8 @@ def main(arguments: list[str]) -> None:
     engine("runtime.worker").set_up()
     if option == "--decode":
         engine("io.las.head_start").decode_ahead(subject)
+    elif option == "--prove":
+        engine("runtime.worker").prove(subject)
     elif option:
         engine("runtime.worker").compile_kernels(subject, with_parent=option == "--compile")
     else:

@@ -7,7 +7,6 @@ import configparser
 import os
 import re
 import shutil
-import subprocess
 import sys
 import tempfile
 import zipfile
@@ -16,8 +15,9 @@ from pathlib import Path
 
 from ..engine.runtime import compiling, environment
 from ..engine.runtime.errors import DemsmithError
+from ..engine.runtime.processes import Python
 from ..engine.runtime.threads import thread_count
-from .packages import install_packages
+from . import packages
 
 ROOT = Path(__file__).resolve().parent.parent
 _PARTS = (
@@ -26,11 +26,16 @@ _PARTS = (
     "LICENSE",
     "README.md",
     "requirements.txt",
+    "requirements-dask.txt",
     "algorithms",
     "engine",
     "kernels",
     "provider",
     "resources",
+)
+_PREPARING = (
+    "import runpy, sys; runpy.run_path(sys.argv[1])['load_package']();"
+    "from demsmith.provider.command import prepare; prepare(sys.argv[2])"
 )
 
 
@@ -108,20 +113,33 @@ def _enable(settings: Path) -> None:
     partial.replace(settings)
 
 
-def _prepare_for_qgis(plugin: Path) -> None:
-    """Install the packages, and leave the kernels compiling."""
-    probe = "import importlib.util, sys; assert importlib.util.find_spec('qgis'); print(*sys.version_info[:2])"
-    for interpreter in filter(os.path.exists, (sys.executable, "/usr/bin/python3")):
-        answer = subprocess.run([interpreter, "-c", probe], capture_output=True, text=True)
-        if answer.returncode == 0:
-            folder = environment.packages_folder(".".join(answer.stdout.split()))
-            if not all((folder / name).exists() for name in environment.ADDED_PACKAGES):
-                print(f"Installing Python packages into {folder}")
-                install_packages(interpreter, folder)
-            print("Its kernels are being compiled in the background.")
-            compiling.leave_compiling(interpreter, plugin / environment.WORKER.relative_to(ROOT), thread_count(0))
+def _prepare_for_qgis(plugin: Path, wheels: Path | None) -> None:
+    """Have QGIS's own Python install the packages that suit it."""
+    probe = "import importlib.util, sys; sys.exit(importlib.util.find_spec('qgis') is None)"
+    for python in (Python(program) for program in (sys.executable, "/usr/bin/python3") if os.path.exists(program)):
+        if python.run(["-c", probe])[0] == 0:
+            script = plugin / environment.WORKER.relative_to(ROOT)
+            status, said = python.run(["-c", _PREPARING, script, wheels or ""])
+            if status:
+                raise DemsmithError(said.strip())
+            print(said.strip())
             return
     print("QGIS's Python was not found, so QGIS will offer to install the packages that DEMsmith needs.")
+
+
+def prepare(wheels: str) -> None:
+    """In QGIS's Python: install the packages if need be, and leave the kernels compiling."""
+    try:
+        folder = environment.packages_folder()
+        if not environment.private_versions() or packages.are_outdated():
+            print(f"Installing Python packages into {folder}")
+            if fault := packages.install_packages(Path(wheels) if wheels else None):
+                print(f"No worker process can use them. {fault} {environment.SELF_CHECK}")
+                return
+        print("The kernels are being compiled in the background.")
+        compiling.leave_compiling(Python(), environment.WORKER, thread_count(0))
+    except (DemsmithError, OSError) as error:
+        sys.exit(str(error))
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -131,6 +149,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     install.add_argument("--profile", help="a profile's name or folder; QGIS's default one if not given")
     install.add_argument("--qgis", type=int, choices=(3, 4), default=3, help="QGIS's major version")
     install.add_argument("--no-packages", action="store_true", help="leave numba, laspy and lazrs for QGIS to offer")
+    install.add_argument("--wheels", type=Path, help="a folder to take the packages from, in place of PyPI")
     package = commands.add_parser("zip", help="write the plugin as a ZIP for QGIS's plugin manager or repository")
     package.add_argument("path", nargs="?", type=Path, default=Path("demsmith.zip"))
     package.add_argument("--email", help="the maintainer's address")
@@ -145,6 +164,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
             install_plugin(profile, options.qgis)
             print(f"DEMsmith is installed and enabled in {profile}")
             if not options.no_packages:
-                _prepare_for_qgis(profile / "python" / "plugins" / "demsmith")
+                _prepare_for_qgis(profile / "python" / "plugins" / "demsmith", options.wheels)
     except (DemsmithError, OSError, configparser.Error) as error:
         sys.exit(f"demsmith: {error}")

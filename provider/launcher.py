@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import threading
 from collections.abc import Hashable
@@ -9,10 +10,11 @@ from typing import Any
 
 from ..engine import api
 from ..engine.jobs.base import Job
-from ..engine.runtime import environment
+from ..engine.runtime import environment, proof
+from ..engine.runtime.errors import DemsmithError
 from ..engine.runtime.feedback import Feedback
-from .interpreter import find_interpreter
-from .worker_process import WorkerProcess
+from . import host, interpreter
+from .worker_process import StartFailure, WorkerProcess
 
 WORKER = environment.WORKER
 IDLE_SECONDS = 300.0
@@ -57,17 +59,26 @@ def dismiss() -> None:
 
 
 def launch(job: Job, feedback: Feedback) -> dict[str, Any]:
-    """As `demsmith.run`, but in a process of its own where an interpreter can be found."""
-    interpreter = find_interpreter()
-    if interpreter is None:
-        feedback.warn(
-            "No Python program was found for a worker process, so this job runs inside QGIS. "
-            "Set the environment variable DEMSMITH_PYTHON to the Python that QGIS uses."
-        )
-        return api.run(job, feedback)
+    """As `demsmith.run`, but in a process of its own where a Python for one can be found."""
+    try:
+        return _launch(job, feedback)
+    except StartFailure:  # something has changed since that Python was proved
+        interpreter.forget()
+        return _launch(job, feedback)
+
+
+def _launch(job: Job, feedback: Feedback) -> dict[str, Any]:
+    if not os.environ.get("DEMSMITH_PYTHON"):
+        environment.require_packages()
+    python, faults = interpreter.find_worker(feedback.is_cancelled)
+    if python is None:
+        return _run_inside(job, faults[0] if faults else "No Python program was found.", feedback)
+    if faults and python.program != os.environ.get("DEMSMITH_PYTHON", python.program):
+        feedback.warn(f"DEMSMITH_PYTHON is passed over for {python.program}. {faults[0]}")
+    python = python.with_variables(**host.proxy_variables())
     # What a process cannot change once it runs, and the budget, which must not go on another job's points.
-    terms = interpreter, frozenset(os.environ.items()), job.threads, getattr(job, "memory_mb", None)
-    worker = _STANDBY.take(terms) or WorkerProcess(interpreter)
+    terms = python, frozenset(os.environ.items()), job.threads, getattr(job, "memory_mb", None)
+    worker = _STANDBY.take(terms) or WorkerProcess(python)
     try:
         results = worker.run(job, feedback)
     except BaseException:
@@ -75,3 +86,28 @@ def launch(job: Job, feedback: Feedback) -> dict[str, Any]:
         raise
     _STANDBY.keep(worker, terms)
     return results
+
+
+def _run_inside(job: Job, fault: str, feedback: Feedback) -> dict[str, Any]:
+    """Compiling can end a program that the system does not allow to. A file that is left behind tells of that."""
+    warning = environment.packages_folder().with_name("trying-inside-qgis")
+    if warning.exists():
+        raise DemsmithError(
+            f"DEMsmith cannot run in a worker process. {fault} QGIS ended when it was tried inside QGIS; to try that "
+            f"again, delete {warning}. {environment.SELF_CHECK}"
+        )
+    feedback.warn(
+        f"This job runs inside QGIS, as no worker process can be used. {fault} Save your project before large jobs. "
+        f"{environment.SELF_CHECK}"
+    )
+    with contextlib.suppress(OSError):
+        warning.parent.mkdir(parents=True, exist_ok=True)
+        warning.touch()
+    try:
+        proof.prove()
+    except DemsmithError as error:
+        raise DemsmithError(f"DEMsmith's packages do not work in this QGIS: {error} {environment.remedy()}") from error
+    finally:
+        with contextlib.suppress(OSError):
+            warning.unlink()
+    return api.run(job, feedback)

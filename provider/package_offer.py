@@ -1,39 +1,42 @@
-"""The desktop's offer to install the missing packages, which takes one click."""
+"""The desktop's offer to install or update the packages, which takes one click."""
 
 from __future__ import annotations
 
 import html
 import importlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsApplication, QgsTask
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QObject
-from qgis.PyQt.QtWidgets import QPushButton
+from qgis.PyQt.QtWidgets import QFileDialog, QPushButton
 
 from ..algorithms.framework import compat
 from ..algorithms.framework.form import tr
 from ..engine.runtime import environment
 from ..engine.runtime.errors import Cancelled, DemsmithError
-from .interpreter import find_interpreter
-from .packages import install_packages
+from . import host, packages
 
 
 class _Installation(QgsTask):
-    def __init__(self, interpreter: str) -> None:
+    """`problem` is why it failed, or why the packages that it installed are of no use to a worker."""
+
+    def __init__(self, wheels: Path | None) -> None:
         super().__init__(tr("Installing DEMsmith's Python packages"))
-        self._interpreter = interpreter
+        self._wheels, self._proxy = wheels, host.proxy_variables()
         self.problem = ""
 
     def run(self) -> bool:
         try:
-            install_packages(self._interpreter, environment.packages_folder(), self.isCanceled)
+            self.problem = packages.install_packages(self._wheels, self._proxy, self.isCanceled)
         except Cancelled:
             return False
         except (DemsmithError, OSError) as error:
             self.problem = str(error)
-        return not self.problem
+            return False
+        return True
 
 
 class PackageOffer(QObject):
@@ -46,18 +49,31 @@ class PackageOffer(QObject):
     def show_if_needed(self) -> None:
         importlib.invalidate_caches()
         missing = environment.missing_packages()
-        if not missing or self._task:
+        if self._task or not (missing or environment.private_versions()):
             return
         self.withdraw()
-        if find_interpreter() is None:
-            self._bar.pushMessage("DEMsmith", html.escape(environment.remedy()), compat.WARNING, 0)
+        try:
+            packages.wanted_versions()
+        except DemsmithError as error:
+            self._message = self._bar.createMessage("DEMsmith", html.escape(str(error)))
+            self._bar.pushWidget(self._message, compat.CRITICAL, 0)
             return
-        text = tr("needs the Python packages {} (about 70 MB from PyPI). They go into a folder of its own.")
-        self._message = self._bar.createMessage("DEMsmith", text.format(", ".join(missing)))
-        button = QPushButton(tr("Install"), self._message)
-        button.setObjectName("demsmith_install")
-        button.clicked.connect(self._install)
-        self._message.layout().addWidget(button)
+        if missing:
+            text = tr("needs the Python packages {} (about 70 MB from PyPI). They go into a folder of its own.")
+            self._offer(text.format(", ".join(missing)))
+        elif packages.are_outdated():
+            self._offer(tr("needs other versions of its Python packages (about 70 MB from PyPI)."))
+
+    def _offer(self, text: str) -> None:
+        self._message = self._bar.createMessage("DEMsmith", text)
+        for name, label, action in (
+            ("demsmith_install", tr("Install"), lambda: self._install(None)),
+            ("demsmith_install_from", tr("From a folder…"), self._install_from_folder),
+        ):
+            button = QPushButton(label, self._message)
+            button.setObjectName(name)
+            button.clicked.connect(action)
+            self._message.layout().addWidget(button)
         self._bar.pushWidget(self._message, compat.WARNING, 0)
 
     def withdraw(self) -> None:
@@ -70,22 +86,31 @@ class PackageOffer(QObject):
         if self._task:
             self._task.cancel()
 
-    def _install(self) -> None:
+    def _install_from_folder(self) -> None:
+        if folder := QFileDialog.getExistingDirectory(None, tr("The folder with DEMsmith's wheels")):
+            self._install(Path(folder))
+
+    def _install(self, wheels: Path | None) -> None:
         self.withdraw()
-        self._task = _Installation(str(find_interpreter()))
+        self._task = _Installation(wheels)
         self._task.taskCompleted.connect(self._succeeded)
         self._task.taskTerminated.connect(self._failed)
         QgsApplication.taskManager().addTask(self._task)
 
+    def _problem(self) -> str:
+        problem, self._task = self._task.problem if self._task else "", None
+        return html.escape(problem)
+
     def _succeeded(self) -> None:
-        self._task = None
+        if problem := self._problem():
+            text = tr("has its packages, but no worker process can use them. It will try to run inside QGIS.")
+            self._bar.pushMessage("DEMsmith", text, f"{problem} {environment.SELF_CHECK}", compat.WARNING, 0)
+            return
         self._bar.pushSuccess("DEMsmith", tr("is ready. Its tools are in the Processing Toolbox."))
         self._on_installed()
 
     def _failed(self) -> None:
-        problem, self._task = self._task.problem if self._task else "", None
+        problem = self._problem()
         self.show_if_needed()
         if problem:
-            self._bar.pushMessage(
-                "DEMsmith", tr("The packages were not installed."), html.escape(problem), compat.CRITICAL, 0
-            )
+            self._bar.pushMessage("DEMsmith", tr("The packages were not installed."), problem, compat.CRITICAL, 0)

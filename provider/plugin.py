@@ -6,6 +6,7 @@ from typing import Any
 
 from qgis.core import QgsApplication
 
+from ..engine.runtime.errors import present
 from . import launcher
 from .preparation import Preparation
 from .provider import DemsmithProvider
@@ -29,9 +30,8 @@ class DemsmithPlugin:
         from .package_offer import PackageOffer  # widgets, which qgis_process has no use for
 
         self.initProcessing()
-        assert self._provider is not None
         self._offer = PackageOffer(self._iface.messageBar(), self._preparation.start_if_needed)
-        self._provider.jobFailed.connect(self._offer.show_if_needed)
+        present(self._provider).jobFailed.connect(self._offer.show_if_needed)
         self._offer.show_if_needed()
         self._preparation.start_if_needed()
 

@@ -12,7 +12,7 @@ from ..engine.runtime import compiling, environment
 from ..engine.runtime.errors import Cancelled
 from ..engine.runtime.feedback import Feedback, Stage
 from ..engine.runtime.threads import thread_count
-from .interpreter import find_interpreter
+from .interpreter import find_worker
 
 
 class _TaskFeedback(Feedback):
@@ -27,15 +27,14 @@ class _TaskFeedback(Feedback):
 
 
 class _Compilation(QgsTask):
-    def __init__(self, interpreter: str) -> None:
+    def __init__(self) -> None:
         super().__init__(tr("Compiling DEMsmith for this computer"), compat.CANCEL_WITHOUT_ASKING)
-        self._interpreter = interpreter
 
     def run(self) -> bool:
         # A job compiles whatever is left, so no failure here needs reporting.
         with contextlib.suppress(Cancelled, OSError):
-            stage = Stage(_TaskFeedback(self))
-            compiling.compile_group(self._interpreter, compiling.EVERYTHING, thread_count(0), stage)
+            if python := find_worker(self.isCanceled).python:
+                compiling.compile_group(python, compiling.EVERYTHING, thread_count(0), Stage(_TaskFeedback(self)))
         return True
 
 
@@ -44,10 +43,10 @@ class Preparation:
         self._task: _Compilation | None = None
 
     def start_if_needed(self) -> None:
-        interpreter = find_interpreter()
         can_compile = environment.keeps_kernels() and not environment.missing_packages()
-        if interpreter and can_compile and self._task is None and compiling.missing(compiling.EVERYTHING):
-            self._task = _Compilation(interpreter)
+        if can_compile and compiling.missing(compiling.EVERYTHING):
+            self.stop()
+            self._task = _Compilation()
             QgsApplication.taskManager().addTask(self._task)
 
     def stop(self) -> None:

@@ -12,8 +12,10 @@ from qgis.PyQt.QtGui import QIcon
 from ..algorithms import algorithm_types
 from ..algorithms.framework.algorithm import RESOURCES
 from ..engine.jobs.base import Job
+from ..engine.jobs.selfcheck import SelfCheckJob
 from ..engine.runtime.errors import DemsmithError
 from ..engine.runtime.feedback import Feedback
+from .diagnosis import self_check
 from .launcher import launch
 
 
@@ -60,7 +62,7 @@ class DemsmithProvider(QgsProcessingProvider):
 
     def _launch(self, job: Job, feedback: Feedback) -> dict[str, Any]:
         try:
-            return launch(job, feedback)
+            return self_check(job, feedback) if isinstance(job, SelfCheckJob) else launch(job, feedback)
         except DemsmithError:
             self.jobFailed.emit()
             raise

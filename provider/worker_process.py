@@ -8,42 +8,42 @@ import os
 import queue
 import shutil
 import signal
-import subprocess
 import tempfile
 import threading
 from typing import Any
 
 from ..engine.jobs.base import Job
 from ..engine.runtime import environment
-from ..engine.runtime.errors import Cancelled, DemsmithError
+from ..engine.runtime.errors import Cancelled, DemsmithError, present
 from ..engine.runtime.feedback import Feedback
+from ..engine.runtime.processes import PIPE, Python, last_line
 
 _POLL_SECONDS = 0.05
+
+
+class StartFailure(DemsmithError):
+    """The worker did not get as far as the job."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(
+            f"DEMsmith's worker process could not start: {cause}. The input is not at fault. {environment.SELF_CHECK}"
+        )
 
 
 class WorkerProcess:
     """It takes one job at a time, and is of no further use once one has failed."""
 
-    def __init__(self, interpreter: str) -> None:
+    def __init__(self, python: Python) -> None:
         self._complaints = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as the process)
         self._scratch: list[str] = []
         self._replies: queue.SimpleQueue[tuple[str, Any] | None] = queue.SimpleQueue()
+        self._has_started = False
         try:
-            self._process = subprocess.Popen(
-                [interpreter, str(environment.WORKER), *environment.import_folders()],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=self._complaints,
-                creationflags=environment.NO_WINDOW,
-                # A kill aimed at QGIS's process group then spares the worker, which sees QGIS go and tidies up.
-                start_new_session=True,
-            )
+            arguments = [environment.WORKER, *environment.import_folders()]
+            self._process = python.start(arguments, stdin=PIPE, stdout=PIPE, stderr=self._complaints)
         except OSError as error:
             self._complaints.close()
-            raise DemsmithError(
-                f"DEMsmith cannot start its worker with {interpreter}: {error.strerror}. "
-                "Set the environment variable DEMSMITH_PYTHON to the Python that QGIS uses."
-            ) from error
+            raise StartFailure(f"{python.program} cannot be run ({error.strerror})") from error
         self._reader = threading.Thread(target=self._read_replies, daemon=True)
         self._reader.start()
 
@@ -62,8 +62,9 @@ class WorkerProcess:
             except queue.Empty:
                 continue
             if reply is None:
-                raise DemsmithError(self._cause_of_death())
+                raise self._cause_of_death()
             kind, value = reply
+            self._has_started |= kind == "progress"
             if kind == "results":
                 return dict(value)
             if kind == "error":
@@ -83,10 +84,10 @@ class WorkerProcess:
 
     def _send(self, request: dict[str, str]) -> None:
         """Standard input stays open: its closing tells the worker that QGIS has gone."""
-        assert self._process.stdin is not None
+        stream = present(self._process.stdin)
         with contextlib.suppress(OSError):
-            self._process.stdin.write(json.dumps(request).encode() + b"\n")
-            self._process.stdin.flush()
+            stream.write(json.dumps(request).encode() + b"\n")
+            stream.flush()
 
     def _read_replies(self) -> None:
         for line in self._process.stdout or ():
@@ -99,18 +100,19 @@ class WorkerProcess:
                     self._replies.put((reply["kind"], reply["value"]))
         self._replies.put(None)
 
-    def _cause_of_death(self) -> str:
+    def _cause_of_death(self) -> DemsmithError:
         status = self._process.wait()
         self._complaints.seek(0)
-        said = self._complaints.read().decode(errors="replace")
-        lines = [line.strip() for line in said.splitlines() if line.strip()]
-        last_words = f" Its last message: {lines[-1][:300]}" if lines else ""
+        said = last_line(self._complaints.read().decode(errors="replace"))
+        how = signal.strsignal(-status) if status < 0 else f"exit code {status}"
+        if not self._has_started:
+            return StartFailure(f"it ended with {how}" + (f" ({said})" if said else ""))
         if status == -getattr(signal, "SIGKILL", 9):
             cause = "was killed, most likely for want of memory. Close other programs, or work on a smaller area"
         else:
-            how = signal.strsignal(-status) if status < 0 else f"exit code {status}"
             cause = f"stopped unexpectedly ({how}). Check that the input files are not damaged, and try again"
-        return f"DEMsmith's worker process {cause}. No output was written.{last_words}"
+        last_words = f" Its last message: {said}" if said else ""
+        return DemsmithError(f"DEMsmith's worker process {cause}. No output was written.{last_words}")
 
 
 def _working_folder() -> str:

@@ -1,5 +1,6 @@
 """Loads the checkout as the package `demsmith`, and provides real QGIS and real data."""
 
+import importlib.util
 import os
 import runpy
 import sys
@@ -12,7 +13,10 @@ ROOT = Path(__file__).resolve().parent.parent
 runpy.run_path(str(ROOT / "engine" / "worker_entry.py"))["load_package"]()
 
 # numba has to be imported before QGIS starts.
-from demsmith.engine.runtime.environment import kernel_cache_folder  # noqa: E402
+from demsmith.engine.runtime.environment import activate_packages, kernel_cache_folder  # noqa: E402
+
+activate_packages()
+
 from demsmith.kernels import jit  # noqa: E402
 
 with jit.session(kernel_cache_folder, lambda: None):
@@ -27,6 +31,11 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+# What needs QGIS throughout, or a Dask cluster.
+NEED_QGIS = ["algorithms", "test_released_interface.py", "engine/runtime/test_cluster.py", "provider/test_desktop.py"]
+collect_ignore = [] if importlib.util.find_spec("qgis") else NEED_QGIS
 
 
 def pytest_addoption(parser):
@@ -73,6 +82,7 @@ _kept_alive = []
 @pytest.fixture(scope="session")
 def qgis(tmp_path_factory):
     """A running QGIS with Processing and the plugin. Returns the `processing` module."""
+    pytest.importorskip("qgis")
     os.environ["QGIS_CUSTOM_CONFIG_PATH"] = str(tmp_path_factory.mktemp("profile"))
     from qgis.core import QgsApplication
 

@@ -1,9 +1,11 @@
 """Making inputs and reading outputs, with laspy and GDAL rather than DEMsmith's own code."""
 
+import importlib.util
 import json
 import os
 import re
 import subprocess
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,7 +17,10 @@ from osgeo import gdal, ogr, osr
 import demsmith
 
 ROOT = Path(__file__).resolve().parent.parent
-QGIS_PROCESS = next(filter(os.path.exists, ("/usr/bin/qgis_process.bin", "/usr/bin/qgis_process")))
+QGIS_PROCESS = next(filter(os.path.exists, ("/usr/bin/qgis_process.bin", "/usr/bin/qgis_process")), None)
+HAS_QGIS = importlib.util.find_spec("qgis") is not None
+linux_only = pytest.mark.skipif(sys.platform != "linux", reason="uses means of Linux")
+windows_only = pytest.mark.skipif(sys.platform != "win32", reason="about Windows")
 EAST, NORTH = 512_000.0, 5_403_000.0
 
 
@@ -192,6 +197,8 @@ def refusal(job_type, **fields):
 
 
 def scripts_run(*arguments, **environment):
+    if not HAS_QGIS:
+        pytest.skip("needs QGIS")
     return subprocess.run(
         [str(ROOT / "scripts" / "run"), *map(str, arguments)],
         capture_output=True,

@@ -11,6 +11,7 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingFeedback,
+    QgsProperty,
 )
 from qgis.PyQt.QtGui import QIcon
 
@@ -20,13 +21,20 @@ from ...engine.runtime.errors import Cancelled, DemsmithError
 from ...engine.runtime.feedback import Feedback
 from . import sections
 from .form import Form, tr
+from .loaded_outputs import released
 from .point_layers import with_layer_points
 from .styles import Style, style_when_loaded
 from .values import job_fields, objection, unknown_parameters
 from .vector_files import with_vector_files
 
 RESOURCES = Path(__file__).resolve().parents[2] / "resources"
-GROUPS = {"gridding": "Points to DEM", "points": "Point tools", "dem": "DEM tools", "storage": "Compression"}
+GROUPS = {
+    "gridding": "Points to DEM",
+    "points": "Point tools",
+    "dem": "DEM tools",
+    "storage": "Compression",
+    "setup": "Set-up",
+}
 
 Launch = Callable[[Job, Feedback], dict[str, Any]]
 
@@ -126,7 +134,8 @@ class Algorithm(QgsProcessingAlgorithm):
             told = QgisFeedback(feedback or QgsProcessingFeedback())
             for warning in unknown_parameters(self, parameters):
                 told.warn(warning)
-            results = self.execute(parameters, context, told)
+            with released(self._destinations(parameters, context)):
+                results = self.execute(parameters, context, told)
         except DemsmithError as error:
             raise QgsProcessingException(str(error)) from None
         except Cancelled:
@@ -134,6 +143,16 @@ class Algorithm(QgsProcessingAlgorithm):
         for name, style in self.STYLES.items():
             style_when_loaded(context, results.get(name), style)
         return {name: value for name, value in results.items() if value is not None}
+
+    def _destinations(self, parameters: dict[str, Any], context: QgsProcessingContext) -> list[str]:
+        """As they were given. Asking QGIS for a temporary one would make up another name each time."""
+        values = (parameters.get(definition.name()) for definition in self.destinationParameterDefinitions())
+        sinks = (getattr(value, "sink", value) for value in values)
+        return [
+            sink.valueAsString(context.expressionContext())[0] if isinstance(sink, QgsProperty) else str(sink)
+            for sink in sinks
+            if sink
+        ]
 
     def execute(self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: Feedback) -> dict[str, Any]:
         plain = job_fields(self, parameters, context)

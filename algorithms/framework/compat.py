@@ -64,3 +64,9 @@ def number_field(name: str, whole: bool = False) -> Any:
     kinds = QtCore.QMetaType.Type if qgis.core.Qgis.QGIS_VERSION_INT >= 33800 else QtCore.QVariant
     # A shapefile's whole numbers are read back as real ones if they may have more than 18 digits.
     return qgis.core.QgsField(name, kinds.LongLong, "", 18) if whole else qgis.core.QgsField(name, kinds.Double)
+
+
+def is_cog(algorithm: Any, parameters: dict[str, Any], name: str, context: Any) -> bool:
+    """From QGIS 4, a .tif can be asked for as a cloud-optimised GeoTIFF."""
+    format_of = getattr(algorithm, "parameterAsOutputRasterFormat", None)
+    return format_of is not None and format_of(parameters, name, context) == "COG"

@@ -7,6 +7,7 @@ from typing import Any
 
 from qgis.core import (
     QgsProcessingAlgorithm,
+    QgsProcessingOutputBoolean,
     QgsProcessingOutputNumber,
     QgsProcessingOutputRasterLayer,
     QgsProcessingOutputString,
@@ -133,6 +134,9 @@ class Form:
 
     def number_result(self, name: str, label: str) -> None:
         self._algorithm.addOutput(QgsProcessingOutputNumber(name, tr(label)))
+
+    def truth_result(self, name: str, label: str) -> None:
+        self._algorithm.addOutput(QgsProcessingOutputBoolean(name, tr(label)))
 
     def text_result(self, name: str, label: str) -> None:
         self._algorithm.addOutput(QgsProcessingOutputString(name, tr(label)))

@@ -22,6 +22,7 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
+from ...engine.jobs.addresses import is_address
 from ...engine.runtime.errors import Cancelled, DemsmithError
 from ...engine.runtime.feedback import Feedback
 from . import compat
@@ -43,6 +44,9 @@ def with_layer_points(
     if fields.get("input"):
         raise DemsmithError("Both INPUT and LAYER are given. Give the points in one of them.")
     named = value.source.staticValue() if isinstance(value, QgsProcessingFeatureSourceDefinition) else value
+    if isinstance(named, str) and (is_address(named) or named.startswith("ept://")):
+        yield {**fields, "input": [named]}
+        return
     layer = algorithm.parameterAsLayer({"LAYER": named}, "LAYER", context)
     if layer is None and isinstance(named, str) and named.lower().endswith((".las", ".laz", ".vpc", ".vpz")):
         yield {**fields, "input": [named]}  # this QGIS cannot make a layer of it, but DEMsmith can read it
@@ -79,7 +83,8 @@ def _cloud_path(layer: Any, feedback: Feedback) -> str:
         feedback.warn(f"The filter of the layer {layer.name()} is not applied. Give its condition in FILTER.")
     path = str(layer.source())
     # An Entwine cloud is a folder of ordinary LAZ files.
-    return os.path.join(os.path.dirname(path), "ept-data") if layer.providerType() == "ept" else path
+    is_local_ept = layer.providerType() == "ept" and not is_address(path)
+    return os.path.join(os.path.dirname(path), "ept-data") if is_local_ept else path
 
 
 def _refuse_overwriting(layer: QgsVectorLayer, algorithm: QgsProcessingAlgorithm, fields: dict[str, Any]) -> None:

@@ -20,7 +20,8 @@ def point_input(form: Form, auto: tuple[str, str] = GROUND_IF_ANY) -> None:
     form.files(
         "INPUT",
         "Point files",
-        "LAS, LAZ, COPC, text or raster files; a folder, .gz or .zip of them; or a .vpc or .vpz. They are one survey.",
+        "LAS, LAZ, COPC, text or raster files; a folder, .gz or .zip of them; a .vpc or .vpz; or the address of a COPC "
+        "file. They are one survey.",
     )
     form.point_layer("LAYER", "Or a point layer", "A loaded point cloud, a vector layer of points, or a raster.")
     form.field("Z_FIELD", "Height field of the layer", "If not set, the points' own Z.", "LAYER", advanced=True)

@@ -113,6 +113,8 @@ def job_fields(
             value, fields["extent_crs"] = _extent(algorithm, parameters, name, context, value)
         elif kind in ("rasterDestination", "vectorDestination"):
             value = algorithm.parameterAsOutputLayer(parameters, name, context) or None
+            if value and kind == "rasterDestination" and compat.is_cog(algorithm, parameters, name, context):
+                fields["as_cog"] = (*fields.get("as_cog", ()), value)
         elif kind == "fileDestination":
             value = algorithm.parameterAsFileOutput(parameters, name, context) or None
         elif kind in ("string", "file", "raster"):

@@ -33,7 +33,8 @@ _NAMES = ("BREAK_LINES", "BOUNDARY", "WATER_BODIES")
 
 def shapes_parameter(form: Form, name: str, label: str, hint: str) -> None:
     """Closed lines serve as polygons, and the rings of polygons as lines."""
-    assert name in _NAMES
+    if name not in _NAMES:
+        raise ValueError(f"{name} would not reach the job")
     form.add(
         QgsProcessingParameterFeatureSource(name, label, [compat.LINE_LAYERS, compat.POLYGON_LAYERS], None, True), hint
     )

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -100,7 +101,6 @@ class ReprojectedTable:
             yield partial(self._chunk, load)
 
     def _chunk(self, load: Callable[[], Chunk]) -> TableChunk:
-        chunk = load()
-        assert isinstance(chunk, TableChunk)
+        chunk = cast(TableChunk, load())
         chunk.rows[:, :3] = self._move(chunk.rows[:, :3])
         return chunk

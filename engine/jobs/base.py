@@ -18,13 +18,17 @@ MAX_THREADS = 1024
 
 @dataclass(frozen=True)
 class Job:
-    """A request that can be written as JSON. Its fields are the algorithm's parameters, in lower case."""
+    """A request that can be written as JSON. Its fields are the algorithm's parameters, in lower case.
+
+    as_cog: the paths of those raster outputs that are to be cloud-optimised GeoTIFFs.
+    """
 
     NAME: ClassVar[str] = ""
     HAS_OUTPUT: ClassVar[bool] = True
 
     output: str = ""
     threads: int = 0
+    as_cog: tuple[str, ...] = ()
 
     def __new__(cls, *positional: Any, **fields: Any) -> Any:
         # Keywords only, so that a field can be added without breaking a script.

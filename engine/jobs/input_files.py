@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..runtime.errors import DemsmithError
+from .addresses import checked_address, is_address, refuse_ept
 from .virtual_clouds import VIRTUAL_ENDINGS, files_in_virtual_cloud
 
 LAS_ENDINGS, ARCHIVE_ENDINGS = (".las", ".laz"), (".gz", ".zip")
@@ -67,6 +68,10 @@ class Listing:
         """Each file once, in the order given; those of a folder by name."""
         listing = cls()
         for path in paths:
+            refuse_ept(path, path)
+            if is_address(path):
+                listing.files.append(checked_address(path))
+                continue
             if not os.path.exists(split_options(path)[0]):
                 raise DemsmithError(f"INPUT {path} does not exist. Check the path.")
             if os.path.isdir(path):
@@ -80,7 +85,7 @@ class Listing:
         listing.others += [path for path in listing.companions if _may_hold_points(Path(path))]
         first_names: dict[str, str] = {}
         for file in listing.files:
-            first_names.setdefault(os.path.realpath(file), file)
+            first_names.setdefault(file if is_address(file) else os.path.realpath(file), file)
         listing.files = list(first_names.values())
         return listing
 

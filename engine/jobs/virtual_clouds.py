@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import zipfile
 from pathlib import Path
 from urllib.parse import unquote
 
 from ..runtime.errors import DemsmithError
+from .addresses import checked_address, is_address
 
 VIRTUAL_ENDINGS = (".vpc", ".vpz")
 _LONGEST_UNPACKED = 200_000_000
@@ -37,18 +39,19 @@ def files_in_virtual_cloud(path: str) -> list[str]:
         links = []
     if not links:
         raise DemsmithError(f"INPUT {path} is not a virtual point cloud that lists any files. Build it again.")
-    files = []
-    for link in links:
-        if "://" in link and not link.startswith("file://"):
-            raise DemsmithError(f"INPUT {path} refers to {link}. DEMsmith reads local files only: download them first.")
-        local = link.removeprefix("file://")
-        candidates = [
-            os.path.join(os.path.dirname(path), name) for name in (local, unquote(local), local.replace("\\", "/"))
-        ]
-        file = next(filter(os.path.isfile, candidates), None)
-        if file is None:
-            raise DemsmithError(
-                f"INPUT {path} lists {link}, which does not exist. Restore it, or build the list again."
-            )
-        files.append(os.path.normpath(file))
-    return files
+    return [checked_address(link) if is_address(link) else _file_at(link, path) for link in links]
+
+
+def _file_at(link: str, path: str) -> str:
+    if "://" in link and not link.startswith("file://"):
+        raise DemsmithError(
+            f"INPUT {path} refers to {link}. DEMsmith reads files, and http and https addresses. Download the others."
+        )
+    local = re.sub(r"^file://(?:localhost(?=/))?", "", link)
+    # file:///C:/folder, and file://server/share
+    names = [re.sub(r"^/(?=[A-Za-z]:)", "", local), *([f"//{local}"] if local != link and os.name == "nt" else [])]
+    forms = (form for name in names for form in (name, unquote(name), name.replace("\\", "/")))
+    file = next(filter(os.path.isfile, (os.path.join(os.path.dirname(path), form) for form in forms)), None)
+    if file is None:
+        raise DemsmithError(f"INPUT {path} lists {link}, which does not exist. Restore it, or build the list again.")
+    return os.path.normpath(file)

@@ -13,6 +13,7 @@ from ..points.store import PointStore
 from ..points.survey import Survey
 from ..points.tiles import Squares
 from ..rasters.sheet import Sheet
+from ..runtime.errors import present
 from ..runtime.feedback import Stage
 from ..runtime.memory import Memory
 
@@ -36,8 +37,7 @@ class Cover:
     @classmethod
     def of(cls, survey: Survey, added: PointStore | None, grid: Grid, memory: Memory, stage: Stage) -> Cover:
         """`added` are further points that the DEM is made from."""
-        others, store = survey.others, survey.store
-        assert others is not None
+        others, store = present(survey.others), survey.store
         pulse_spacing = survey.spacing * math.sqrt(min(store.count / max(others.pulses, 1), 1))
         wanted = max(_PULSE_SPACINGS * pulse_spacing, grid.cell_size / 2)
         squares = Squares(others.mark_side * max(math.ceil(wanted / others.mark_side - 0.2), 1))

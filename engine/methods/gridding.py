@@ -28,10 +28,21 @@ from ..runtime.staging import Staging
 # ground points, while lakes stay void.
 _RADIUS_SPACINGS = 12
 _MOSTLY_EMPTY = 0.02
+_FETCHED_AROUND_METRES = 100.0
 
 
 def default_radius(spacing: float, cell_size: float, neighbours: int = 8) -> float:
     return two_digits(max(max(_RADIUS_SPACINGS, 1.5 * neighbours**0.5) * spacing, 3 * cell_size))
+
+
+def opened_and_planned(job: GriddingJob, staging: Staging, stage: Stage) -> tuple[Sources, GridPlan]:
+    """Of a file on a server, even a job that would see the whole survey gets only what lies around its grid."""
+    sources = open_sources(job, staging, stage)
+    plan = GridPlan(job, sources.crs, stage)
+    if plan.region is not None:
+        margin = max(_FETCHED_AROUND_METRES / sources.crs.map_unit, GriddingJob.reach(job, 0.0))
+        sources = sources.worth_fetching(plan.region.grown(margin))
+    return sources, plan
 
 
 @dataclass(frozen=True)
@@ -51,8 +62,7 @@ class Gridding:
     def prepare(
         cls, job: GriddingJob, staging: Staging, stage: Stage, columns: Columns = XYZ, cell_size_y: float | None = None
     ) -> Gridding:
-        sources = open_sources(job, staging, stage)
-        return cls.read(job, sources, GridPlan(job, sources.crs, stage), staging, stage, columns, cell_size_y)
+        return cls.read(job, *opened_and_planned(job, staging, stage), staging, stage, columns, cell_size_y)
 
     @classmethod
     def read(

@@ -15,6 +15,7 @@ from ..expression.evaluate import evaluate
 from ..expression.parser import DISTANCE2, NODE_X, NODE_Y, Formula
 from ..geometry.grid import Grid, Tile
 from ..points.tiler import Neighbourhood
+from ..runtime.errors import present
 from .features import feature
 
 _TERMS = {"nearest": 1, "average": 1, "planes": 3, "robust-planes": 3, "paraboloid": 6}
@@ -72,8 +73,7 @@ class MovingSurface:
                 return patches.east**2 + patches.north**2
             if name in (NODE_X, NODE_Y):
                 return (x if name == NODE_X else y)[:, None]
-            assert self.formula is not None
-            return points[patches.points, 3 + self.formula.attributes.index(name)]
+            return points[patches.points, 3 + present(self.formula).attributes.index(name)]
 
         if self.formula:
             return evaluate(self.formula, read, patches.east.shape).copy()

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from ..io.las.source import LasSource
 from ..io.source import Source
 from ..io.text.source import TextSource
+from ..jobs.addresses import is_address
 from ..jobs.point_input import PointInput
 from ..runtime.environment import Role
 from ..runtime.feedback import Stage, Transcript
@@ -40,7 +41,7 @@ class _Last:
 
 def _state_of(source: Source) -> Hashable | None:
     """None if it cannot be told whether the source has changed."""
-    if not isinstance(source, (LasSource, TextSource)):
+    if not isinstance(source, (LasSource, TextSource)) or is_address(source.path):
         return None
     with open(source.path, "rb") as stream:
         facts, start = os.fstat(stream.fileno()), stream.read(_END_BYTES)
@@ -54,7 +55,7 @@ def _state_of(source: Source) -> Hashable | None:
 
 def _key(job: PointInput, sources: Sources, how: Hashable) -> Hashable | None:
     states = tuple(map(_state_of, sources.files))
-    asked = tuple(getattr(job, field.name) for field in fields(PointInput) if field.name != "output")
+    asked = tuple(getattr(job, field.name) for field in fields(PointInput) if field.name not in ("output", "as_cog"))
     return None if None in states else (states, sources.crs, asked, job.prefers_ground(), how)
 
 

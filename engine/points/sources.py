@@ -10,12 +10,14 @@ from pathlib import Path
 
 from ...kernels.buckets import Box
 from ..geometry.crs import Crs
+from ..io import remote
 from ..io.archives import unpack
 from ..io.arrays import ArraySource
 from ..io.las.source import LasSource
 from ..io.raster.points import RasterSource, is_raster
 from ..io.source import Chunk, Source, is_divisible
 from ..io.text.source import TextSource
+from ..jobs.addresses import is_address
 from ..jobs.input_files import ARCHIVE_ENDINGS, LAS_ENDINGS, Listing, split_options
 from ..jobs.point_input import PointInput
 from ..runtime.errors import DemsmithError
@@ -51,6 +53,13 @@ class Sources:
 
     def within(self, box: Box) -> Sources:
         return self.only(filter(None, (source.within(box) for source in self.files)))
+
+    def worth_fetching(self, box: Box) -> Sources:
+        """Less what lies outside the box and on a server."""
+        near = self.only(filter(None, (each.within(box) if is_address(each.path) else each for each in self.files)))
+        if not near.count:
+            raise DemsmithError(f"{self.name} has no points near the grid. Check EXTENT or TEMPLATE, and its CRS.")
+        return near
 
     def chunks(
         self, attributes: Callable[[Source], Collection[str] | None]
@@ -157,6 +166,9 @@ def _paths_of(given: Iterable[str], staging: Staging, stage: Stage, in_archive: 
 
 
 def _open(path: str, job: PointInput, stage: Stage) -> Source:
+    if is_address(path):
+        remote.forget(path)
+        return LasSource(path)
     file, options = split_options(path)
     if not os.path.isfile(file):
         raise DemsmithError(f"INPUT {path} is not a file. Give files of points, or a folder of them.")

@@ -8,11 +8,9 @@ is not listed, or whose mark is wrong, is compiled when it is first called. Only
 from __future__ import annotations
 
 import contextlib
-import functools
 import hashlib
 import json
 import os
-import subprocess
 import sys
 import time
 from collections.abc import Iterator
@@ -21,6 +19,7 @@ from typing import Any, NamedTuple
 
 from . import environment
 from .feedback import Stage
+from .processes import PIPE, Python
 
 EVERYTHING = "everything"
 COMPILING = "Compiling DEMsmith's kernels for this computer. This takes some seconds, on the first run only."
@@ -41,11 +40,12 @@ class Entry(NamedTuple):
     mark: Path
 
 
-@functools.cache
 def _marks_folder() -> Path:
     """Its name changes with all that makes numba compile again, but for the processor."""
-    files = sorted([*(environment.ROOT / "kernels").glob("*.py"), LIST, environment.REQUIREMENTS])
-    digest = hashlib.sha256(b"".join([sys.version.encode(), *map(Path.read_bytes, files)]))
+    files = sorted([*(environment.ROOT / "kernels").glob("*.py"), LIST])
+    digest = hashlib.sha256(
+        b"".join([repr((sys.version, environment.private_versions())).encode(), *map(Path.read_bytes, files)])
+    )
     return environment.kernel_cache_folder() / f"compiled-{digest.hexdigest()[:16]}"
 
 
@@ -62,26 +62,18 @@ def missing(group: str) -> list[Entry]:
     return sorted(entries, key=lambda entry: ("autodem" not in entry.jobs, -entry.cost))
 
 
-def _start(command: list[str], count: int, stdin: int, priority: int) -> list[subprocess.Popen[bytes]]:
-    quiet, flags = subprocess.DEVNULL, environment.NO_WINDOW | priority
-    return [
-        subprocess.Popen(command, stdin=stdin, stdout=quiet, stderr=quiet, start_new_session=True, creationflags=flags)
-        for _ in range(min(count, _MOST_PROCESSES))
-    ]
-
-
-def leave_compiling(interpreter: str, worker: Path, threads: int) -> None:
+def leave_compiling(python: Python, worker: Path, threads: int) -> None:
     """Start on all the kernels of the plugin that has this `worker` script, and do not wait."""
-    command = [interpreter, str(worker), "--compile-alone", EVERYTHING]
-    _start(command, threads, subprocess.DEVNULL, environment.LOW_PRIORITY)
+    for _ in range(min(threads, _MOST_PROCESSES)):
+        python.start([worker, "--compile-alone", EVERYTHING], low_priority=True)
 
 
-def compile_group(interpreter: str, group: str, threads: int, stage: Stage) -> None:
+def compile_group(python: Python, group: str, threads: int, stage: Stage) -> None:
     """Whatever a compiler fails at is left for the job, which can explain it."""
     entries = missing(group)
-    command = [interpreter, str(environment.WORKER), "--compile", group, *environment.import_folders()]
-    priority = environment.LOW_PRIORITY if group == EVERYTHING else 0
-    compilers = _start(command, min(threads, len(entries)), subprocess.PIPE, priority)
+    arguments = [environment.WORKER, "--compile", group, *environment.import_folders()]
+    count = min(threads, len(entries), _MOST_PROCESSES)
+    compilers = [python.start(arguments, low_priority=group == EVERYTHING, stdin=PIPE) for _ in range(count)]
     try:
         while any(compiler.poll() is None for compiler in compilers):
             done = [entry for entry in entries if entry.mark.exists()]
@@ -100,7 +92,7 @@ def after_compiling(group: str, threads: int, stage: Stage) -> Stage:
     if not (environment.Role.is_worker and environment.keeps_kernels() and missing(group)):
         return stage
     stage.info(COMPILING)
-    compile_group(sys.executable, group, threads, stage.part(0, _SHARE_OF_THE_BAR))
+    compile_group(Python(), group, threads, stage.part(0, _SHARE_OF_THE_BAR))
     return stage.part(_SHARE_OF_THE_BAR, 1)
 
 

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+import contextlib
 import importlib.util
 import os
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 from .errors import DemsmithError
+from .requirements import Build, pinned, versions_for
 
 ADDED_PACKAGES = ("numba", "llvmlite", "laspy", "lazrs")
 ROOT = Path(__file__).resolve().parents[2]
-REQUIREMENTS, WORKER = ROOT / "requirements.txt", ROOT / "engine" / "worker_entry.py"
-NO_WINDOW, LOW_PRIORITY = (getattr(subprocess, name, 0) for name in ("CREATE_NO_WINDOW", "IDLE_PRIORITY_CLASS"))
+WORKER = ROOT / "engine" / "worker_entry.py"
+SELF_CHECK = "For a report on the installation, run demsmith:selfcheck (Check the installation)."
 
 
 class Role:
@@ -36,8 +37,16 @@ def home() -> Path:
     return Path(system_data or os.path.expanduser("~/.local/share")) / "demsmith"
 
 
-def packages_folder(python: str = f"{sys.version_info.major}.{sys.version_info.minor}") -> Path:
-    return home() / f"python{python}" / "packages"
+def packages_folder() -> Path:
+    """A Mac may have a QGIS for each kind of processor."""
+    processor = f"-{os.uname().machine}" if sys.platform == "darwin" else ""
+    return home() / f"python{sys.version_info.major}.{sys.version_info.minor}{processor}" / "packages"
+
+
+def private_versions(folder: Path | None = None) -> dict[str, str]:
+    """Of the packages in DEMsmith's own folder, by their names."""
+    records = sorted((folder or packages_folder()).glob("*-*.dist-info"))
+    return {record.stem.partition("-")[0]: record.stem.partition("-")[2] for record in records}
 
 
 def dask_folder() -> Path:
@@ -61,15 +70,15 @@ def kernel_cache_folder() -> Path:
     return home() / "kernels" if keeps_kernels() else Path(tempfile.mkdtemp(prefix="demsmith-kernels-"))
 
 
-def missing_packages() -> list[str]:
+def missing_packages(private: Path | None = None) -> list[str]:
     """Found without importing any, so that QGIS itself may ask."""
-    private = packages_folder()
+    private = private or packages_folder()
     return [name for name in ADDED_PACKAGES if not (private / name).is_dir() and importlib.util.find_spec(name) is None]
 
 
-def activate_packages() -> None:
+def activate_packages(folder: Path | None = None) -> None:
     """Make the private packages importable, or say how to install those that are missing."""
-    folder = packages_folder()
+    folder = folder or packages_folder()
     if folder.is_dir() and str(folder) not in sys.path:
         sys.path.insert(0, str(folder))
     if dask_folder().is_dir() and str(dask_folder()) not in sys.path:
@@ -77,16 +86,41 @@ def activate_packages() -> None:
     if importlib.util.find_spec("osgeo") is None:
         raise DemsmithError(
             "DEMsmith needs GDAL's Python bindings, which come with QGIS. Use QGIS's Python, or a virtual "
-            "environment made from it with --system-site-packages."
+            f"environment made from it with --system-site-packages. {SELF_CHECK}"
         )
-    if missing := missing_packages():
+    require_packages(folder)
+    if os.name == "nt":
+        _reach_data_behind_accents()
+
+
+def _reach_data_behind_accents() -> None:
+    """GDAL and PROJ read their variables in Windows's code page, and take that for UTF-8."""
+    with contextlib.suppress(ImportError):  # which the job will report
+        importlib.import_module("osgeo")  # it may set the variables
+    proj_data, gdal_data = (os.environ.get(name, "") for name in ("PROJ_DATA", "GDAL_DATA"))
+    proj_data = proj_data or os.environ.get("PROJ_LIB", "")
+    if not (proj_data + gdal_data).isascii():
+        from osgeo import gdal, osr
+
+        if not proj_data.isascii():
+            osr.SetPROJSearchPaths(proj_data.split(os.pathsep))
+        if not gdal_data.isascii():
+            gdal.SetConfigOption("GDAL_DATA", gdal_data)
+
+
+def require_packages(private: Path | None = None) -> None:
+    if missing := missing_packages(private):
         raise DemsmithError(f"DEMsmith needs Python packages that are missing: {', '.join(missing)}. {remedy()}")
 
 
 def remedy() -> str:
-    """How to install the added packages."""
+    """How to install the added packages, or why that cannot be done."""
+    try:
+        wanted = " ".join(pinned(versions_for(Build.of_this_process())))
+    except DemsmithError as error:
+        return f"{error} {SELF_CHECK}"
     python, shell = ("python", "the OSGeo4W Shell") if os.name == "nt" else ("python3", "a terminal")
     return (
-        f"To install them, run this in {shell} with the Python that QGIS uses, then try again:\n"
-        f'{python} -m pip install --no-deps --upgrade --target "{packages_folder()}" -r "{REQUIREMENTS}"'
+        f"{SELF_CHECK} To install them, press Install in QGIS's message bar, or run this in {shell} with the Python "
+        f'that QGIS uses:\n{python} -m pip install --no-deps --upgrade --target "{packages_folder()}" {wanted}'
     )

@@ -1,5 +1,11 @@
 """The failures that users see."""
 
+from __future__ import annotations
+
+from typing import TypeVar
+
+Value = TypeVar("Value")
+
 
 class DemsmithError(Exception):
     """A failure that the user can mend. The message names the file or parameter, the cause and the remedy."""
@@ -7,3 +13,10 @@ class DemsmithError(Exception):
 
 class Cancelled(Exception):
     """The user stopped the job."""
+
+
+def present(value: Value | None) -> Value:
+    """A value that the code before has made sure of."""
+    if value is None:
+        raise AssertionError("a value is missing")
+    return value

@@ -32,9 +32,17 @@ class Feedback:
         return False
 
 
-class _Relay(Feedback):
+class Relay(Feedback):
+    """Passes on all but the messages."""
+
     def __init__(self, feedback: Feedback) -> None:
         self._feedback = feedback
+
+    def info(self, text: str) -> None:
+        pass
+
+    def warn(self, text: str) -> None:
+        pass
 
     def progress(self, fraction: float) -> None:
         self._feedback.progress(fraction)
@@ -46,7 +54,7 @@ class _Relay(Feedback):
         return self._feedback.is_cancelled()
 
 
-class Spokesman(_Relay):
+class Spokesman(Relay):
     """Passes a job's messages on as they are `shown`, and each only once however often a file is read."""
 
     def __init__(self, feedback: Feedback, shown: Callable[[str], str]) -> None:
@@ -66,7 +74,7 @@ class Spokesman(_Relay):
             say(self._shown(text))
 
 
-class Transcript(_Relay):
+class Transcript(Relay):
     """Passes messages on, and can repeat them to another job."""
 
     def __init__(self, feedback: Feedback) -> None:

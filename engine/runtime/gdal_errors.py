@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator
+from typing import Any
 
 from osgeo import gdal
 
@@ -15,7 +16,13 @@ def quietly() -> Iterator[list[str]]:
     """Silence GDAL in this thread. Yields the list in which its failures collect."""
     failures: list[str] = []
 
-    def collect(level: int, _number: int, text: str) -> None:
+    def collect(*message: Any) -> None:
+        # For a text that is not UTF-8 the bindings pass nothing, and leave an error pending. Raising clears that.
+        try:
+            level, _, text = message
+        except ValueError:
+            level, text = gdal.GetLastErrorType(), gdal.GetLastErrorMsg()
+            text = (text if isinstance(text, bytes) else text.encode("utf-8", "replace")).decode("utf-8", "replace")
         if level >= gdal.CE_Failure:
             failures.append(text)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sized
+from typing import cast
 
 from .feedback import Stage
 from .threads import Result, Task, in_order
@@ -19,8 +20,7 @@ def each_result(
     changes nothing and holds no open file or lock may go to the stage's cluster: it `travels` so many tasks at a time.
     """
     if total is None:
-        assert isinstance(tasks, Sized)
-        total = len(tasks)
+        total = len(cast(Sized, tasks))
     done = 0.0
     if travels and stage.cluster:
         results = stage.cluster.in_order(work, tasks, stage, travels)

@@ -10,9 +10,8 @@ from pathlib import Path
 
 from .errors import DemsmithError
 from .feedback import Feedback
+from .publishing import SIDECAR_ENDINGS, is_locked, publish, publish_aside
 
-# Files that GDAL and QGIS keep beside a raster. Those of an earlier output would misdescribe the new one.
-_SIDECAR_ENDINGS = (".aux.xml", ".ovr", ".msk")
 # These replace a file's own ending, so that tile.xyz and tile.asc have the same one.
 _SHARED_SIDECAR_ENDINGS = (".prj", ".hdr", ".tfw", ".wld", ".stx", ".sgrd", ".dbf", ".shx", ".cpg", ".lax")
 
@@ -35,9 +34,13 @@ def says_the_same(one: Path, other: Path) -> bool:
 
 
 class Staging:
-    """A context that publishes its files on success and removes them on any failure."""
+    """A context that publishes its files on success and removes them on any failure.
 
-    def __init__(self, feedback: Feedback, inputs: Iterable[str]) -> None:
+    `cogs` are the destinations that are to be cloud-optimised GeoTIFFs.
+    """
+
+    def __init__(self, feedback: Feedback, inputs: Iterable[str], cogs: Iterable[str] = ()) -> None:
+        self.cogs = frozenset(cogs)
         self._feedback = feedback
         self._inputs = list(inputs)
         self._folders: dict[Path, Path] = {}
@@ -111,6 +114,9 @@ class Staging:
             return "that file belongs to an input, and inputs are never overwritten. Choose another name."
         if not os.access(target, os.W_OK):
             return "that file is read-only. Choose another name, or allow writing to it."
+        for path in (Path(f"{target}{ending}") for ending in ("", *SIDECAR_ENDINGS)):
+            if is_locked(path):
+                return f"{path.name} is open in another program or layer. Close it there, or choose another name."
         return None
 
     def _is_inputs_sidecar(self, path: Path) -> bool:
@@ -142,22 +148,18 @@ class Staging:
             if failure is None:
                 for folder, target in self._folders.items():
                     self._spare_inputs_sidecars(folder, target)
-                for folder, target in self._folders.items():
-                    self._publish(folder, target)
+                self._publish()
         finally:
             for folder in [*self._folders, *([self._scratch] if self._scratch else [])]:
                 shutil.rmtree(folder, ignore_errors=True)
 
-    def _publish(self, folder: Path, target: Path) -> None:
-        sidecars = [path for path in folder.iterdir() if path.name != target.name]
+    def _publish(self) -> None:
         try:
-            os.replace(folder / target.name, target)
+            publish(self._folders)
         except OSError as error:
+            place = next((name for name in (error.filename2, error.filename) if ".demsmith-" not in str(name)), "")
+            kept = ", ".join(map(str, publish_aside(self._folders)))
             raise DemsmithError(
-                f"{self._claimed[target]} cannot replace {target}: {error.strerror}. "
-                "Close any program or layer that has it open, or choose another name."
+                f"{place or 'An output'} cannot be replaced: {error.strerror}. Another program may have it open. The "
+                f"earlier files are unchanged, and the finished results are kept as {kept}."
             ) from error
-        for ending in _SIDECAR_ENDINGS:
-            Path(f"{target}{ending}").unlink(missing_ok=True)
-        for path in sidecars:
-            os.replace(path, target.with_name(path.name))

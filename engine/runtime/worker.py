@@ -21,9 +21,10 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any, NoReturn
 
-from . import compiling
+from . import compiling, proof
 from .environment import Role
 from .errors import DemsmithError
 from .feedback import Feedback
@@ -158,4 +159,13 @@ def compile_kernels(group: str, with_parent: bool) -> NoReturn:
     if with_parent and os.name != "nt":
         threading.Thread(target=end_with_parent, daemon=True).start()
     compiling.compile_share(group)
+    os._exit(0)
+
+
+def prove(packages: str) -> NoReturn:
+    try:
+        proof.prove(Path(packages))
+        print(f"{proof.PASSED} {sys.version_info.major}.{sys.version_info.minor}", flush=True)
+    except DemsmithError as error:
+        print(" ".join(str(error).split()).encode("ascii", "replace").decode(), flush=True)
     os._exit(0)

@@ -46,7 +46,9 @@ def test_every_job_is_an_algorithm_with_help(algorithms):
         names = {parameter.name().lower() for parameter in algorithm.parameterDefinitions()}
         assert "threads" in names
         names |= set() if job_type.HAS_OUTPUT else {"output"}
-        assert {field.name for field in dataclasses.fields(job_type) if not field.name.endswith("_crs")} <= names
+        assert {
+            field.name for field in dataclasses.fields(job_type) if not field.name.endswith(("_crs", "as_cog"))
+        } <= names
 
 
 def test_parameters_reach_the_job(qgis):

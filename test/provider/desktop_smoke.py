@@ -64,6 +64,13 @@ def smoke(outcome):
     wait_for(QgsProject.instance().mapLayers)
     outcome["renderers"] = [layer.renderer().type() for layer in QgsProject.instance().mapLayers().values()]
 
+    (layer,) = QgsProject.instance().mapLayers().values()
+    dialog = started("demsmith:idw", points, {"CELL_SIZE": 4, "OUTPUT": layer.source()})
+    wait_for(lambda: layer.width() == 10 and dialog.runButton().isEnabled())
+    outcome["second run"] = [
+        (each.width(), each.renderer().type()) for each in QgsProject.instance().mapLayers().values()
+    ]
+
     dialog = started("demsmith:idw", points, {"CELL_SIZE": 0.002, "OUTPUT": os.path.abspath("never.tif")})
     wait_for(lambda: list(Path().glob(".demsmith-*/never.tif")))
     dialog.cancelButton().click()

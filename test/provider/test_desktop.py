@@ -39,6 +39,7 @@ def test_install_run_cancel_batch_unload_and_reload(tmp_path):
         "offered": True,
         "dialogs": len(job_types()) + len(list((ROOT / "resources/models").glob("*.model3"))),
         "renderers": ["singlebandpseudocolor"],
+        "second run": [[10, "singlebandpseudocolor"]],
         "left": [],
         "batch": ["batch1.tif", "batch2.tif"],
         "unloaded": True,

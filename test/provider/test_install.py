@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import QGIS_PROCESS, ROOT, hilly_las, idw, read_raster
+from support import QGIS_PROCESS, ROOT, hilly_las, idw, linux_only, read_raster
 
 from demsmith.engine.runtime import environment
 from demsmith.provider import command
@@ -37,6 +37,7 @@ def assert_grids(points):
     np.testing.assert_array_equal(read_raster("dem.tif").values, idw(points).values)
 
 
+@linux_only
 def test_the_zip_follows_the_repositorys_rules_and_works(points):
     call(ROOT / "scripts/package", "plugin.zip", "--email", "team@example.com")
     with zipfile.ZipFile("plugin.zip") as archive:
@@ -44,7 +45,7 @@ def test_the_zip_follows_the_repositorys_rules_and_works(points):
         metadata.read_string(archive.read("demsmith/metadata.txt").decode())
         archive.extractall("config/profiles/default/python/plugins")
     assert {"demsmith/__init__.py", "demsmith/LICENSE", f"demsmith/{metadata['general']['icon']}"} <= set(names)
-    assert all(re.fullmatch(r"demsmith/(\w+/)*\w+(\.(py|txt|md|svg|html|model3|npz|json))?", name) for name in names)
+    assert all(re.fullmatch(r"demsmith/(\w+/)*[\w-]+(\.(py|txt|md|svg|html|model3|npz|json))?", name) for name in names)
     assert Path("plugin.zip").stat().st_size < 25e6
     for key in (
         "name",
@@ -66,6 +67,7 @@ def test_the_zip_follows_the_repositorys_rules_and_works(points):
 
 
 @pytest.mark.parametrize("route", ["wheel", "git"])
+@linux_only
 def test_pip_gives_the_api_and_the_command(points, route):
     shutil.copytree(ROOT, "source", ignore=shutil.ignore_patterns(".*", "demo", "dist", "build", "test"))
     if route == "git":

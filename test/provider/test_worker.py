@@ -9,8 +9,9 @@ from pathlib import Path
 
 import laspy
 import numpy as np
+import psutil
 import pytest
-from support import ROOT, Log, hilly_las, idw, made, read_raster
+from support import ROOT, Log, hilly_las, idw, linux_only, made, read_raster
 
 import demsmith
 from demsmith.engine.io.las import head_start
@@ -32,8 +33,14 @@ def long_job():
 
 
 def workers():
-    children = [child for path in Path("/proc/self/task").glob("*/children") for child in path.read_text().split()]
-    return [int(child) for child in children if "worker_entry" in Path(f"/proc/{child}/cmdline").read_text()]
+    return [child.pid for child in psutil.Process().children() if "worker_entry" in " ".join(command_of(child))]
+
+
+def command_of(process):
+    try:
+        return process.cmdline()
+    except psutil.Error:  # it has just ended
+        return []
 
 
 def assert_nothing_is_left():
@@ -57,6 +64,7 @@ def test_cancelling_leaves_nothing(run):
 
 
 @pytest.mark.parametrize(("death", "words"), [(signal.SIGKILL, "memory"), (signal.SIGSEGV, "Segmentation fault")])
+@linux_only
 def test_a_dead_worker_is_explained(death, words):
     class Kill(Log):
         def progress(self, fraction):
@@ -69,6 +77,7 @@ def test_a_dead_worker_is_explained(death, words):
     assert_nothing_is_left()
 
 
+@linux_only
 def test_the_worker_tidies_up_and_ends_when_qgis_is_gone():
     with subprocess.Popen([sys.executable, launcher.WORKER], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as worker:
         worker.stdin.write(long_job().to_json().encode() + b"\n")
@@ -79,6 +88,7 @@ def test_the_worker_tidies_up_and_ends_when_qgis_is_gone():
     assert_nothing_is_left()
 
 
+@linux_only
 def test_killing_the_process_group_of_qgis_leaves_nothing():
     job = long_job()
     command = [ROOT / "scripts" / "run", "run", "demsmith:idw", "--", f"INPUT={job.input[0]}", "CELL_SIZE=0.002"]
@@ -92,14 +102,6 @@ def test_killing_the_process_group_of_qgis_leaves_nothing():
             break
         time.sleep(0.05)
     assert_nothing_is_left()
-
-
-def test_without_an_interpreter_the_job_runs_in_process(monkeypatch):
-    monkeypatch.setattr(launcher, "find_interpreter", lambda: None)
-    log = Log()
-    launcher.launch(demsmith.IdwJob(input=hilly_las(), output="here.tif"), log)
-    assert "inside QGIS" in log.warnings[0]
-    np.testing.assert_array_equal(read_raster("here.tif").values, idw("hills.las").values)
 
 
 def test_only_the_first_run_compiles_and_a_damaged_cache_heals(monkeypatch, tmp_path):
@@ -132,6 +134,7 @@ def test_the_first_run_shows_the_progress_of_compiling_and_then_compiles_nothing
     assert set(Path("home").rglob("*.nbc")) == log.compiled
 
 
+@linux_only
 def test_the_list_of_kernels_is_in_step_with_the_jobs():
     done = subprocess.run([sys.executable, ROOT / "scripts/list_kernels.py", "--check"], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
@@ -173,6 +176,7 @@ def test_kept_points_never_stand_in_for_others():
     np.testing.assert_array_equal(launched()[0], idw("hills.las").values)
 
 
+@linux_only
 def test_a_warm_worker_follows_the_working_folder_and_holds_nothing_open(tmp_path, monkeypatch):
     aged(hilly_las())
     launched()
@@ -189,6 +193,7 @@ def test_a_warm_worker_follows_the_working_folder_and_holds_nothing_open(tmp_pat
     assert not any(str(tmp_path) in name for name in held)
 
 
+@linux_only
 def test_a_warm_worker_ends_when_idle_and_is_replaced_if_it_dies(monkeypatch):
     expected = launched(input=hilly_las())[0]
     (worker,) = workers()

@@ -6,6 +6,7 @@ import numpy as np
 from laspy.copc import Bounds, CopcInfoVlr, HierarchyPage
 
 from ....kernels.buckets import Box
+from ..remote import opened
 from .header import LasHeader
 
 _INFO_LENGTH = 72
@@ -21,7 +22,7 @@ def node_bounds(header: LasHeader) -> dict[int, Box]:
     info.parse_record_data(records[0])
     cube = Bounds(info.center - info.halfsize, info.center + info.halfsize)
     pages, seen, bounds = [(info.hierarchy_root_offset, info.hierarchy_root_size)], set(), {}
-    with open(header.path, "rb") as stream:
+    with opened(header.path) as stream:
         size = stream.seek(0, 2)
         while pages:
             start, length = pages.pop()

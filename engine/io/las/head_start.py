@@ -9,7 +9,6 @@ from __future__ import annotations
 import contextlib
 import os
 import struct
-import subprocess
 import sys
 import tempfile
 import threading
@@ -17,6 +16,7 @@ from collections.abc import Iterator
 from typing import IO
 
 from ...runtime import environment
+from ...runtime.processes import Process, Python
 
 _FRAME = struct.Struct("<QQ")
 # A smaller file is read before the helper has started.
@@ -26,7 +26,7 @@ _SMALLEST_FILE, _MOST_BYTES = 4_000_000, 300_000_000
 class _HeadStart:
     current: _HeadStart | None = None
 
-    def __init__(self, path: str, helper: subprocess.Popen[bytes], decoded: IO[bytes]) -> None:
+    def __init__(self, path: str, helper: Process[bytes], decoded: IO[bytes]) -> None:
         self.path, self._helper, self._decoded = path, helper, decoded
         self._lock = threading.Lock()
         self._frames: dict[int, tuple[int, int]] | None = None
@@ -58,11 +58,9 @@ def begun(path: str, threads: int) -> Iterator[None]:
         with contextlib.suppress(OSError):
             if threads > 1 and path.lower().endswith(".laz") and os.path.getsize(path) >= _SMALLEST_FILE:
                 decoded = cleanup.enter_context(tempfile.TemporaryFile())
-                helper = subprocess.Popen(
-                    [sys.executable, str(environment.WORKER), "--decode", path, *environment.import_folders()],
-                    stdin=subprocess.DEVNULL, stdout=decoded, stderr=subprocess.DEVNULL,
-                    env={**os.environ, "RAYON_NUM_THREADS": str(threads - 1)}, creationflags=environment.NO_WINDOW,
-                )  # fmt: skip
+                python = Python().with_variables(RAYON_NUM_THREADS=str(threads - 1))
+                arguments = [environment.WORKER, "--decode", path, *environment.import_folders()]
+                helper = python.start(arguments, stdout=decoded)
                 cleanup.enter_context(helper)
                 cleanup.callback(helper.kill)
                 cleanup.callback(setattr, _HeadStart, "current", None)

@@ -7,7 +7,6 @@ a record that runs into the points, a point format newer than the version, or a 
 from __future__ import annotations
 
 import math
-import os
 import struct
 from dataclasses import dataclass
 from typing import BinaryIO, NamedTuple
@@ -15,6 +14,7 @@ from typing import BinaryIO, NamedTuple
 import laspy
 
 from ...runtime.errors import DemsmithError
+from ..remote import opened, size_of
 
 # Bytes in a record of each point format, without extra bytes.
 STANDARD_LENGTHS = tuple(laspy.PointFormat(number).size for number in range(11))
@@ -73,8 +73,8 @@ def damaged(path: str, cause: str) -> DemsmithError:
 
 
 def read_header(path: str) -> LasHeader:
-    size = os.path.getsize(path)
-    with open(path, "rb") as stream:
+    size = size_of(path)
+    with opened(path) as stream:
         raw = stream.read(_HEADER_1_4)
         if raw[:4] != b"LASF":
             raise DemsmithError(

@@ -15,6 +15,7 @@ import lazrs
 import numpy as np
 
 from ...runtime.errors import DemsmithError
+from ..remote import opened
 from . import head_start
 from .header import LASZIP_RECORD, LasHeader, damaged
 
@@ -51,7 +52,7 @@ class LazPoints:
             raise damaged(header.path, "its points are compressed, but the record that says how is missing")
         self._description = descriptions[0]
         self._layout, self._chunk_points = struct.unpack_from("<H10xI", self._description)
-        with _decoding(header.path), open(header.path, "rb") as stream:
+        with _decoding(header.path), opened(header.path) as stream:
             if lazrs.LazVlr(self._description).item_size() != header.record_length:
                 raise damaged(header.path, "its header and its compression record disagree on the size of a point")
             if self._layout == _POINTWISE:
@@ -136,7 +137,7 @@ class LazPoints:
             rest, chunks = rest[chunks[0].points :], chunks[1:]
         if not chunks:
             return records
-        with open(self._header.path, "rb") as stream:
+        with opened(self._header.path) as stream:
             parts = []
             for chunk in chunks:
                 stream.seek(chunk.start)
@@ -153,7 +154,7 @@ class LazPoints:
 
     def in_turn(self, layers: Collection[str] | None, at_a_time: int) -> Iterator[np.ndarray]:
         """The records of a file that cannot be split, from first to last."""
-        with _decoding(self._header.path), open(self._header.path, "rb") as stream:
+        with _decoding(self._header.path), opened(self._header.path) as stream:
             stream.seek(self._header.points_start)
             decompressor = lazrs.LasZipDecompressor(stream, self._description, _selection(layers))
             for done in range(0, self.count, at_a_time):

@@ -95,7 +95,8 @@ class LazStream:
         self._waiting.append(parcel.head)
         if parcel.middle:
             self._flush(self._packer.chunk_points)
-            assert not len(self._waiting[0]), "the parcel was packed for another place"
+            if len(self._waiting[0]):
+                raise AssertionError("the parcel was packed for another place")
             self._append(parcel.middle)
         self._waiting.append(parcel.tail)
         if sum(map(len, self._waiting)) >= self._CHUNKS_AT_A_TIME * self._packer.chunk_points:

@@ -13,6 +13,7 @@ from ....kernels.buckets import Box
 from ....kernels.records import decode_coordinates
 from ...geometry.reprojection import Reprojection
 from ...runtime.errors import DemsmithError
+from ..remote import opened
 from ..source import CHUNK_POINTS
 from ..voids import in_reach_of_sentinels, void_heights
 from .copc import node_bounds
@@ -81,7 +82,7 @@ class LasSource:
 
     def _read(self, first: int, count: int) -> np.ndarray:
         records = np.empty((count, self.header.record_length), np.uint8)
-        with open(self.path, "rb") as stream:
+        with opened(self.path) as stream:
             stream.seek(self.header.points_start + first * self.header.record_length)
             if stream.readinto(records.data) != records.size:
                 raise damaged(self.path, "it became shorter while it was being read")
@@ -116,18 +117,22 @@ class LasSource:
         return moved
 
     def within(self, box: Box) -> LasSource | None:
-        if self._move:
-            return self
         stated = Box(*self.header.stated_bounds).grown(abs(self.header.scale[0]))
-        if not stated.meets(box):
-            return None if self._bounds_look_true(stated) else self
-        nodes = node_bounds(self.header)
+        if not (self._move or stated.meets(box)):
+            return None if self._is_copc or self._bounds_look_true(stated) else self
+        nodes = node_bounds(self._as_stored[0])
         if not (nodes and self._laz and self._laz.table):
             return self
+        if self._move:  # a geocentric node's x and y say nothing of where it lies
+            nodes = {} if self._move.source.is_geocentric else _moved(nodes, self._move)
         part, laz = copy.copy(self), copy.copy(self._laz)
         laz.table = [chunk for chunk in self._laz.table if nodes.get(chunk.start, box).meets(box)]
         part._laz, part.count = laz, sum(chunk.points for chunk in laz.table)
         return part
+
+    @property
+    def _is_copc(self) -> bool:
+        return bool(self.header.data_of("copc", 1))
 
     def _bounds_look_true(self, stated: Box) -> bool:
         """Headers go stale, so try points from all through the file. LAZ stores each chunk's first as it is."""
@@ -136,9 +141,9 @@ class LasSource:
             places = [chunk.start for chunk in self._laz.table] if self._laz.table else [header.points_start]
         else:
             places = (
-                header.points_start + np.linspace(0, self.count - 1, 64).astype(int) * header.record_length
+                header.points_start + np.linspace(0, self.count - 1, 64).astype(np.int64) * header.record_length
             ).tolist()
-        with open(self.path, "rb") as stream:
+        with opened(self.path) as stream:
             for place in places if self.count else ():
                 stream.seek(place)
                 x, y = np.frombuffer(stream.read(8), "<i4") * header.scale[:2] + header.offset[:2]
@@ -152,7 +157,10 @@ class LasSource:
 
     def in_small_chunks(self, attributes: Collection[str], size: int) -> Iterator[LasChunk]:
         """For a look at the start of the file that does not pay for a whole chunk."""
-        if self._laz:
+        pieces: Iterator[np.ndarray]
+        if self._laz and self._is_copc and self.is_divisible:  # some of its nodes may be left out
+            pieces = (self._laz.decompress([chunk], self._layers(attributes)) for chunk in self.parts)
+        elif self._laz:
             pieces = self._laz.in_turn(self._layers(attributes), size)
         else:
             pieces = (self._read(first, min(size, self.count - first)) for first in range(0, self.count, size))
@@ -197,6 +205,17 @@ class LasSource:
         else:
             for batch in _batches(laz.table):
                 yield partial(laz.decompress, batch, layers)
+
+
+def _moved(nodes: dict[int, Box], move: Reprojection) -> dict[int, Box]:
+    """Boxes around the moved ones, whose sides may bend. None at all, if some corner cannot be moved."""
+    corners = np.array(list(nodes.values()))[:, [0, 1, 0, 3, 2, 1, 2, 3]].reshape(-1, 2)
+    try:
+        moved = move(np.column_stack([corners, np.full(len(corners), move.place[2])]))[:, :2].reshape(-1, 4, 2)
+    except DemsmithError:
+        return {}
+    boxes = map(Box._make, np.hstack([moved.min(axis=1), moved.max(axis=1)]).tolist())
+    return {start: box.grown(0.02 * max(box.width, box.height)) for start, box in zip(nodes, boxes)}
 
 
 def _batches(chunks: list[LazChunk]) -> Iterator[list[LazChunk]]:

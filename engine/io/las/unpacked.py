@@ -24,7 +24,8 @@ class UnpackedSource:
         return self
 
     def chunks(self, attributes: Collection[str] | None) -> Iterator[Callable[[], LasChunk]]:
-        assert set(self.attributes if attributes is None else attributes) & set(self.attributes) <= set(self._kept)
+        if set(self.attributes if attributes is None else attributes) & set(self.attributes) - set(self._kept):
+            raise AssertionError("an attribute was not kept")
         for number, load in enumerate(self._packed.chunks(self._kept)):
             yield partial(self._chunk, load, f"{self._stem}-{number}")
 

@@ -14,7 +14,8 @@ import numpy as np
 from laspy.header import LAS_HEADERS_SIZE
 from laspy.point.dims import is_point_fmt_compatible_with_version
 
-from ...runtime.errors import DemsmithError
+from ...runtime.errors import DemsmithError, present
+from ..remote import opened, size_of
 from .header import LASZIP_RECORD, STANDARD_LENGTHS, TIME_OFFSET_AT, VLR_HEADER
 from .layout import LasLayout
 from .parcels import LazStream, Packer, Parcel, Summary
@@ -43,6 +44,8 @@ def _minor_version(layout: LasLayout) -> int:
     """The input's, unless its header is too short for it or its point format belongs to another."""
     stated = layout.header[_MINOR_VERSION_AT]
     version = f"1.{max(stated, 1)}"
+    if version not in LAS_HEADERS_SIZE:
+        raise DemsmithError(f"LAS {version} cannot be written with Python 3.9's laspy. Use QGIS 3.44 or later.")
     fits = len(layout.header) >= LAS_HEADERS_SIZE[version]
     return stated if fits and is_point_fmt_compatible_with_version(layout.point_format, version) else 4
 
@@ -124,8 +127,7 @@ class LasWriter:
             stream.write(struct.pack("<6I", self.count, *header.number_of_points_by_return[:5]))
 
     def _copy(self, start: int, end: int) -> None:
-        assert self._layout.model is not None
-        with open(self._layout.model.path, "rb") as model:
+        with opened(present(self._layout.model).path) as model:
             model.seek(start)
             for done in range(start, end, 1 << 24):
                 self._stream.write(model.read(min(1 << 24, end - done)))
@@ -156,7 +158,7 @@ class LasWriter:
             if record.start == old_waveforms:
                 waveforms = stream.tell()
             self._copy(record.start, record.end)
-        if not waveforms and model.points_start <= old_waveforms < os.path.getsize(model.path):
+        if not waveforms and model.points_start <= old_waveforms < size_of(model.path):
             waveforms = stream.tell()  # LAS 1.3 keeps them after the points, in a record that it does not count
-            self._copy(old_waveforms, os.path.getsize(model.path))
+            self._copy(old_waveforms, size_of(model.path))
         header.start_of_waveform_data_packet_record = waveforms

@@ -6,7 +6,7 @@ import contextlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
+from xml.etree import ElementTree  # nosec B405
 
 import numpy as np
 from osgeo import gdal, osr
@@ -164,7 +164,8 @@ class ExactWriter:
             found = describe(gdal.Open(self._target.geotiff_path))
         root = ElementTree.Element("PAMDataset")
         if path.exists():
-            root = ElementTree.fromstring(path.read_text(encoding="utf-8", errors="replace"))  # nosec: GDAL's own
+            # GDAL has just written it.
+            root = ElementTree.fromstring(path.read_text(encoding="utf-8", errors="replace"))  # nosec B314
         if not _same_crs(wanted, found):
             element = _put(root, "SRS", wanted.crs)
             element.set("dataAxisToSRSAxisMapping", ",".join(map(str, wanted.axes)))

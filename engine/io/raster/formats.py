@@ -13,7 +13,11 @@ from ...runtime.gdal_errors import quietly
 _DRIVERS = {"tif": "GTiff", "tiff": "GTiff", "": "GTiff", "img": "HFA", "nc": "netCDF", "asc": "AAIGrid", "grd": "GSBG"}
 # These would refer to the temporary GeoTIFF, or squeeze heights into the range of a picture.
 _UNFIT_DRIVERS = ("VRT", "PNG", "JPEG", "GIF", "BMP", "WEBP", "PDF", "MBTiles", "KMLSUPEROVERLAY", "XPM", "PNM")
-_COPY_OPTIONS = {"AAIGrid": ["SIGNIFICANT_DIGITS=9"], "XYZ": ["SIGNIFICANT_DIGITS=15"]}
+_COPY_OPTIONS = {
+    "AAIGrid": ["SIGNIFICANT_DIGITS=9"],
+    "XYZ": ["SIGNIFICANT_DIGITS=15"],
+    "COG": ["COMPRESS=DEFLATE", "LEVEL=1", "PREDICTOR=YES", "BIGTIFF=IF_SAFER", "NUM_THREADS=ALL_CPUS"],
+}
 _TRIAL_GRID, _TRIAL_VOID = (500_000.5, 0.5, 0.0, 5_400_010.5, 0.0, -0.5), -9999.0
 
 
@@ -30,7 +34,10 @@ def driver_for(extension: str) -> str | None:
 
 
 def copy_as(driver: str, source: gdal.Dataset, path: str) -> None:
-    gdal.GetDriverByName(driver).CreateCopy(path, source, options=_COPY_OPTIONS.get(driver, []))
+    options = _COPY_OPTIONS.get(driver, [])
+    if driver == "COG":  # its own cubic overviews would ring at walls
+        options = [*options, f"RESAMPLING={'NEAREST' if source.GetRasterBand(1).GetColorTable() else 'AVERAGE'}"]
+    gdal.GetDriverByName(driver).CreateCopy(path, source, options=options)
 
 
 def faults_of(driver: str, folder: str, extension: str) -> list[str]:

@@ -22,6 +22,7 @@ from ...runtime.threads import thread_count
 from .formats import copy_as, driver_for, faults_of
 
 NO_DATA = -9999.0
+_COG_ENDINGS = (".cog.tif", ".cog.tiff")
 _UNIT_NAMES = {1.0: "metre", 0.3048: "foot", 0.3048006: "US survey foot"}
 
 
@@ -39,6 +40,8 @@ class RasterTarget:
         path = staging.path_for(destination, parameter)
         extension = Path(destination).suffix[1:].lower()
         driver = driver_for(extension)
+        if driver == "GTiff" and (destination in staging.cogs or destination.lower().endswith(_COG_ENDINGS)):
+            return cls(parameter, destination, path, "COG")
         if driver is None:
             raise DemsmithError(
                 f"{parameter} {destination}: GDAL cannot write heights to a '.{extension}' file. "
@@ -75,6 +78,9 @@ class RasterTarget:
         if self.driver != "GTiff":
             with self.failures_reported():
                 copy_as(self.driver, gdal.Open(self.geotiff_path), self.path)
+            sidecar = Path(f"{self.geotiff_path}.aux.xml")
+            if self.driver == "COG" and sidecar.exists():  # it has what a GeoTIFF cannot hold
+                sidecar.replace(f"{self.path}.aux.xml")
             for leftover in Path(self.path).parent.iterdir():
                 if str(leftover).startswith(self.geotiff_path):
                     os.remove(leftover)
@@ -198,7 +204,8 @@ class RasterWriter:
             with contextlib.suppress(DemsmithError), self._target.failures_reported():
                 self.dataset = None
             return
-        assert not self._blocks.open, "some cells were never written"
+        if self._blocks.open:
+            raise AssertionError("some cells were never written")
         with self._target.failures_reported():
             finish_geotiff(self.dataset)
             self.dataset = None

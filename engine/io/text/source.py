@@ -14,7 +14,7 @@ import numpy as np
 from ....kernels.buckets import Box
 from ....kernels.text import Dialect, parse_rows
 from ...geometry.crs import Crs
-from ...runtime.errors import DemsmithError
+from ...runtime.errors import DemsmithError, present
 from ..arrays import TableChunk
 from .layout import SEPARATORS, find_layout
 from .quotes import FIELD_BREAK, LINE_END, end_of_records, one_line_a_record
@@ -65,10 +65,10 @@ class TextSource:
             self.count = max(round((len(lines) - layout.preamble) * max(os.path.getsize(path) / judged, 1)), 1)
 
     def __str__(self) -> str:
-        assert self._layout is not None
-        separator = next(name for name, mark in SEPARATORS.items() if mark == self._layout.style.separator)
-        columns = ", ".join(name or "-" for name in self._layout.names)
-        return f"{self.path} is read as {columns}, separated by {separator}, from line {self._layout.preamble + 1}."
+        layout = present(self._layout)
+        separator = next(name for name, mark in SEPARATORS.items() if mark == layout.style.separator)
+        columns = ", ".join(name or "-" for name in layout.names)
+        return f"{self.path} is read as {columns}, separated by {separator}, from line {layout.preamble + 1}."
 
     def _blocks(self) -> Iterator[bytes]:
         """The file in whole lines, with numbers in ASCII."""
@@ -100,8 +100,7 @@ class TextSource:
                 yield partial(self._parse, names, number, block)
 
     def _parse(self, names: tuple[str, ...], number: int, block: bytes, joined: bool = False) -> TableChunk:
-        layout = self._layout
-        assert layout is not None
+        layout = present(self._layout)
         if number == 0 and not joined:  # a header's names may have line breaks too
             block = one_line_a_record(block[:_LONGEST_HEADER]) + block[_LONGEST_HEADER:]
         start = max(

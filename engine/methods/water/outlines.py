@@ -17,6 +17,7 @@ from ...io.raster.writer import create_geotiff
 from ...io.vector.reader import vertices_of
 from ...points.others import BRIDGE, BUILDING, LEAVES, SOLID, WATER
 from ...rasters.reach import grown
+from ...runtime.errors import present
 from ...runtime.feedback import Stage
 from ...runtime.gdal_errors import reported
 from ...runtime.progress import each_result
@@ -69,13 +70,12 @@ class Outlines:
         return Polygon((vertices_of(hull.GetGeometryRef(0)),))
 
     def _wet(self, tile: Tile) -> np.ndarray:
-        assert self.surveyed is not None
         under_trees, under_decks = (metres / self.map_unit / self.side for metres in (_UNDER_TREES, _UNDER_DECKS))
         clearing = max(1.2 * self.spacing / self.side, 1.0)
         window = tile.grown(2 * math.ceil(max(under_decks, clearing)) + 2 * _CORE + 2)
         kinds = self.cover.kinds.padded(window)
         possible = may_be_wet(kinds)
-        cores = ndimage.binary_erosion(possible, _DISC) & self.surveyed.covers(*self.centres(window))
+        cores = ndimage.binary_erosion(possible, _DISC) & present(self.surveyed).covers(*self.centres(window))
         if not cores.any():
             return cores[tile.within(window)]
         wet = ndimage.binary_dilation(ndimage.binary_dilation(cores, _DISC), np.ones((3, 3))) & possible

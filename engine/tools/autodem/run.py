@@ -19,17 +19,16 @@ from ...methods.cover import SELECTED, Cover
 from ...methods.gaps.cutouts import RADII_IN_SPACINGS, GapTrial, try_discs, try_stretches
 from ...methods.gaps.filler import GapFiller
 from ...methods.gaps.lines import line_spacing
-from ...methods.gridding import Gridding, default_radius
+from ...methods.gridding import Gridding, default_radius, opened_and_planned
 from ...methods.ground.raw_files import GroundSupply
 from ...methods.strips.correction import Alignment, align
 from ...methods.strips.finding import STRIP_COLUMNS
 from ...methods.water.bodies import WaterFinder, Waters
-from ...points.sources import open_sources
 from ...points.store import Batch, PointStore, StoreBuilder
 from ...points.tiler import Neighbourhood, tile_side
-from ...rasters.grid_plan import GridPlan
 from ...rasters.reach import within_reach
 from ...rasters.sheet import Sheet
+from ...runtime.errors import present
 from ...runtime.feedback import Stage
 from ...runtime.memory import Memory
 from ...runtime.staging import Staging
@@ -50,8 +49,7 @@ _MARGIN_SPACINGS = 24
 
 def run(job: AutoDemJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     outputs = Outputs.claim(job, staging)
-    sources = open_sources(job, staging, stage)
-    plan, always = GridPlan(job, sources.crs, stage), job.classify == "always"
+    (sources, plan), always = opened_and_planned(job, staging, stage), job.classify == "always"
     supply = GroundSupply(
         job, staging, stage.part(0, 0.35), always=always, text_is_ground=True, attributes=STRIP_COLUMNS.extras
     )
@@ -60,7 +58,6 @@ def run(job: AutoDemJob, staging: Staging, stage: Stage) -> dict[str, Any]:
         stage = stage.part(0.35, 1) if supply.classified else stage
     gridding = Gridding.read(job, sources, plan, staging, stage.part(0, 0.5), STRIP_COLUMNS, with_others=True)
     survey, grid, crs, memory = gridding.survey, gridding.grid, gridding.crs, Memory.of(job, staging)
-    assert survey.others is not None
     boundary = read_boundary(job.boundary, gridding) if job.boundary else None
     bare_earth = not (job.prefers_ground() and survey.selection.points == "all")
     if not bare_earth:
@@ -73,7 +70,7 @@ def run(job: AutoDemJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     land = Neighbourhood(survey.store, survey.spacing, partial(_heights_only, alignment if corrected else None))
     between_lines = line_spacing(land, crs.map_unit, job.threads)
     points = with_break_lines(job.break_lines, land, gridding) if job.break_lines else land
-    cover, returns = Cover.of(survey, points.added, grid, memory, stage.part(0.26, 0.28)), survey.others.water
+    cover, returns = Cover.of(survey, points.added, grid, memory, stage.part(0.26, 0.28)), present(survey.others).water
     waters = _waters(job, WaterFinder(gridding, points, returns, cover), between_lines, stage.part(0.28, 0.32))
 
     new_store = partial(StoreBuilder, memory.spare // 16, partial(staging.scratch_path, "points"))

@@ -14,15 +14,13 @@ from ...geometry.grid import Grid, Tile, each_tile
 from ...io.raster.writer import RasterTarget, RasterWriter
 from ...jobs.bare_earth import BareEarthInput
 from ...jobs.dsm import DsmJob
-from ...methods.gridding import Gridding
+from ...methods.gridding import Gridding, opened_and_planned
 from ...methods.ground.level import DemLevel, GroundLevel, TinLevel
 from ...methods.ground.strays import StrayRule
 from ...methods.tin import Delaunay
-from ...points.sources import open_sources
 from ...points.store import PointStore, StoreBuilder
 from ...points.tiler import Neighbourhood, tile_side
 from ...points.tiles import box_around, occupied_tiles
-from ...rasters.grid_plan import GridPlan
 from ...runtime.errors import DemsmithError
 from ...runtime.feedback import Stage
 from ...runtime.memory import Memory
@@ -39,8 +37,7 @@ def run(job: DsmJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     canopy_target = RasterTarget.claim(staging, job.canopy, "CANOPY") if job.canopy else None
     if job.dem and not job.canopy:
         stage.warn("DEM serves only for CANOPY, which was not asked for.")
-    sources = open_sources(job, staging, stage)
-    plan = GridPlan(job, sources.crs, stage)
+    sources, plan = opened_and_planned(job, staging, stage)
     ground: GroundLevel | None = DemLevel.of(job.dem, sources.crs, staging, stage) if job.canopy and job.dem else None
     finds_ground = bool(job.canopy) and ground is None
     first = stage.part(0, 0.3 if finds_ground else 0.8)

@@ -33,6 +33,8 @@ _LARGEST_FLOAT32 = 2**24
 def run(job: GridJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     separate = () if job.multiband else job.features
     paths = {"OUTPUT": job.output, **{f"OUTPUT_{name.upper()}": job.feature_path(name) for name in separate}}
+    if job.output in staging.cogs:
+        staging.cogs |= set(paths.values())
     targets = [RasterTarget.claim(staging, path, name) for name, path in paths.items()]
     weighted = job.method in WEIGHTED_METHODS
     if job.weight and not weighted:

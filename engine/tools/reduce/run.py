@@ -20,7 +20,7 @@ from ...points.survey import Survey, read_survey
 from ...rasters.grid_plan import GridPlan
 from ...rasters.lookup import in_crs
 from ...rasters.slopes import SlopeMap
-from ...runtime.errors import DemsmithError
+from ...runtime.errors import DemsmithError, present
 from ...runtime.feedback import Stage
 from ...runtime.memory import Memory
 from ...runtime.staging import Staging
@@ -40,8 +40,7 @@ def run(job: ReduceJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     tiles, count = PointTiles(survey, job.cell_size or 1 / survey.crs.map_unit, job.threads), survey.store.count
     grid = _slope_grid(job, tiles, stage) if report_path or not dem else None
     if dem is None:
-        assert grid is not None
-        dem = dem_of_points(survey, grid, staging, job.threads, work.part(0.2, 0.4))
+        dem = dem_of_points(survey, present(grid), staging, job.threads, work.part(0.2, 0.4))
     slopes = SlopeMap.of(dem, job, RasterTarget.scratch(staging, "slope"), work.part(0.4, 0.45))
 
     beta = slopes.suggested_beta if job.beta is None else job.beta

@@ -59,11 +59,11 @@ class SampleFlight:
 
     def pulses(self, stretch: Stretch) -> Pulses:
         site, strip = self._site, stretch.strip
-        random = np.random.default_rng([self._seed, 1, *stretch])
+        chance = np.random.default_rng([self._seed, 1, *stretch])
         number = stretch.first_pulse + np.arange(stretch.pulses)
         flown = number / self._per_strip * self._length
-        across = 2 * np.abs((number + random.normal(0, 0.2, len(number))) / self._per_line % 2 - 1) - 1
-        along = flown + random.normal(0, 0.2 * self._swath / self._per_line, len(number)) - self._length / 2
+        across = 2 * np.abs((number + chance.normal(0, 0.2, len(number))) / self._per_line % 2 - 1) - 1
+        along = flown + chance.normal(0, 0.2 * self._swath / self._per_line, len(number)) - self._length / 2
         along *= -1 if strip % 2 else 1
         right = self._swath * (strip * (1 - _SIDE_OVERLAP) + 0.5 + 0.5 * across) - self._breadth / 2
         x = np.round(site.width / 2 + along * self._ahead[0] + right * self._ahead[1], 3)
@@ -72,28 +72,28 @@ class SampleFlight:
         x, y = x[seen], y[seen]
         time = _TAKE_OFF + strip * (self._length / _GROUND_SPEED + _TURN_SECONDS) + flown[seen] / _GROUND_SPEED
         canopy = site.canopy(x, y)
-        returns = np.where(canopy > 0, random.integers(1, 4, len(x)), 1)
-        reaches_ground = (canopy == 0) | ((returns > 1) & (random.random(len(x)) < 0.6))
+        returns = np.where(canopy > 0, chance.integers(1, 4, len(x)), 1)
+        reaches_ground = (canopy == 0) | ((returns > 1) & (chance.random(len(x)) < 0.6))
         return Pulses(x, y, across[seen], time, canopy, returns, reaches_ground)
 
     def echoes(self, stretch: Stretch, dropouts: int, strip_offset: float) -> dict[str, np.ndarray]:
         """The points of a stretch by LAS attribute, less `dropouts` of its single returns."""
-        random = np.random.default_rng([self._seed, 2, *stretch])
+        chance = np.random.default_rng([self._seed, 2, *stretch])
         pulses = self.pulses(stretch)
         returns = pulses.returns.copy()
-        returns[random.choice(np.flatnonzero(returns == 1), dropouts, replace=False)] = 0
+        returns[chance.choice(np.flatnonzero(returns == 1), dropouts, replace=False)] = 0
         pulse = np.repeat(np.arange(len(returns)), returns)
         order = np.arange(len(pulse)) - (np.cumsum(returns) - returns)[pulse]
         on_ground = pulses.reaches_ground[pulse] & (order == returns[pulse] - 1)
-        above = np.where(on_ground, 0, pulses.canopy[pulse] * (1 - order * random.uniform(0.25, 0.42, len(pulse))))
+        above = np.where(on_ground, 0, pulses.canopy[pulse] * (1 - order * chance.uniform(0.25, 0.42, len(pulse))))
         bias = strip_offset * (stretch.strip % 2 - 0.5)
-        z = self._site.ground(pulses.x, pulses.y)[pulse] + above + bias + random.normal(0, _RANGE_NOISE, len(pulse))
+        z = self._site.ground(pulses.x, pulses.y)[pulse] + above + bias + chance.normal(0, _RANGE_NOISE, len(pulse))
         angle = np.degrees(np.arctan(pulses.across[pulse] * math.tan(_HALF_SCAN_ANGLE)))
         return {
             "x": pulses.x[pulse],
             "y": pulses.y[pulse],
             "z": z,
-            "intensity": (np.where(on_ground, 900, 450) / returns[pulse] * random.uniform(0.7, 1.3, len(pulse))).astype(
+            "intensity": (np.where(on_ground, 900, 450) / returns[pulse] * chance.uniform(0.7, 1.3, len(pulse))).astype(
                 int
             ),
             "return_number": order + 1,

@@ -22,10 +22,10 @@ class SampleSite:
 
     def __init__(self, width: float, height: float, seed: int) -> None:
         self.width, self.height = width, height
-        random = np.random.default_rng([seed, 0])
-        self._shift = random.uniform(-0.04, 0.04, 4)
-        self._lumps = random.uniform(-1, 1, (64, 64))
-        self._trees = random.random((4, 64, 64))
+        chance = np.random.default_rng([seed, 0])
+        self._shift = chance.uniform(-0.04, 0.04, 4)
+        self._lumps = chance.uniform(-1, 1, (64, 64))
+        self._trees = chance.random((4, 64, 64))
 
     def _noise(self, x: np.ndarray, y: np.ndarray, turn: float) -> np.ndarray:
         """Smooth bumps of unit size: random heights on a turned lattice, blended."""

@@ -198,13 +198,14 @@ def test_las_1_5_keeps_its_times():
 def test_a_format_that_would_spoil_the_dem_is_warned_of_before_the_work():
     class Stopped(Log):
         def is_cancelled(self):
-            return True
+            return bool(self.warnings)
 
     with pytest.raises(demsmith.Cancelled):
         demsmith.run(IdwJob(input=hilly_las(), output="o.dem"), log := Stopped())
     assert (
         "changes the heights" in log.warnings[0] and "moves the cells" in log.warnings[0] and ".tif" in log.warnings[0]
     )
+    assert "Using" not in log.text
     for ending in ("asc", "img", "gpkg", "nc", "grd", "bil"):
         demsmith.run(IdwJob(input="hills.las", output=f"o.{ending}"), log := Log())
         assert not log.warnings
@@ -248,3 +249,9 @@ def test_numbers_in_a_note_are_not_taken_for_the_point():
     Path("plain.csv").write_text("".join(f"{row}\n" for row in ["name,x,y,z", *rows]))
     Path("notes.csv").write_text("name,x,y,z,note\n" + "".join(f'{row},"7 C, 73 mm, 42 m, no 56 b"\n' for row in rows))
     np.testing.assert_array_equal(idw("notes.csv").values, idw("plain.csv").values)
+
+
+def test_a_complaint_of_gdals_that_is_not_utf8_is_still_a_clear_error():
+    band = b'<VRTRasterBand dataType="Fl\xe8at" band="1"/>'
+    Path("odd.vrt").write_bytes(b'<VRTDataset rasterXSize="1" rasterYSize="1">%s</VRTDataset>' % band)
+    assert "odd.vrt cannot be read as a raster (Invalid dataType = Fl" in refusal(demsmith.FillGapsJob, dem="odd.vrt")

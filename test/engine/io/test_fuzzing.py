@@ -4,12 +4,13 @@ import subprocess
 import sys
 
 import pytest
-from support import ROOT
+from support import ROOT, linux_only
 
 ROUNDS = int(os.environ.get("DEMSMITH_FUZZ_ROUNDS", 300))
 
 
 @pytest.mark.parametrize("kind", ["las", "text", "filter", "demz"])
+@linux_only
 def test_damaged_input_ends_in_a_result_or_a_clear_error(kind):
     done = subprocess.run(
         [sys.executable, ROOT / "test" / "fuzz.py", kind, str(ROUNDS)], capture_output=True, text=True

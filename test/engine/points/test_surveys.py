@@ -9,7 +9,7 @@ from pathlib import Path
 import laspy
 import numpy as np
 import pytest
-from support import EAST, NORTH, ROOT, Log, hills, hilly_las, idw, made, patch, refusal, scatter, write_las
+from support import EAST, NORTH, ROOT, Log, hills, hilly_las, idw, linux_only, made, patch, refusal, scatter, write_las
 
 import demsmith
 from demsmith import AlignStripsJob, GridJob, IdwJob, IrcimJob, ReduceJob
@@ -137,6 +137,7 @@ def test_every_awkward_file_is_gridded_or_explained(data):
         lambda path: AlignStripsJob(input=path, output="out.las"),
     ],
 )
+@linux_only
 def test_a_full_disk_leaves_the_earlier_output(sample, job):
     """A limit on the size of files makes writing fail as a full disk does. The third job fails as it spills."""
     job = job(sample[0])

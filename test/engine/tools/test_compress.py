@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 from demz_samples import terrain
 from osgeo import gdal, osr
-from qgis.core import QgsProcessingException, QgsProject
 from support import EAST, NORTH, Log, patch, reference, refusal, write_raster
 
 import demsmith
@@ -209,6 +208,8 @@ def test_the_report_copes(cells):
 
 
 def test_both_algorithms_in_qgis_with_the_report(qgis):
+    from qgis.core import QgsProcessingException, QgsProject
+
     cells = terrain(60, 70).astype("i2")
     made = qgis.run("demsmith:compress", {
         "DEM": write_raster("dem.tif", cells), "PREDICTOR": "jpeg-1", "CODER": "huffman",

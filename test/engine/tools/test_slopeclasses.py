@@ -7,7 +7,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from osgeo import gdal
-from qgis.core import QgsProject
 from support import EAST, NORTH, hills, hilly_las, read_raster, refusal, scatter, write_las, write_raster
 
 import demsmith
@@ -100,6 +99,8 @@ def test_points_gain_slope_and_class(version, point_format):
 
 
 def test_classes_load_from_green_to_red_with_their_ranges(qgis):
+    from qgis.core import QgsProject
+
     qgis.runAndLoadResults("demsmith:slopeclasses", {"INPUT": hilly_las(), "BREAKS": "4,8,13", "OUTPUT": "c.tif"})
     (layer,) = QgsProject.instance().mapLayers().values()
     classes = layer.renderer().classes()

@@ -1,0 +1,19 @@
+"""The request for a test of the installation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .base import Job
+
+
+@dataclass(frozen=True)
+class SelfCheckJob(Job):
+    """
+    report: where to write the findings as a page.
+    """
+
+    NAME = "selfcheck"
+    HAS_OUTPUT = False
+
+    report: str | None = None
