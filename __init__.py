@@ -3,6 +3,8 @@
     import demsmith
     demsmith.run(demsmith.IdwJob(input="tile.laz", cell_size=0.5, output="dem.tif"))
 
+Each job's fields are its algorithm's parameters, in lower case. Paths may be text or `Path`s.
+
 SPDX-License-Identifier: GPL-2.0-or-later
 """
 
@@ -15,16 +17,25 @@ from .engine.jobs import job_types
 from .engine.runtime.errors import Cancelled, DemsmithError
 from .engine.runtime.feedback import Feedback
 
-__all__ = ["Cancelled", "DemsmithError", "Feedback", "run"]
+# The jobs are imported on first use, as a worker needs only one of them.
+_JOBS = (
+    "AlignStripsJob", "AutoDemJob", "ClassifyGroundJob", "CompressJob", "DecompressJob", "DsmJob", "FillGapsJob",
+    "GridJob", "HeightAboveGroundJob", "IdwJob", "IrcimJob", "ProfileJob", "ReduceJob", "ResampleJob", "SampleJob",
+    "SampleSurveyJob", "SelfCheckJob", "SlopeClassesJob", "ValidateJob",
+)  # fmt: skip
+__all__ = ["Cancelled", "DemsmithError", "Feedback", "run", *_JOBS]
 
 
 def __getattr__(name: str) -> Any:
-    """Offer every job class, such as `IdwJob`, at the top of the package."""
-    if name.endswith("Job"):
-        for job_type in job_types():
-            if job_type.__name__ == name:
-                return job_type
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name not in _JOBS:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from .engine.jobs.description import documented
+
+    return documented(next(job_type for job_type in job_types() if job_type.__name__ == name))
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "classFactory", *(name for name in globals() if name.startswith("__"))]
 
 
 def classFactory(iface: Any) -> Any:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from ..engine.jobs.alignstrips import ANCHORS, AlignStripsJob
 from .framework import sections, styles
 from .framework.algorithm import Algorithm
-from .framework.form import POINT_FILES, Form
+from .framework.form import Form
 
 
 class AlignStripsAlgorithm(Algorithm):
@@ -37,7 +37,7 @@ class AlignStripsAlgorithm(Algorithm):
             ANCHORS,
             advanced=True,
         )
-        form.file_output("OUTPUT", "Aligned points", "A LAS or LAZ file.", POINT_FILES)
+        form.point_output("OUTPUT", "Aligned points", "A LAS or LAZ file.")
         form.raster_output("DIFFERENCES", "Strip differences", "Band 1 is before correction, and band 2 after.")
         form.report("Each pair's misfit, and a cross-section.")
         form.number_result("MISFIT_BEFORE", "Misfit before")

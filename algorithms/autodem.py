@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..engine.jobs.autodem import CLASSIFY_CHOICES, STRIPS_CHOICES, WATER_CHOICES, AutoDemJob
-from .framework import sections, styles
+from .framework import compat, sections, styles
 from .framework.algorithm import Algorithm
 from .framework.form import Form
 from .framework.vector_files import shapes_parameter
@@ -12,7 +12,8 @@ from .framework.vector_files import shapes_parameter
 class AutoDemAlgorithm(Algorithm):
     JOB = AutoDemJob
     TITLE = "Automatic DEM (start here)"
-    GROUP = "gridding"
+    # The toolbox lists an algorithm without a group before the groups.
+    GROUP = ""
     TAGS = (
         "lidar, las, laz, dem, dtm, automatic, best, easy, cross-validation, uncertainty, water, lake, "
         "hydro-flattening, raw, unclassified, bare earth, break lines, point cloud, xyz"
@@ -28,7 +29,7 @@ class AutoDemAlgorithm(Algorithm):
     It uses the ground points (class 2), and finds them itself in a LAS or LAZ file that has none. Text and layers are
     taken to be ground. The RMSE does not cover errors of classification, so look at the hillshade.
 
-    <b>Example:</b> choose your LAZ files, ask for the report, and press Run."""
+    <b>Example:</b> drop your LAZ files on <i>Points</i>, and press Run."""
     STYLES = {
         "OUTPUT": styles.elevation,
         "UNCERTAINTY": styles.magnitude,
@@ -73,7 +74,9 @@ class AutoDemAlgorithm(Algorithm):
         form.raster_output("OUTPUT", "DEM", "The format follows the extension.")
         form.raster_output("UNCERTAINTY", "Uncertainty", "About two thirds of the errors are smaller than this.")
         form.raster_output("ORIGIN", "Origin of each cell", "1 is measured, 2 filled and 3 water.")
-        form.polygon_output("WATER_OUTLINES", "Water outlines", "The lakes and rivers, with their levels.")
+        form.vector_output(
+            "WATER_OUTLINES", "Water outlines", "The lakes and rivers, with their levels.", compat.POLYGON_LAYERS
+        )
         form.report(
             "Hillshade, origins, water, density, the methods' ranking, strip misfits, and the command for this run."
         )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from ..engine.jobs.classifyground import ClassifyGroundJob
 from .framework import sections
 from .framework.algorithm import Algorithm
-from .framework.form import POINT_FILES, Form
+from .framework.form import Form
 
 
 class ClassifyGroundAlgorithm(Algorithm):
@@ -33,7 +33,7 @@ class ClassifyGroundAlgorithm(Algorithm):
             "Existing classes to keep",
             "Numbers or ranges, such as 6,9,17 or 3-255. If not set, every class is replaced.",
         )
-        form.file_output("OUTPUT", "Classified points", "A LAS or LAZ file.", POINT_FILES)
+        form.point_output("OUTPUT", "Classified points", "A LAS or LAZ file.")
         form.report("The count of each class, a hillshade of the ground, and four sections.")
         form.number_result("GROUND_COUNT", "Ground points")
         form.number_result("NOISE_COUNT", "Noise points")

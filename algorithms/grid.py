@@ -24,7 +24,8 @@ class GridAlgorithm(Algorithm):
 
     <b>kriging</b> is the most accurate on most ground, and says how sure it is. <b>planes</b> smooths noise and
     gives slopes. <b>robust-planes</b> ignores stray points; give it 16 or more neighbours. <b>paraboloid</b> gives
-    curvatures. <b>delaunay</b> is the familiar TIN. <b>average</b> and <b>nearest</b> suit attributes such as
+    curvatures. <b>TIN (delaunay)</b> joins the points into triangles.
+    <b>average</b> and <b>nearest</b> suit attributes such as
     intensity or class. <b>snap</b> copies points that already lie on a grid.
 
     Every method but snap honours <i>break lines</i>, and the TIN is constrained to them.
@@ -39,12 +40,14 @@ class GridAlgorithm(Algorithm):
     def define(self, form: Form) -> None:
         sections.point_input(form)
         sections.grid_output(form)
-        form.choice("METHOD", "Method", "What is fitted to the points around each cell.", GRID_METHODS)
+        form.choice(
+            "METHOD", "Method", "What is fitted to the points around each cell. delaunay is a TIN.", GRID_METHODS
+        )
         form.whole("NEIGHBOURS", "Neighbours", "How many points make a cell. If not set, 8, or 16 for kriging.")
         form.number(
             "RADIUS",
             "Search radius (map units)",
-            "For delaunay, the longest edge of a triangle. If not set, about twelve point spacings.",
+            "For a TIN, the longest edge of a triangle. If not set, about twelve point spacings.",
         )
         form.choice("FEATURES", "Features", "slope is in percent, exposition in radians from north.", list(FEATURES))
         form.switch("MULTIBAND", "Write features as bands of the DEM", "In the order asked.", advanced=True)

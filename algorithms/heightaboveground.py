@@ -5,7 +5,7 @@ from __future__ import annotations
 from ..engine.jobs.heightaboveground import HeightAboveGroundJob
 from .framework import sections
 from .framework.algorithm import Algorithm
-from .framework.form import POINT_FILES, Form
+from .framework.form import Form
 
 
 class HeightAboveGroundAlgorithm(Algorithm):
@@ -24,4 +24,4 @@ class HeightAboveGroundAlgorithm(Algorithm):
         sections.point_input(form, sections.BARE_EARTH)
         form.raster("DEM", "Ground DEM", "If not set, the selected points are the ground.")
         form.switch("REPLACE_Z", "Replace z", "Points without ground beneath them are then left out, with a warning.")
-        form.file_output("OUTPUT", "Points with heights", "A LAS or LAZ file.", POINT_FILES)
+        form.point_output("OUTPUT", "Points with heights", "A LAS or LAZ file.")

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 from qgis.core import QgsFeature, QgsGeometry, QgsLineString, QgsPoint, QgsProcessingContext
 
-from ..engine.jobs.profile import POINT_MEASURES, STRETCH_MEASURES, ProfileJob
+from ..engine.jobs.profile import MOST_REPORTED_LINES, POINT_MEASURES, STRETCH_MEASURES, ProfileJob
+from ..engine.jobs.vector_files import name_field
 from ..engine.runtime.feedback import Feedback, Stage
 from .framework import compat, interpolation, vector_styles
 from .framework.algorithm import Algorithm
@@ -73,7 +76,7 @@ class ProfileAlgorithm(Algorithm):
         form.number_result("HIDDEN_COUNT", "Lines whose target is hidden")
 
     def execute(self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: Feedback) -> dict[str, Any]:
-        fields, dem_crs = interpolation.fields_and_crs(self, parameters, context)
+        fields, dem_crs = interpolation.fields_and_crs(self, parameters, context, feedback)
         lines, stage = VectorInput(self, parameters, "LINES", context, "lines"), Stage(feedback)
         report = fields.pop("report", None)
 
@@ -96,9 +99,12 @@ class ProfileAlgorithm(Algorithm):
             points = opened("OUTPUT", POINT_MEASURES, compat.POINT)
             stretches = job.sight_lines and opened("SIGHT_LINES", STRETCH_MEASURES, compat.LINE_STRING)
             vertices, attributes = _read(lines, stage.part(0, 0.1))
+            job = replace(
+                job, line_names=_names(lines, attributes), stand_ins=(*job.stand_ins, (job.lines, lines.name))
+            )
             vertices[:, :2] = reprojected(vertices[:, :2], lines.crs, dem_crs, context)
             np.save(job.lines, vertices)
-            results = self._launch(job, interpolation.Within(stage.part(0.1, 0.4)))
+            results = self.launch(job, interpolation.Within(stage.part(0.1, 0.4)))
 
             table = np.load(job.output)
             in_lines_crs(table)
@@ -130,6 +136,20 @@ def _read(lines: VectorInput, stage: Stage) -> tuple[np.ndarray, dict[int, list[
             places = coordinates_of(part.curveToLine())
             pieces.append(np.column_stack([places, np.tile([feature.id(), number], (len(places), 1))]))
     return np.concatenate(pieces), attributes
+
+
+def _names(lines: VectorInput, attributes: dict[int, list[Any]]) -> tuple[tuple[int, str], ...]:
+    """Of the first lines, which the report lists."""
+    fields = lines.source.fields().names()
+    field = name_field(fields)
+    if field is None:
+        return ()
+    values = ((line, own[fields.index(field)]) for line, own in islice(attributes.items(), MOST_REPORTED_LINES))
+    return tuple(
+        (line, value if isinstance(value, str) else f"Line {value:.15g}")
+        for line, value in values
+        if isinstance(value, (str, int, float)) and str(value).strip()
+    )
 
 
 def _features(

@@ -5,7 +5,9 @@ from __future__ import annotations
 from ..engine.jobs.reduce import OTHER_POINT_CHOICES, ReduceJob
 from .framework import sections
 from .framework.algorithm import Algorithm
-from .framework.form import POINT_FILES, Form
+from .framework.form import Form
+
+_TABLES = ";;GeoPackage (*.gpkg);;CSV files (*.csv)"
 
 
 class ReduceAlgorithm(Algorithm):
@@ -28,9 +30,15 @@ class ReduceAlgorithm(Algorithm):
 
     def define(self, form: Form) -> None:
         sections.point_input(form)
-        form.number("BETA", "β (% of a cell's points)", "If not set, from 75 to 90 by the range of slope.")
+        form.number(
+            "BETA",
+            "Flat share β (% of a cell's points that must be flat; lower removes more)",
+            "A cell is thinned if this share of its points lie on one flat class of slope. If not set, from 75 to 90.",
+        )
         form.number("CELL_SIZE", "Cell size (map units)", "A thinned cell keeps one point. If not set, one metre.")
-        form.number("MAX_ERROR", "Largest error (units of height)", "If not set, no points are put back.")
+        form.number(
+            "MAX_ERROR", "Largest error (units of height)", "If not set, no points are put back.", empty="No limit"
+        )
         form.choice("OTHER_POINTS", "Points outside the selection", "Trees, roofs and noise, say.", OTHER_POINT_CHOICES)
         form.raster("DEM", "Take slopes from this DEM", "If not set, they come from the points.", advanced=True)
         sections.slope_classes(form, advanced=True)
@@ -41,7 +49,7 @@ class ReduceAlgorithm(Algorithm):
             advanced=True,
         )
         form.whole("SEED", "Seed", "Decides which point of a cell stays.", advanced=True)
-        form.file_output("OUTPUT", "Reduced points", "A LAS or LAZ file.", POINT_FILES)
+        form.point_output("OUTPUT", "Reduced points", "A LAS, LAZ, GeoPackage or CSV file.", _TABLES)
         form.report("Slope classes, points kept, and size against DEM error.")
         form.number_result("POINTS_IN", "Points before")
         form.number_result("POINTS_OUT", "Points after")

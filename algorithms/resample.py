@@ -41,5 +41,5 @@ class ResampleAlgorithm(Algorithm):
         form.raster_output("OUTPUT", "Resampled DEM", "The format follows the extension.")
 
     def execute(self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: Feedback) -> dict[str, Any]:
-        fields, _ = interpolation.fields_and_crs(self, parameters, context)
-        return self._launch(ResampleJob(**fields), feedback)
+        fields, _ = interpolation.fields_and_crs(self, parameters, context, feedback)
+        return self.launch(ResampleJob(**fields), feedback)

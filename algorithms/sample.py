@@ -23,10 +23,11 @@ from qgis.core import (
 
 from ..engine.jobs.sample import SampleJob
 from ..engine.runtime.feedback import Feedback, Stage
-from .framework import compat, interpolation, styles, vector_styles
+from .framework import compat, interpolation, vector_styles
 from .framework.algorithm import Algorithm
 from .framework.background import Background
 from .framework.form import Form
+from .framework.loading import style_when_loaded
 from .framework.vector_input import VectorInput, coordinates_of_points, reprojected, vector_parameter
 from .framework.vector_output import CHUNK, VectorOutputs, attribute_values, vector_output_parameter, with_numbers
 
@@ -79,7 +80,7 @@ class SampleAlgorithm(Algorithm):
         vector_output_parameter(form, "OUTPUT", "Sampled points", "The points with their heights.", compat.POINT_LAYERS)
 
     def execute(self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: Feedback) -> dict[str, Any]:
-        fields, dem_crs = interpolation.fields_and_crs(self, parameters, context)
+        fields, dem_crs = interpolation.fields_and_crs(self, parameters, context, feedback)
         set_z, split, name = fields.pop("set_z", False), fields.pop("split", False), fields.pop("field", "").strip()
         points = VectorInput(self, parameters, "LOCATIONS", context, "points")
         kind, kept = points.source.wkbType(), points.source.fields()
@@ -96,7 +97,7 @@ class SampleAlgorithm(Algorithm):
         with (
             _collector_paused(),
             interpolation.exchange_folder() as folder,
-            Background(self._launch, feedback) as background,
+            Background(self.launch, feedback) as background,
             VectorOutputs(self, parameters, context, feedback, points.layer, [job.dem]) as outputs,
         ):
             output = outputs.open("OUTPUT", added, kind, points.crs, renumber=split)
@@ -131,7 +132,7 @@ class SampleAlgorithm(Algorithm):
             feedback.warn(f"None of {count:,} locations lies on a valid cell of the DEM. Check the CRS of both.")
         elif missing:
             feedback.info(f"{missing:,} of {count:,} locations are not on a valid cell of the DEM, and have no height.")
-        styles.style_when_loaded(context, output.result, vector_styles.by_elevation(1 + len(extras)))
+        style_when_loaded(context, output.result, vector_styles.by_elevation(1 + len(extras)))
         return {"OUTPUT": output.result}
 
 

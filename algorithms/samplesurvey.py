@@ -5,7 +5,7 @@ from __future__ import annotations
 from ..engine.jobs.samplesurvey import SampleSurveyJob
 from .framework import styles
 from .framework.algorithm import Algorithm
-from .framework.form import POINT_FILES, Form
+from .framework.form import Form
 
 
 class SampleSurveyAlgorithm(Algorithm):
@@ -29,5 +29,5 @@ class SampleSurveyAlgorithm(Algorithm):
         form.whole("SEED", "Seed", "The same seed gives the same survey.")
         form.number("DENSITY", "Points per square metre", "Of all returns together.", advanced=True)
         form.number("HEADING", "Flight heading (degrees)", "Clockwise from north.", advanced=True)
-        form.file_output("OUTPUT", "Points", "A LAS 1.4 or LAZ file.", POINT_FILES)
+        form.point_output("OUTPUT", "Points", "A LAS 1.4 or LAZ file.")
         form.raster_output("TRUTH", "True ground", "The surface that the points were sampled from.")

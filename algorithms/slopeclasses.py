@@ -5,7 +5,7 @@ from __future__ import annotations
 from ..engine.jobs.slopeclasses import SlopeClassesJob
 from .framework import sections, styles
 from .framework.algorithm import Algorithm
-from .framework.form import POINT_FILES, Form
+from .framework.form import Form
 
 
 class SlopeClassesAlgorithm(Algorithm):
@@ -32,8 +32,6 @@ class SlopeClassesAlgorithm(Algorithm):
         sections.grid_output(form)
         form.raster_output("OUTPUT", "Slope classes", "Numbered from 1, the flattest.")
         form.raster_output("SLOPE", "Slope (degrees)", "By Horn's method.")
-        form.file_output(
-            "OUTPUT_POINTS", "Points with slope", "With the dimensions slope and slope_class.", POINT_FILES
-        )
+        form.point_output("OUTPUT_POINTS", "Points with slope", "With the dimensions slope and slope_class.")
         form.text_result("CLASS_BREAKS", "Class breaks (degrees)")
         form.number_result("SUGGESTED_BETA", "Suggested β")

@@ -3,34 +3,76 @@
 from __future__ import annotations
 
 from ..engine.jobs.validate import ValidateJob
-from .framework import sections, styles
+from .framework import compat, sections, styles, vector_styles
 from .framework.algorithm import Algorithm
 from .framework.form import Form
+from .framework.vector_files import shapes_parameter
 
 
 class ValidateAlgorithm(Algorithm):
     JOB = ValidateJob
-    TITLE = "Validate a DEM"
+    TITLE = "Validate a DEM: accuracy, cut and fill"
     GROUP = "dem"
-    TAGS = "dem, accuracy, rmse, error, compare, difference, check points, quality"
-    HELP = """Measures a DEM against another DEM or against points.
+    TAGS = "dem, accuracy, rmse, error, compare, difference, check points, quality, asprs, nva, vva, volume, cut, fill"
+    HELP = """Measures a DEM against check points, or its cut and fill against another DEM.
 
-    Differences are DEM minus reference. A reference on another grid or in another CRS is read bilinearly at the DEM's
-    cell centres; against points, the DEM is read at each point. Places where either is void do not count.
+    Against <b>check points</b>, the report follows edition 2 of the ASPRS standards. It lists every point by name,
+    keeps open and vegetated ground apart, and says whether open ground meets the <i>Accuracy class</i>. Points that
+    the DEM was made from flatter it: only independent ones give its real accuracy.
 
-    Points that the DEM was made from flatter it. Independent check points give its real accuracy.
+    Against a <b>reference DEM</b>, cut is the volume by which the DEM lies below the reference, and fill that by which
+    it lies above. A reference on another grid or in another CRS is read bilinearly at the DEM's cell centres.
 
-    <b>Example:</b> compare the DEM of a reduced cloud with that of the full one to see what the reduction cost."""
-    STYLES = {"DIFFERENCES": styles.differences}
+    Differences are DEM minus reference. Places where either is void do not count.
+
+    <b>Example:</b> for the stockpiles on a site, give today's DEM, the empty site as the reference, and a polygon
+    around each pile as the boundary."""
+    STYLES = {"RESIDUALS": vector_styles.by_residual, "DIFFERENCES": styles.differences}
 
     def define(self, form: Form) -> None:
-        form.raster("DEM", "DEM", "The one to be judged.")
-        form.raster("REFERENCE", "Reference DEM (or give points below)", "On any grid.")
+        form.raster("DEM", "DEM", "The one to be judged, or the later of two.")
         sections.point_input(form)
+        form.number(
+            "ACCURACY_CLASS",
+            "Accuracy class (RMSE in cm)",
+            "What the check points on open ground must meet, such as 10. In centimetres, whatever the DEM's unit.",
+            empty="None",
+        )
+        form.column(
+            "COVER_FIELD", "Land cover field", "Of the check points. If not set, all are on open ground.", empty="None"
+        )
+        form.text(
+            "VEGETATED",
+            "Covers that are vegetated",
+            "Values of that field, between commas. If not set, those with words such as VVA, forest, brush or crops.",
+            advanced=True,
+        )
+        form.column(
+            "NAME_FIELD", "Name field", "Of the check points. If not set, one such as name or id.", advanced=True
+        )
+        form.number(
+            "CHECK_RMSE",
+            "Accuracy of the check points (RMSE in cm)",
+            "The standard counts it in the DEM's accuracy.",
+            advanced=True,
+        )
+        form.raster("REFERENCE", "Reference DEM (in place of points)", "On any grid.")
+        form.number(
+            "THRESHOLD",
+            "Least change that counts (units of height)",
+            "Differences up to this add nothing to cut and fill. Larger ones count in full.",
+        )
+        shapes_parameter(form, "BOUNDARY", "Boundary", "Only what lies within these polygons is compared.")
         form.raster_output("DIFFERENCES", "Differences", "On the DEM's grid. Against points, each cell's mean.")
-        form.report("The statistics and a histogram.")
+        form.vector_output("RESIDUALS", "Residuals", "Every check point, tested or not.", compat.POINT_LAYERS)
+        form.report("The accuracy at each check point, or the volumes within each polygon, with a map.")
         form.number_result("RMSE", "Root mean square error")
         form.number_result("MEAN", "Mean difference")
         form.number_result("STDDEV", "Standard deviation")
         form.number_result("MAX", "Largest absolute difference")
         form.number_result("COUNT", "Places compared")
+        form.number_result("CUT", "Volume below the reference (cubic map units)")
+        form.number_result("FILL", "Volume above the reference (cubic map units)")
+        form.number_result("NVA", "RMSEv on open ground (cm)")
+        form.number_result("VVA", "RMSEv on vegetated ground (cm)")
+        form.truth_result("MEETS_CLASS", "Meets the accuracy class")

@@ -12,6 +12,7 @@ from typing import Any
 
 from .io.las import head_start
 from .jobs.base import Job
+from .jobs.decompress import is_demz
 from .jobs.input_files import files_of, split_options
 from .jobs.point_input import PointInput
 from .jobs.resources import Resources
@@ -21,6 +22,8 @@ from .runtime.errors import DemsmithError
 from .runtime.feedback import Feedback, Spokesman, Stage
 from .runtime.staging import Staging
 from .runtime.threads import thread_count
+
+_RASTER_FIELDS = ("dem", "reference", "template", "input")
 
 
 def run(job: Job, feedback: Feedback | None = None) -> dict[str, Any]:
@@ -56,15 +59,40 @@ def _run(job: Job, feedback: Feedback) -> dict[str, Any]:
         raise ImportError(str(error)) from error
 
     staging = Staging(feedback, [split_options(path)[0] for path in job.input_paths()], job.as_cog)
+    for copy, name in job.stand_ins:
+        staging.alias(copy, name)
     stage = Stage(Spokesman(feedback, staging.shown))
     with jit.session(environment.kernel_cache_folder, partial(stage.info, COMPILING)), _means(job) as job:
         stage = after_compiling(job.kernel_group(), thread_count(job.threads), stage)
         tool = importlib.import_module(f".tools.{job.NAME}.run", __package__)
         stage.reach(0)  # which tells the launcher that all has loaded
         with staging, _with_cluster(job, staging, stage) as stage:
+            job, stage = _with_demz_unpacked(job, staging, stage)
             results: dict[str, Any] = tool.run(job, staging, stage)
             stage.reach(1.0)
     return results
+
+
+def _with_demz_unpacked(job: Job, staging: Staging, stage: Stage) -> tuple[Job, Stage]:
+    """With a working GeoTIFF for each .demz file that is given as a raster, and what is left of the stage."""
+    fields = {name: getattr(job, name, None) for name in _RASTER_FIELDS if job.NAME != "decompress"}
+    given = {name: value if isinstance(value, tuple) else (value,) for name, value in fields.items() if value}
+    packed = {path: name for name, paths in given.items() for path in paths if is_demz(path)}
+    if not packed:
+        return job, stage
+    from .tools.decompress.run import working_copy
+
+    copies = {}
+    for done, (path, name) in enumerate(packed.items()):
+        copies[path] = staging.scratch_path("unpacked.tif", job.output)
+        part = stage.part(0, 0.2).part(done / len(packed), (done + 1) / len(packed))
+        working_copy(path, name.upper(), copies[path], job.threads, part)
+        staging.alias(copies[path], path)
+    changes: dict[str, Any] = {"stand_ins": (*job.stand_ins, *((copy, path) for path, copy in copies.items()))}
+    for name, paths in given.items():
+        unpacked = tuple(copies.get(path, path) for path in paths)
+        changes[name] = unpacked if isinstance(fields[name], tuple) else unpacked[0]
+    return replace(job, **changes), stage.part(0.2, 1)
 
 
 def _head_start(job: Job) -> contextlib.AbstractContextManager[None]:

@@ -1,169 +1,62 @@
-"""The `demsmith` command, which puts the plugin into a QGIS profile or a ZIP. It needs no QGIS itself."""
+"""The `demsmith` command: a subcommand for each job, and `install` and `zip` for the plugin. It needs no QGIS."""
 
 from __future__ import annotations
 
 import argparse
 import configparser
-import os
-import re
-import shutil
 import sys
-import tempfile
-import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..engine.runtime import compiling, environment
+from ..engine.jobs import job_types
+from ..engine.runtime.environment import plugin_version
 from ..engine.runtime.errors import DemsmithError
-from ..engine.runtime.processes import Python
-from ..engine.runtime.threads import thread_count
-from . import packages
-
-ROOT = Path(__file__).resolve().parent.parent
-_PARTS = (
-    "__init__.py",
-    "metadata.txt",
-    "LICENSE",
-    "README.md",
-    "requirements.txt",
-    "requirements-dask.txt",
-    "algorithms",
-    "engine",
-    "kernels",
-    "provider",
-    "resources",
-)
-_PREPARING = (
-    "import runpy, sys; runpy.run_path(sys.argv[1])['load_package']();"
-    "from demsmith.provider.command import prepare; prepare(sys.argv[2])"
-)
+from . import installation, job_commands
 
 
-def plugin_files() -> list[Path]:
-    """Relative to the plugin folder."""
-    paths = (path for part in _PARTS for path in [ROOT / part, *(ROOT / part).rglob("*")] if path.is_file())
-    names = (path.relative_to(ROOT) for path in paths)
-    return sorted(name for name in names if not any(part.startswith((".", "__pycache__")) for part in name.parts))
-
-
-def write_zip(path: Path, email: str | None, repository: str | None) -> None:
-    metadata = (ROOT / "metadata.txt").read_text(encoding="utf-8")
-    links = {
-        "homepage": repository,
-        "repository": repository,
-        "tracker": repository and f"{repository.rstrip('/')}/issues",
-    }
-    for key, value in {"email": email, **links}.items():
-        if value:
-            metadata = re.sub(rf"(?m)^{key}=.*", f"{key}={value}".replace("\\", r"\\"), metadata)
-    if "example.org" in metadata:
-        print("The contact and links are placeholders. To publish, give --email and --repository.", file=sys.stderr)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.partial")
-    with zipfile.ZipFile(partial, "w") as archive:
-        for name in plugin_files():
-            entry = zipfile.ZipInfo(f"demsmith/{name.as_posix()}")
-            entry.external_attr, entry.compress_type = 0o100644 << 16, zipfile.ZIP_DEFLATED
-            archive.writestr(entry, metadata if name == Path("metadata.txt") else (ROOT / name).read_bytes())
-    partial.replace(path)
-
-
-def profile_folder(profile: str | None, qgis: int) -> Path:
-    """From a profile's name or folder; None is QGIS's default profile."""
-    if profile and Path(profile).name != profile:
-        return Path(profile)
-    if os.environ.get("QGIS_CUSTOM_CONFIG_PATH"):
-        profiles = Path(os.environ["QGIS_CUSTOM_CONFIG_PATH"]) / "profiles"
-    else:
-        usual = "~/Library/Application Support" if sys.platform == "darwin" else "~/.local/share"
-        data = os.environ.get("APPDATA" if os.name == "nt" else "XDG_DATA_HOME") or os.path.expanduser(usual)
-        profiles = Path(data) / "QGIS" / f"QGIS{qgis}" / "profiles"
-    settings = configparser.RawConfigParser(strict=False)
-    settings.read(profiles / "profiles.ini", encoding="utf-8")
-    return profiles / (profile or settings.get("core", "defaultProfile", fallback="default"))
-
-
-def install_plugin(profile: Path, qgis: int) -> None:
-    target = profile / "python" / "plugins" / "demsmith"
-    if target.is_symlink() or (target / ".git").exists():
-        raise DemsmithError(f"{target} is a link or a checkout, so it is not replaced. Move it away first.")
-    target.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=target.parent, prefix=".") as staging:
-        for name in plugin_files():
-            (Path(staging) / "new" / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(ROOT / name, Path(staging) / "new" / name)
-        if target.exists():
-            target.rename(Path(staging) / "old")
-        (Path(staging) / "new").rename(target)
-    _enable(profile / ("qgis.org" if sys.platform == "darwin" else "QGIS") / f"QGIS{qgis}.ini")
-
-
-def _enable(settings: Path) -> None:
-    """By editing the one line: Qt's settings hold forms that a general parser would not write back as they were."""
-    text = settings.read_text("utf-8", "surrogateescape") if settings.exists() else ""
-    section = re.search(r"(?ms)^\[PythonPlugins\]\n(.*?)(?=^\[|\Z)", text)
-    if section:
-        others = re.sub(r"(?m)^demsmith=.*\n?", "", section[1])
-        text = f"{text[: section.start(1)]}demsmith=true\n{others}{text[section.end(1) :]}"
-    else:
-        text += "\n[PythonPlugins]\ndemsmith=true\n"
-    settings.parent.mkdir(parents=True, exist_ok=True)
-    partial = settings.with_suffix(".partial")
-    partial.write_text(text, "utf-8", "surrogateescape")
-    partial.replace(settings)
-
-
-def _prepare_for_qgis(plugin: Path, wheels: Path | None) -> None:
-    """Have QGIS's own Python install the packages that suit it."""
-    probe = "import importlib.util, sys; sys.exit(importlib.util.find_spec('qgis') is None)"
-    for python in (Python(program) for program in (sys.executable, "/usr/bin/python3") if os.path.exists(program)):
-        if python.run(["-c", probe])[0] == 0:
-            script = plugin / environment.WORKER.relative_to(ROOT)
-            status, said = python.run(["-c", _PREPARING, script, wheels or ""])
-            if status:
-                raise DemsmithError(said.strip())
-            print(said.strip())
-            return
-    print("QGIS's Python was not found, so QGIS will offer to install the packages that DEMsmith needs.")
-
-
-def prepare(wheels: str) -> None:
-    """In QGIS's Python: install the packages if need be, and leave the kernels compiling."""
-    try:
-        folder = environment.packages_folder()
-        if not environment.private_versions() or packages.are_outdated():
-            print(f"Installing Python packages into {folder}")
-            if fault := packages.install_packages(Path(wheels) if wheels else None):
-                print(f"No worker process can use them. {fault} {environment.SELF_CHECK}")
-                return
-        print("The kernels are being compiled in the background.")
-        compiling.leave_compiling(Python(), environment.WORKER, thread_count(0))
-    except (DemsmithError, OSError) as error:
-        sys.exit(str(error))
-
-
-def main(arguments: Sequence[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(prog="demsmith", description="Elevation models from airborne LiDAR, in QGIS.")
-    commands = parser.add_subparsers(dest="command", required=True)
-    install = commands.add_parser("install", help="install and enable the plugin in a QGIS profile (close QGIS first)")
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="demsmith",
+        description="Elevation models from airborne LiDAR. To start: demsmith autodem tiles/ -o dem.tif",
+        epilog=job_commands.EXIT_CODES,
+    )
+    parser.add_argument("--version", action="version", version=f"demsmith {plugin_version()}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for job_type in sorted(job_types(), key=lambda job_type: job_type.NAME != "autodem"):
+        job_commands.add_command(commands, job_type)
+    install = commands.add_parser("install", help="Installs and enables the plugin in QGIS, which must be closed.")
     install.add_argument("--profile", help="a profile's name or folder; QGIS's default one if not given")
     install.add_argument("--qgis", type=int, choices=(3, 4), default=3, help="QGIS's major version")
     install.add_argument("--no-packages", action="store_true", help="leave numba, laspy and lazrs for QGIS to offer")
     install.add_argument("--wheels", type=Path, help="a folder to take the packages from, in place of PyPI")
-    package = commands.add_parser("zip", help="write the plugin as a ZIP for QGIS's plugin manager or repository")
+    package = commands.add_parser("zip", help="Writes the plugin as a ZIP for QGIS's plugin manager or repository.")
     package.add_argument("path", nargs="?", type=Path, default=Path("demsmith.zip"))
     package.add_argument("--email", help="the maintainer's address")
     package.add_argument("--repository", help="the web address of the source")
+    return parser
+
+
+def _install(options: argparse.Namespace) -> None:
+    profile = installation.profile_folder(options.profile, options.qgis)
+    installation.install_plugin(profile, options.qgis)
+    print(f"DEMsmith is installed and enabled in {profile}")
+    if not options.no_packages:
+        installation.prepare_for_qgis(profile / "python" / "plugins" / "demsmith", options.wheels)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    job_commands.allow_any_character()
+    parser = _parser()
+    options, others = parser.parse_known_args(arguments)
+    if options.command not in ("zip", "install"):
+        job_commands.run_command(options, others)
+        return
     options = parser.parse_args(arguments)
     try:
         if options.command == "zip":
-            write_zip(options.path, options.email, options.repository)
+            installation.write_zip(options.path, options.email, options.repository)
             print(options.path)
         else:
-            profile = profile_folder(options.profile, options.qgis)
-            install_plugin(profile, options.qgis)
-            print(f"DEMsmith is installed and enabled in {profile}")
-            if not options.no_packages:
-                _prepare_for_qgis(profile / "python" / "plugins" / "demsmith", options.wheels)
+            _install(options)
     except (DemsmithError, OSError, configparser.Error) as error:
         sys.exit(f"demsmith: {error}")

@@ -1,4 +1,4 @@
-"""The plugin: it adds one provider to Processing, and has no window of its own."""
+"""The plugin: it adds a provider to Processing and opens .demz files, and has no window of its own."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from typing import Any
 
 from qgis.core import QgsApplication
 
+from ..algorithms.framework.desktop import Desktop
 from ..engine.runtime.errors import present
 from . import launcher
 from .preparation import Preparation
@@ -17,6 +18,7 @@ class DemsmithPlugin:
         self._iface = iface
         self._provider: DemsmithProvider | None = None
         self._offer: Any = None
+        self._opener: Any = None
         self._preparation = Preparation()
 
     def initProcessing(self) -> None:
@@ -27,8 +29,14 @@ class DemsmithPlugin:
             self._provider.refreshAlgorithms()
 
     def initGui(self) -> None:
-        from .package_offer import PackageOffer  # widgets, which qgis_process has no use for
+        # Widgets, which qgis_process has no use for.
+        from ..algorithms.dialogs import registry
+        from .opening import Opener
+        from .package_offer import PackageOffer
 
+        Desktop.is_running = True
+        registry.register()
+        self._opener = Opener(self._iface)
         self.initProcessing()
         self._offer = PackageOffer(self._iface.messageBar(), self._preparation.start_if_needed)
         present(self._provider).jobFailed.connect(self._offer.show_if_needed)
@@ -39,7 +47,12 @@ class DemsmithPlugin:
         self._preparation.stop()
         launcher.dismiss()
         if self._offer is not None:
+            from ..algorithms.dialogs import registry
+
             self._offer.close()
+            self._opener.close()
+            registry.unregister()
+            Desktop.is_running = False
         if self._provider is not None:
             QgsApplication.processingRegistry().removeProvider(self._provider.id())
-        self._provider = self._offer = None
+        self._provider = self._offer = self._opener = None

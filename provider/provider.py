@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProcessingProvider
+from qgis.core import QgsApplication, QgsProcessingProvider
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtGui import QIcon
 
@@ -16,22 +15,8 @@ from ..engine.jobs.selfcheck import SelfCheckJob
 from ..engine.runtime.errors import DemsmithError
 from ..engine.runtime.feedback import Feedback
 from .diagnosis import self_check
+from .example_model import ExampleModel
 from .launcher import launch
-
-
-class ExampleModel(QgsProcessingModelAlgorithm):
-    """A model's id is its title, unless it is told otherwise. This one's is its file's name."""
-
-    def __init__(self, path: Path) -> None:
-        super().__init__()
-        self._path = path
-        self.fromFile(str(path))
-
-    def name(self) -> str:
-        return self._path.stem
-
-    def createInstance(self) -> ExampleModel:
-        return ExampleModel(self._path)
 
 
 class DemsmithProvider(QgsProcessingProvider):

@@ -19,22 +19,32 @@ from ...engine.jobs.base import Job
 from ...engine.jobs.resources import Resources
 from ...engine.runtime.errors import Cancelled, DemsmithError
 from ...engine.runtime.feedback import Feedback
+from ...engine.runtime.naming import Renamed
 from . import sections
+from .demz_copies import stand_ins_of
+from .desktop import message_names
 from .form import Form, tr
-from .loaded_outputs import released
-from .point_layers import with_layer_points
-from .styles import Style, style_when_loaded
+from .loaded_outputs import Released
+from .loading import keep_loading
+from .manual import help_url
+from .point_layers import with_layer_points, with_layers_sorted
+from .results import input_name, open_points, prepare_results
+from .styles import Style
 from .values import job_fields, objection, unknown_parameters
 from .vector_files import with_vector_files
 
 RESOURCES = Path(__file__).resolve().parents[2] / "resources"
 GROUPS = {
+    "": "",
     "gridding": "Points to DEM",
     "points": "Point tools",
     "dem": "DEM tools",
     "storage": "Compression",
     "setup": "Set-up",
 }
+
+# By the algorithm's name, since a dialog runs a copy of its own algorithm.
+_MADE_REPORT: dict[str, bool] = {}
 
 Launch = Callable[[Job, Feedback], dict[str, Any]]
 
@@ -65,20 +75,21 @@ class Algorithm(QgsProcessingAlgorithm):
     TAGS: ClassVar[str]
     # Paragraphs of HTML between blank lines. The first is the summary.
     HELP: ClassVar[str]
+    # The layers lie in this order, from the top.
     STYLES: ClassVar[Mapping[str, Style]] = {}
     # Parameters that come with a shared section, and that this tool has no use for.
     IGNORED: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, launch: Launch) -> None:
         super().__init__()
-        self._launch = launch
+        self.launch = launch
 
     def define(self, form: Form) -> None:
         """Add the parameters and outputs, in the order of the dialog."""
         raise NotImplementedError
 
     def createInstance(self) -> Algorithm:
-        return type(self)(self._launch)
+        return type(self)(self.launch)
 
     def name(self) -> str:
         return self.JOB.NAME
@@ -99,7 +110,7 @@ class Algorithm(QgsProcessingAlgorithm):
         return QIcon(self.svgIconPath())
 
     def svgIconPath(self) -> str:
-        return str(RESOURCES / "icons" / f"{self.GROUP}.svg")
+        return str(RESOURCES / "icons" / f"{self.GROUP or 'gridding'}.svg")
 
     def shortHelpString(self) -> str:
         # QGIS makes a paragraph of every line.
@@ -122,27 +133,46 @@ class Algorithm(QgsProcessingAlgorithm):
     def checkParameterValues(self, parameters: dict[str, Any], context: QgsProcessingContext) -> tuple[bool, str]:
         # QGIS's own check would refuse choices joined by commas, and says less about the rest.
         problem = objection(self, parameters, context)
-        return not problem, problem
+        return not problem, message_names(self, parameters)(problem)
+
+    def helpUrl(self) -> str:
+        return help_url(self.name())
+
+    def hasHtmlOutputs(self) -> bool:
+        """The dialog asks after a run, in order to say that a report was made."""
+        return _MADE_REPORT.get(self.name(), bool(super().hasHtmlOutputs()))
 
     def processAlgorithm(
         self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> dict[str, Any]:
+        renaming, earlier = message_names(self, parameters), set(context.layersToLoadOnCompletion())
+        told = QgisFeedback(feedback or QgsProcessingFeedback())
+        _MADE_REPORT[self.name()] = False
         try:
-            # Models and some versions of qgis_process skip the check that dialogs make.
-            if problem := objection(self, parameters, context):
-                raise DemsmithError(problem)
-            told = QgisFeedback(feedback or QgsProcessingFeedback())
             for warning in unknown_parameters(self, parameters):
                 told.warn(warning)
-            with released(self._destinations(parameters, context)):
-                results = self.execute(parameters, context, told)
-        except DemsmithError as error:
-            raise QgsProcessingException(str(error)) from None
-        except Cancelled:
-            raise QgsProcessingException(tr("Cancelled. No output was written.")) from None
-        for name, style in self.STYLES.items():
-            style_when_loaded(context, results.get(name), style)
+            results = self._run(parameters, context, Renamed(told, renaming))
+        except (DemsmithError, Cancelled) as error:
+            keep_loading(context, earlier)
+            text = tr("Cancelled. No output was written.") if isinstance(error, Cancelled) else renaming(str(error))
+            raise QgsProcessingException(text) from None
+        _MADE_REPORT[self.name()] = bool(results.get("REPORT"))
         return {name: value for name, value in results.items() if value is not None}
+
+    def _run(self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: Feedback) -> dict[str, Any]:
+        # Models and some versions of qgis_process skip the check that dialogs make.
+        if problem := objection(self, parameters, context):
+            raise DemsmithError(problem)
+        name, parameters = input_name(parameters, context), with_layers_sorted(self, parameters, context, feedback)
+        with Released(self._destinations(parameters, context)) as released:
+            results = self.execute(parameters, context, feedback)
+            prepare_results(self, self.STYLES, results, name, released, context, feedback)
+            points = results.get("OUTPUT_POINTS", results.get("OUTPUT"))
+            if points and self.parameterDefinition("OPEN_POINTS"):
+                open_points(
+                    points, self.parameterAsBoolean(parameters, "OPEN_POINTS", context), released, context, feedback
+                )
+        return results
 
     def _destinations(self, parameters: dict[str, Any], context: QgsProcessingContext) -> list[str]:
         """As they were given. Asking QGIS for a temporary one would make up another name each time."""
@@ -156,8 +186,9 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def execute(self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: Feedback) -> dict[str, Any]:
         plain = job_fields(self, parameters, context)
+        plain["stand_ins"] = stand_ins_of(plain)
         with (
             with_vector_files(self, parameters, context, plain, feedback) as given,
             with_layer_points(self, parameters, context, given, feedback) as fields,
         ):
-            return self._launch(self.JOB(**fields), feedback)
+            return self.launch(self.JOB(**fields), feedback)

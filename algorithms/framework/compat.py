@@ -32,6 +32,15 @@ CRITICAL = _first("Qgis.MessageLevel.Critical")
 CANCEL_WITHOUT_ASKING = _first("QgsTask.Flag.CanCancel", "QgsTask.CanCancel") | _first(
     "QgsTask.Flag.CancelWithoutPrompt", "QgsTask.CancelWithoutPrompt"
 )
+# From then a parameter can name its widget. Before, Processing's Python code has to be asked for it.
+HAS_WIDGET_TYPES = qgis.core.Qgis.QGIS_VERSION_INT >= 34000
+BILINEAR_AT_SOURCE = (
+    _first("Qgis.RasterResamplingStage.Provider", "QgsRasterPipe.ResamplingStage.Provider"),
+    _first("Qgis.RasterResamplingMethod.Bilinear", "QgsRasterDataProvider.ResamplingMethod.Bilinear"),
+)
+CUSTOM_ITEM = _first("Qgis.BrowserItemType.Custom")
+POPULATED = _first("Qgis.BrowserItemState.Populated")
+FILE_ITEMS = _first("Qgis.DataItemProviderCapability.Files", "QgsDataProvider.File")
 _WKT = _first("Qgis.CrsWktVariant.Preferred", "QgsCoordinateReferenceSystem.WKT_PREFERRED")
 
 
@@ -70,3 +79,10 @@ def is_cog(algorithm: Any, parameters: dict[str, Any], name: str, context: Any) 
     """From QGIS 4, a .tif can be asked for as a cloud-optimised GeoTIFF."""
     format_of = getattr(algorithm, "parameterAsOutputRasterFormat", None)
     return format_of is not None and format_of(parameters, name, context) == "COG"
+
+
+def dialog_type(name: str) -> Any:
+    """Standard, Batch or Modeler. For the desktop only."""
+    from qgis.gui import QgsProcessingGui
+
+    return getattr(getattr(qgis.core.Qgis, "ProcessingMode", QgsProcessingGui), name)

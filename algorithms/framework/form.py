@@ -29,8 +29,23 @@ from qgis.PyQt.QtCore import QCoreApplication
 
 from ...engine.jobs.base import Job
 from . import compat
+from .desktop import use_widget
 
-POINT_FILES = "LAZ files (*.laz);;LAS files (*.las)"
+POINT_FILES = (
+    "Point files (*.laz *.las *.LAZ *.LAS *.vpc *.vpz *.xyz *.pts *.csv *.txt *.asc *.gz *.zip);;"
+    "Vector layers (*.gpkg *.shp *.geojson *.fgb);;Rasters (*.tif *.tiff *.asc *.img *.demz);;All files (*)"
+)
+_CAPTIONS = {"delaunay": "TIN (delaunay)"}
+
+
+class _PointsParameter(QgsProcessingParameterMultipleLayers):
+    def createFileFilter(self) -> str:
+        return POINT_FILES
+
+
+class _DemParameter(QgsProcessingParameterRasterLayer):
+    def createFileFilter(self) -> str:
+        return f"{super().createFileFilter()};;Compressed DEMs (*.demz)"
 
 
 def tr(text: str) -> str:
@@ -58,18 +73,20 @@ class Form:
         parameter = self._algorithm.parameterDefinition(name)
         parameter.setFlags(parameter.flags() | compat.HIDDEN)
 
-    def number(self, name: str, label: str, hint: str, *, advanced: bool = False) -> None:
-        self._number(name, label, hint, compat.DOUBLE, advanced)
+    def number(self, name: str, label: str, hint: str, *, advanced: bool = False, empty: str = "Automatic") -> None:
+        """`empty` is what an optional one reads while it has no value."""
+        self._number(name, label, hint, compat.DOUBLE, advanced, empty)
 
     def whole(self, name: str, label: str, hint: str, *, advanced: bool = False) -> None:
-        self._number(name, label, hint, compat.INTEGER, advanced)
+        self._number(name, label, hint, compat.INTEGER, advanced, "Automatic")
 
-    def _number(self, name: str, label: str, hint: str, kind: Any, advanced: bool) -> None:
+    def _number(self, name: str, label: str, hint: str, kind: Any, advanced: bool, empty: str) -> None:
         default = self.default(name)
         parameter = QgsProcessingParameterNumber(name, label, kind, default, default is None)
         parameter.setMetadata({"widget_wrapper": {"decimals": 4}} if kind == compat.DOUBLE else {})
-        if default is None:  # or the first step up from "Not set" would be a billion below zero
+        if default is None:
             parameter.setMinimum(0)
+            use_widget(parameter, "number", empty=tr(empty), decimals=4 if kind == compat.DOUBLE else 0)
         self.add(parameter, hint, advanced)
 
     def choice(self, name: str, label: str, hint: str, options: Sequence[str], *, advanced: bool = False) -> None:
@@ -78,6 +95,8 @@ class Form:
         parameter = QgsProcessingParameterEnum(
             name, label, list(options), several, None if several else default, several, usesStaticStrings=True
         )
+        if captions := {option: tr(_CAPTIONS[option]) for option in options if option in _CAPTIONS}:
+            use_widget(parameter, "choice", captions=captions)
         self.add(parameter, hint, advanced)
 
     def switch(self, name: str, label: str, hint: str, *, advanced: bool = False) -> None:
@@ -90,12 +109,20 @@ class Form:
             advanced,
         )
 
-    def files(self, name: str, label: str, hint: str) -> None:
-        self.add(QgsProcessingParameterMultipleLayers(name, label, compat.FILES, optional=True), hint)
+    def points(self, name: str, label: str, hint: str) -> None:
+        parameter = _PointsParameter(name, label, compat.FILES, optional=True)
+        use_widget(parameter, "points")
+        self.add(parameter, hint)
+
+    def column(self, name: str, label: str, hint: str, *, advanced: bool = False, empty: str = "Automatic") -> None:
+        """Of the points, whether they are a layer or a file."""
+        parameter = QgsProcessingParameterString(name, label, optional=True)
+        use_widget(parameter, "column", empty=tr(empty))
+        self.add(parameter, hint, advanced)
 
     def raster(self, name: str, label: str, hint: str, *, advanced: bool = False) -> None:
         self.add(
-            QgsProcessingParameterRasterLayer(name, label, optional=self.default(name) is None),
+            _DemParameter(name, label, optional=self.default(name) is None),
             hint,
             advanced,
         )
@@ -106,10 +133,13 @@ class Form:
                 name, label, optional=True, types=[compat.POINT_LAYERS, compat.POINT_CLOUDS, compat.RASTERS]
             ),
             hint,
+            advanced=True,
         )
 
     def field(self, name: str, label: str, hint: str, layer: str, *, advanced: bool = False) -> None:
-        self.add(QgsProcessingParameterField(name, label, None, layer, optional=True), hint, advanced)
+        parameter = QgsProcessingParameterField(name, label, None, layer, optional=True)
+        use_widget(parameter, "column", empty=tr("Automatic"))
+        self.add(parameter, hint, advanced)
 
     def crs(self, name: str, label: str, hint: str, *, advanced: bool = False) -> None:
         self.add(QgsProcessingParameterCrs(name, label, optional=True), hint, advanced)
@@ -121,8 +151,15 @@ class Form:
         extra = self.default(name) is None
         self.add(QgsProcessingParameterRasterDestination(name, label, None, extra, not extra), hint)
 
-    def polygon_output(self, name: str, label: str, hint: str) -> None:
-        self.add(QgsProcessingParameterVectorDestination(name, label, compat.POLYGON_LAYERS, None, True, False), hint)
+    def vector_output(self, name: str, label: str, hint: str, layers: Any) -> None:
+        self.add(QgsProcessingParameterVectorDestination(name, label, layers, None, True, False), hint)
+
+    def point_output(self, name: str, label: str, hint: str, more_formats: str = "") -> None:
+        """QGIS offers to open layers only, and a LAS file is none where it lacks PDAL."""
+        self.file_output(name, label, hint, f"LAZ files (*.laz);;LAS files (*.las){more_formats}")
+        opening = QgsProcessingParameterBoolean("OPEN_POINTS", "Open the points after running", False)
+        opening.setGuiDefaultValueOverride(True)
+        self.add(opening, "QGIS shows LAS and LAZ files only if it has PDAL. It is on in dialogs.")
 
     def file_output(self, name: str, label: str, hint: str, file_filter: str) -> None:
         extra = self.default(name) is None

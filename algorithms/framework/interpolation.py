@@ -10,16 +10,18 @@ from typing import Any
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
-    QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingParameterBand,
     QgsRasterLayer,
 )
 
+from ...engine.jobs.decompress import is_demz
 from ...engine.jobs.interpolation import INTERPOLATORS
 from ...engine.runtime.errors import DemsmithError
-from ...engine.runtime.feedback import Feedback, Stage
+from ...engine.runtime.feedback import Feedback, Relay, Stage
 from . import compat
+from .algorithm import Algorithm
+from .demz_copies import copy_of, stand_ins_of
 from .form import Form
 from .values import is_file, job_fields
 
@@ -44,10 +46,13 @@ def method_parameter(form: Form, methods: Sequence[str] = INTERPOLATORS, more_he
 
 
 def fields_and_crs(
-    algorithm: QgsProcessingAlgorithm, parameters: dict[str, Any], context: QgsProcessingContext
+    algorithm: Algorithm, parameters: dict[str, Any], context: QgsProcessingContext, feedback: Feedback
 ) -> tuple[dict[str, Any], QgsCoordinateReferenceSystem]:
     """The job's fields, and the CRS that the DEM has in QGIS, which the user may have set by hand."""
     fields = job_fields(algorithm, parameters, context)
+    if is_demz(fields["dem"]):  # QGIS needs its CRS, and several jobs may read it
+        fields["dem"] = copy_of(fields["dem"], algorithm.launch, Relay(feedback))
+    fields["stand_ins"] = stand_ins_of(fields)
     if is_file(parameters.get("DEM")):
         # With its default style QGIS would compute the raster's statistics, and save them beside it.
         layer = QgsRasterLayer(fields["dem"], "DEM", "gdal", QgsRasterLayer.LayerOptions(False))

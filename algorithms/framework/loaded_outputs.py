@@ -6,15 +6,17 @@ statistics beside the new.
 
 from __future__ import annotations
 
-import contextlib
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from qgis.core import QgsDataProvider, QgsProject, QgsProviderRegistry
 from qgis.PyQt.QtCore import QCoreApplication, QObject, QThread, pyqtSignal, pyqtSlot
 from qgis.PyQt.QtXml import QDomDocument
+
+from .loading import restyle
+from .styles import Style
 
 # A script may keep the main thread waiting for this very job.
 _PATIENCE_SECONDS = 10
@@ -48,14 +50,20 @@ class _Errands(QObject):
 
 class _Shown(NamedTuple):
     layer_id: str
+    path: str
     source: str
     provider: str
     style: Any
 
 
-def _is_on(layer: Any, paths: list[str]) -> bool:
+def _real(path: str) -> str:
+    return os.path.normcase(os.path.realpath(path))
+
+
+def _file_of(layer: Any) -> str:
+    """Empty if it has none."""
     path = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()).get("path") or ""
-    return os.path.isfile(path) and any(os.path.samefile(path, other) for other in paths)
+    return path if os.path.isfile(path) else ""
 
 
 def _point_at(layer: Any, source: str, provider: str) -> None:
@@ -64,31 +72,40 @@ def _point_at(layer: Any, source: str, provider: str) -> None:
     layer.setDataSource(source, layer.name(), provider, options)
 
 
-@contextlib.contextmanager
-def released(destinations: list[str]) -> Iterator[None]:
-    """Let go of these files for a while. Then show whatever is there, in the same style."""
-    paths, shown = list(filter(os.path.isfile, destinations)), list[_Shown]()
+class Released:
+    """A context that lets go of these files for a while, and then shows whatever is there in the same style."""
 
-    def release() -> None:
+    def __init__(self, destinations: list[str]) -> None:
+        self._paths = list(filter(os.path.isfile, destinations))
+        self._shown: list[_Shown] = []
+        self._styles: dict[str, Style] = {}
+
+    def is_shown(self, path: str) -> bool:
+        return os.path.isfile(path) and any(_real(path) == shown.path for shown in self._shown)
+
+    def refresh_with(self, path: str, style: Style) -> None:
+        self._styles[_real(path)] = style
+
+    def _release(self) -> None:
         for layer in QgsProject.instance().mapLayers().values():
-            if _is_on(layer, paths) and not layer.isEditable():
+            path = _file_of(layer)
+            if path and any(os.path.samefile(path, other) for other in self._paths) and not layer.isEditable():
                 style = QDomDocument()
                 layer.exportNamedStyle(style)
-                shown.append(_Shown(layer.id(), layer.source(), layer.providerType(), style))
+                self._shown.append(_Shown(layer.id(), _real(path), layer.source(), layer.providerType(), style))
                 _point_at(layer, "", layer.providerType())
 
-    def reload() -> None:
-        for layer_id, source, provider, style in shown:
+    def _reload(self) -> None:
+        for layer_id, path, source, provider, style in self._shown:
             if (layer := QgsProject.instance().mapLayer(layer_id)) is not None:
                 _point_at(layer, source, provider)
-                layer.importNamedStyle(style)
-                layer.triggerRepaint()
+                restyle(layer, style, self._styles.get(path))
 
-    if not paths:
-        yield
-        return
-    _Errands.do(release)
-    try:
-        yield
-    finally:
-        _Errands.do(reload)
+    def __enter__(self) -> Released:
+        if self._paths:
+            _Errands.do(self._release)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._paths:
+            _Errands.do(self._reload)

@@ -1,4 +1,4 @@
-"""`LAYER` in place of `INPUT`: a point cloud or a raster gives its files, and a vector layer is copied to arrays."""
+"""Points from a layer, in `INPUT` or `LAYER`: a cloud or a raster gives its files, and a vector layer is copied."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from qgis.core import (
     QgsFeatureRequest,
+    QgsMapLayer,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingFeatureSourceDefinition,
@@ -23,11 +24,45 @@ from qgis.core import (
 )
 
 from ...engine.jobs.addresses import is_address
+from ...engine.jobs.validate import MAX_CHECK_POINTS
 from ...engine.runtime.errors import Cancelled, DemsmithError
 from ...engine.runtime.feedback import Feedback
 from . import compat
+from .vector_files import known_as
 
 _POINTS_PER_FILE = 1_000_000
+_LONGEST_WORD = 100
+_VECTOR_ENDINGS = (".gpkg", ".shp", ".geojson", ".fgb", ".sqlite", ".gml", ".tab", ".dxf")
+
+
+def with_layers_sorted(
+    algorithm: QgsProcessingAlgorithm, parameters: dict[str, Any], context: QgsProcessingContext, feedback: Feedback
+) -> dict[str, Any]:
+    """The parameters with only files in `INPUT`. A layer or a vector file that stood there alone is in `LAYER`."""
+    value = parameters.get("INPUT")
+    if not value or algorithm.parameterDefinition("Z_FIELD") is None:
+        return parameters
+    entries = value if isinstance(value, list) else [value]
+    layers = [_loaded_layer(entry, context) for entry in entries]
+    is_vector_file = isinstance(entries[0], str) and entries[0].partition("|")[0].lower().endswith(_VECTOR_ENDINGS)
+    if len(entries) == 1 and (layers[0] or is_vector_file) and not parameters.get("LAYER"):
+        return {**parameters, "INPUT": None, "LAYER": layers[0] or entries[0]}
+    files = []
+    for entry, layer in zip(entries, layers):
+        if isinstance(layer, QgsVectorLayer):
+            raise DemsmithError(
+                f"INPUT has the vector layer {layer.name()} among others. Merge them, or give it alone."
+            )
+        files.append(_cloud_path(layer, feedback) if layer else entry)
+    return {**parameters, "INPUT": files} if any(layers) else parameters
+
+
+def _loaded_layer(entry: Any, context: QgsProcessingContext) -> Any:
+    """A path stays a file, even if a layer shows it."""
+    if isinstance(entry, QgsMapLayer):
+        return entry
+    is_name = isinstance(entry, str) and not os.path.exists(entry)
+    return QgsProcessingUtils.mapLayerFromString(entry, context, False) if is_name else None
 
 
 @contextlib.contextmanager
@@ -70,12 +105,16 @@ def with_layer_points(
     with tempfile.TemporaryDirectory(dir=QgsProcessingUtils.tempFolder()) as folder:
         stem = os.path.join(folder, re.sub(r"\W+", "_", layer.name())[:60])
         paths: list[str] = []
-        for table in _tables(source, layer.name(), z_field, feedback):
+        # Check points keep their names and land cover.
+        with_words = bool(algorithm.parameterDefinition("COVER_FIELD")) and source.featureCount() <= MAX_CHECK_POINTS
+        for table in _tables(source, layer.name(), z_field, with_words, feedback):
             paths.append(f"{stem}_{len(paths) + 1}.npy")
             np.save(paths[-1], table)
         if not paths:
             raise DemsmithError(f"LAYER {layer.name()} has no points with a height. Check its selection and Z_FIELD.")
-        yield {**fields, "input": paths}
+        name = known_as(layer, source, not isinstance(value, QgsProcessingFeatureSourceDefinition))
+        fields["stand_ins"] = (*fields.get("stand_ins", ()), *((path, name) for path in paths))
+        yield {**fields, "input": paths, "layer_parameters": (("z_field", z_field),) if z_field else ()}
 
 
 def _cloud_path(layer: Any, feedback: Feedback) -> str:
@@ -103,8 +142,12 @@ def _number(value: Any) -> float:
         return math.nan
 
 
-def _tables(source: Any, name: str, z_field: str, feedback: Feedback) -> Iterator[np.ndarray]:
-    """Records of x, y, z and the numeric fields."""
+def _word(value: Any) -> str:
+    return str(value)[:_LONGEST_WORD] if isinstance(value, (str, bool)) else ""
+
+
+def _tables(source: Any, name: str, z_field: str, with_words: bool, feedback: Feedback) -> Iterator[np.ndarray]:
+    """Records of x, y, z and the numeric fields, and of the others too if `with_words`."""
     z_column = source.fields().lookupField(z_field) if z_field else None
     if z_column == -1:
         raise DemsmithError(
@@ -117,6 +160,11 @@ def _tables(source: Any, name: str, z_field: str, feedback: Feedback) -> Iterato
     numeric = {field.name(): column for column, field in enumerate(source.fields()) if field.isNumeric()}
     numeric = {name: column for name, column in numeric.items() if name.lower() not in ("x", "y", "z")}
     dtype = np.dtype([(name, float) for name in (*"xyz", *numeric)])
+    words: dict[str, list[str]] = {
+        field.name(): []
+        for field in source.fields()
+        if with_words and not field.isNumeric() and field.name().lower() not in ("x", "y", "z")
+    }
     values, skipped = array("d"), 0
     for number, feature in enumerate(source.getFeatures(QgsFeatureRequest(), compat.ANY_VALIDITY)):
         if number % 4096 == 0 and feedback.is_cancelled():
@@ -128,12 +176,16 @@ def _tables(source: Any, name: str, z_field: str, feedback: Feedback) -> Iterato
             place = point.x(), point.y(), point.z() if z_column is None else _number(attributes[z_column])
             if math.isfinite(sum(place)):
                 values.extend((*place, *others))
+                for title, column in words.items():
+                    column.append(_word(feature[title]))
             else:
                 skipped += 1
-        if len(values) >= _POINTS_PER_FILE * (3 + len(numeric)):
+        if not words and len(values) >= _POINTS_PER_FILE * (3 + len(numeric)):
             yield np.frombuffer(values, dtype)
             values = array("d")
     if skipped:
         feedback.warn(f"{skipped:,} points of {name} have no position or no height, and are left out.")
     if values:
-        yield np.frombuffer(values, dtype)
+        table = np.frombuffer(values, dtype)
+        columns = {**{name: table[name] for name in dtype.names or ()}, **words}
+        yield np.rec.fromarrays(list(map(np.asarray, columns.values())), names=list(columns)) if words else table

@@ -17,13 +17,13 @@ EVERYTHING = "all points", "all points that pass it"
 
 
 def point_input(form: Form, auto: tuple[str, str] = GROUND_IF_ANY) -> None:
-    form.files(
+    form.points(
         "INPUT",
-        "Point files",
-        "LAS, LAZ, COPC, text or raster files; a folder, .gz or .zip of them; a .vpc or .vpz; or the address of a COPC "
-        "file. They are one survey.",
+        "Points (files, a folder or a layer)",
+        "LAS, LAZ, COPC, text or raster files; a folder, .gz or .zip of them; a .vpc or .vpz; the address of a COPC "
+        "file; or a layer. They are one survey.",
     )
-    form.point_layer("LAYER", "Or a point layer", "A loaded point cloud, a vector layer of points, or a raster.")
+    form.point_layer("LAYER", "Point layer", "In place of the points above, for a model that passes a layer.")
     form.field("Z_FIELD", "Height field of the layer", "If not set, the points' own Z.", "LAYER", advanced=True)
     form.add(
         QgsProcessingParameterBoolean("SELECTED_ONLY", "Selected features only", False),

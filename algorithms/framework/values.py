@@ -13,6 +13,7 @@ from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext, QgsProperty
 from ...engine.jobs.input_files import split_options
 from ...engine.runtime.errors import DemsmithError
 from . import compat
+from .desktop import Desktop
 
 _EXTENT = re.compile(r"([^,]+),([^,]+),([^,]+),([^,\[]+?)\s*(?:\[(.*)\])?", re.DOTALL)
 _YES_OR_NO = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
@@ -55,7 +56,8 @@ def objection(algorithm: QgsProcessingAlgorithm, parameters: dict[str, Any], con
         value, kind = given(definition, parameters, context), definition.type()
         if value is None:
             if definition.defaultValue() is None and not definition.flags() & compat.OPTIONAL:
-                return f"{definition.name()} ({definition.description()}) is missing. Give it a value."
+                label = "" if Desktop.is_running else f" ({definition.description()})"
+                return f"{definition.name()}{label} is missing. Give it a value."
             continue
         wanted = ""
         if kind in ("number", "band") and not _is_number(value):
@@ -93,7 +95,7 @@ def job_fields(
     for definition in algorithm.parameterDefinitions():
         name, kind = definition.name(), definition.type()
         value = given(definition, parameters, context)
-        if value is None:
+        if value is None or name == "OPEN_POINTS":
             continue
         if kind in ("number", "band"):
             value = float(value)

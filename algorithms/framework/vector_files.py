@@ -21,7 +21,7 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
-from ...engine.jobs.vector_files import file_and_layer
+from ...engine.jobs.vector_files import file_and_layer, name_field
 from ...engine.runtime.errors import Cancelled, DemsmithError
 from ...engine.runtime.feedback import Feedback
 from . import compat
@@ -64,6 +64,7 @@ def with_vector_files(
                 folder = copies.enter_context(tempfile.TemporaryDirectory(dir=QgsProcessingUtils.tempFolder()))
                 path = os.path.join(folder, f"{name.lower()}.gpkg")
                 _copy(source, name, path, context, feedback)
+                fields["stand_ins"] = (*fields.get("stand_ins", ()), (path, known_as(None, source, False)))
             fields[name.lower()] = path
         yield fields
 
@@ -81,6 +82,14 @@ def _own_file(value: Any, context: QgsProcessingContext) -> str | None:
     return str(layer.source()) if as_stored and _is_plain(layer.source()) else None
 
 
+def known_as(layer: Any, source: Any, is_whole: bool) -> str:
+    """For reports: the file of a layer if that holds just what is used, and else its name."""
+    is_stored = (
+        is_whole and layer and layer.providerType() == "ogr" and not (layer.isModified() or layer.subsetString())
+    )
+    return str(layer.source()) if is_stored and _is_plain(layer.source()) else f"the layer {source.sourceName()}"
+
+
 def _is_plain(source: str) -> bool:
     path, layer = file_and_layer(source)
     return is_file(path) and "|" not in layer and not path.lower().endswith(".zip")
@@ -89,7 +98,7 @@ def _is_plain(source: str) -> bool:
 def _refuse_overwriting(layer: Any, name: str, fields: dict[str, Any]) -> None:
     """The job sees only the copy, so it cannot tell."""
     path = layer.source().split("|")[0] if layer else ""
-    for field in ("output", "water_outlines", "uncertainty", "origin"):
+    for field in ("output", "water_outlines", "uncertainty", "origin", "residuals", "differences"):
         if is_file(path) and is_file(fields.get(field)) and os.path.samefile(path, fields[field]):
             raise DemsmithError(
                 f"{field.upper()} {path} is the file of {name}, and inputs are never overwritten. Choose another name."
@@ -97,18 +106,23 @@ def _refuse_overwriting(layer: Any, name: str, fields: dict[str, Any]) -> None:
 
 
 def _copy(source: Any, name: str, path: str, context: QgsProcessingContext, feedback: Feedback) -> None:
-    """The geometries alone, under their own ids where those are numbers that a GeoPackage takes."""
+    """The geometries and their names, under their own ids where those are numbers that a GeoPackage takes."""
     fields, options = QgsFields(), QgsVectorFileWriter.SaveVectorOptions()
     fields.append(compat.number_field("fid", whole=True))
+    title = name_field(source.fields().names())
+    if title:
+        fields.append(source.fields().field(title))
     kind = QgsWkbTypes.multiType(source.wkbType())
     writer = QgsVectorFileWriter.create(path, fields, kind, source.sourceCrs(), context.transformContext(), options)
     try:
-        for feature in source.getFeatures(QgsFeatureRequest().setNoAttributes(), compat.ANY_VALIDITY):
+        for feature in source.getFeatures(QgsFeatureRequest(), compat.ANY_VALIDITY):
             if feedback.is_cancelled():
                 raise Cancelled
             copy = QgsFeature(fields)
             copy.setGeometry(feature.geometry())
             copy.setAttribute(0, feature.id() if feature.id() >= 0 else 1_000_000_000 - feature.id())
+            if title:
+                copy.setAttribute(1, feature[title])
             if not writer.addFeature(copy):
                 raise DemsmithError(
                     f"{name} cannot be copied for the job ({writer.errorMessage()}). Save it as a file."

@@ -23,6 +23,7 @@ from qgis.core import (
 from ...engine.runtime.errors import DemsmithError
 from . import compat
 from .form import Form
+from .vector_files import known_as
 
 _KINDS = {"points": (compat.POINT_LAYERS, compat.POINT_GEOMETRY), "lines": (compat.LINE_LAYERS, compat.LINE_GEOMETRY)}
 # The byte order, the type and a count come before the vertices of a line, or the parts of a multipoint, in WKB.
@@ -58,7 +59,7 @@ class VectorInput:
                 f"{name}: the layer {self.source.sourceName()} has the geometry type "
                 f"{QgsWkbTypes.displayString(self.source.wkbType())}. Give a layer of {kind}."
             )
-        self.crs = self.source.sourceCrs()
+        self.crs, self.name = self.source.sourceCrs(), known_as(self.layer, self.source, True)
         self.count = max(self.source.featureCount(), 1)
 
     def features(self) -> Any:

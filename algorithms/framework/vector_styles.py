@@ -11,13 +11,17 @@ from qgis.core import (
     QgsGraduatedSymbolRenderer,
     QgsLineSymbol,
     QgsMarkerSymbol,
+    QgsPalLayerSettings,
     QgsRendererCategory,
     QgsRendererRange,
+    QgsSingleSymbolRenderer,
+    QgsVectorLayerSimpleLabeling,
 )
 
+from ...engine.geometry.rounding import round_ticks
 from . import compat
 from .form import tr
-from .styles import ELEVATION_COLOURS, Style
+from .styles import DIFFERENCE_COLOURS, ELEVATION_COLOURS, Style
 
 _VISIBILITY = ((1, "#2f7d5b", "Visible"), (0, "#c23b4a", "Hidden"), (-1, "#9aa5a0", "Unknown"))
 
@@ -59,3 +63,30 @@ def by_visibility(layer: Any) -> None:
             QgsRendererCategory(value, _symbol(layer, colour), tr(label)) for value, colour, label in _VISIBILITY
         ]
         layer.setRenderer(QgsCategorizedSymbolRenderer(f'coalesce("{names[-1]}", -1)', categories))
+
+
+def by_residual(layer: Any) -> None:
+    """Blue where the DEM is too low and red where it is too high, with the points' names."""
+    index = layer.fields().lookupField("residual")
+    sizes = [abs(value) for value in (layer.minimumValue(index), layer.maximumValue(index)) if isinstance(value, float)]
+    limit = round_ticks(0, max([*sizes, 1e-3]), 4)[-1]
+    breaks = [limit * share for share in (-1, -0.6, -0.2, 0.2, 0.6, 1)]
+    ranges = [
+        QgsRendererRange(start, end, _symbol(layer, colour, "solid"), f"{start:+.3g} to {end:+.3g}")
+        for start, end, colour in zip(breaks, breaks[1:], DIFFERENCE_COLOURS)
+    ]
+    ranges.append(QgsRendererRange(3 * limit, 3 * limit, _symbol(layer, _VISIBILITY[2][1]), tr("Not tested")))
+    layer.setRenderer(QgsGraduatedSymbolRenderer(f'coalesce("residual", {3 * limit!r})', ranges))
+    labels = QgsPalLayerSettings()
+    labels.fieldName = "name"
+    layer.setLabeling(QgsVectorLayerSimpleLabeling(labels))
+    layer.setLabelsEnabled(True)
+
+
+def contours(layer: Any) -> None:
+    layer.setRenderer(QgsSingleSymbolRenderer(QgsLineSymbol.createSimple({"color": "#5b3a1e", "width": "0.2"})))
+
+
+def small_dots(layer: Any) -> None:
+    symbol = QgsMarkerSymbol.createSimple({"color": "#5b3a1e", "size": "0.6", "outline_style": "no"})
+    layer.setRenderer(QgsSingleSymbolRenderer(symbol))

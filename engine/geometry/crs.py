@@ -14,11 +14,16 @@ from ..runtime.errors import DemsmithError
 from ..runtime.gdal_errors import quietly
 
 Bounds = tuple[float, float, float, float]
+_UNIT_NAMES = {1.0: "m", 0.01: "cm", 0.001: "mm", 1000.0: "km", 0.3048: "ft", 0.3048006: "US ft"}
 _IDLE_TERMS = re.compile(r" \+(?:no_defs|type=crs|wktext|towgs84=0(?:,0)*(?= |$))")
 
 
 def _is_unknown(name: str) -> bool:
     return bool(re.search(r"unknown|unnamed", name, re.IGNORECASE))
+
+
+def _unit_name(metres: float) -> str:
+    return _UNIT_NAMES.get(round(metres, 7), f"units of {metres:g} m")
 
 
 def wkt_element(text: str, keyword: str) -> str:
@@ -140,6 +145,15 @@ class Crs:
     def z_unit(self) -> float:
         """Metres in a unit of height. Unless the data say otherwise, heights are in map units."""
         return self.stated_z_unit or self.map_unit
+
+    @property
+    def length_name(self) -> str:
+        """The map unit, as it is written after a number."""
+        return "°" if self.in_degrees else _unit_name(self.map_unit) if self else "map units"
+
+    @property
+    def height_name(self) -> str:
+        return _unit_name(self.z_unit) if self or self.stated_z_unit else "height units"
 
     @property
     def z_scale(self) -> float:

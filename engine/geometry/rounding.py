@@ -19,3 +19,12 @@ def round_size(size: float, *, at_least: bool = False) -> float:
 
 def two_digits(value: float) -> float:
     return float(f"{value:.2g}")
+
+
+def round_ticks(low: float, high: float, steps: int) -> list[float]:
+    """Evenly spaced round numbers, about so many steps of them, from at most `low` to at least `high`."""
+    if high - low <= 1e-9 * max(abs(low), 1e-9):
+        low, high = low - 1 - abs(low) * 1e-6, high + 1 + abs(low) * 1e-6
+    power = 10.0 ** math.floor(math.log10((high - low) / steps))
+    step = next(factor * power for factor in (1, 2, 5, 10) if factor * power * steps >= (high - low) * 0.999)
+    return [float(f"{number * step:.12g}") for number in range(math.floor(low / step), math.ceil(high / step) + 1)]

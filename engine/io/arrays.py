@@ -41,6 +41,12 @@ class TableChunk:
         points[:, :3] = self.rows[:, :3] if len(points) == len(self) else self.rows[keep, :3]
 
 
+def as_words(values: np.ndarray) -> list[str]:
+    if values.dtype.kind != "f":
+        return [str(value) for value in values.tolist()]
+    return ["" if np.isnan(value) else f"{value:.15g}" for value in values.tolist()]
+
+
 class ArraySource:
     """A .npy file: rows of x, y and z, or records with those names and any other numbers."""
 
@@ -62,6 +68,16 @@ class ArraySource:
         if not set("xyz") <= set(self._columns):
             raise DemsmithError(f"{path} holds no points. Save an array of rows of x, y and z, or of records so named.")
         self.count, self.attributes = len(table), tuple(dict.fromkeys([*"xyz", *reversed(self._columns)]))
+
+    @property
+    def titles(self) -> tuple[str, ...]:
+        """Of the fields other than x, y and z, text among them."""
+        return tuple(name for name in self._mapped().dtype.names or () if column_name(name) not in ("x", "y", "z"))
+
+    def words(self, title: str) -> Iterator[list[str]]:
+        for first in range(0, self.count, CHUNK_POINTS):
+            table = self._mapped()[first : first + CHUNK_POINTS]
+            yield as_words(table[title][~void_heights(table[self._columns["z"]].astype(float))])
 
     def _mapped(self) -> np.ndarray:
         return np.asarray(np.load(self.path, mmap_mode="r", allow_pickle=False))
@@ -91,13 +107,13 @@ class ReprojectedTable:
     def __init__(self, source: Source, move: Reprojection) -> None:
         self.path, self.crs, self.count, self.attributes = source.path, move.target, source.count, source.attributes
         self.notes, self.voids = source.notes, source.voids
-        self._source, self._move = source, move
+        self.original, self._move = source, move
 
     def within(self, box: Box) -> ReprojectedTable:
         return self
 
     def chunks(self, attributes: Collection[str] | None) -> Iterator[Callable[[], TableChunk]]:
-        for load in self._source.chunks(attributes):
+        for load in self.original.chunks(attributes):
             yield partial(self._chunk, load)
 
     def _chunk(self, load: Callable[[], Chunk]) -> TableChunk:

@@ -1,7 +1,8 @@
 """What each job is asked to do: its fields, defaults and checks.
 
 These modules import nothing but the standard library, so QGIS can list the algorithms without numba. The
-job named `idw` is declared in `jobs/idw.py` and carried out by `run` in `tools/idw/run.py`.
+job named `idw` is declared in `jobs/idw.py` and carried out by `run` in `tools/idw/run.py`. Users read
+the docstrings of a job and its module in `help` and `--help`.
 """
 
 from __future__ import annotations

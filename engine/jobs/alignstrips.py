@@ -1,9 +1,10 @@
-"""The request to take the height misfit out of overlapping flight strips."""
+"""Corrects the misfit in height between flight strips."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
+from .base import choice
 from .point_input import PointInput
 
 ANCHORS = ("mean", "centre-line")
@@ -21,7 +22,7 @@ class AlignStripsJob(PointInput):
     NAME = "alignstrips"
 
     spacing: float | None = None
-    anchor: str = "mean"
+    anchor: str = choice("mean", ANCHORS)
     differences: str | None = None
     report: str | None = None
 
@@ -29,4 +30,3 @@ class AlignStripsJob(PointInput):
         super().check()
         self.require_point_file("output")
         self.require_positive("spacing")
-        self.require_choice("anchor", ANCHORS)

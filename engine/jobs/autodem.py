@@ -1,4 +1,4 @@
-"""The request for the best DEM that the points allow."""
+"""Makes the best DEM that the points allow, from raw or classified points."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 
 from .bare_earth import BareEarthInput
+from .base import choice
 from .vector_files import ConstrainedJob, vector_paths
 
 WATER_CHOICES = ("flatten", "void", "fill")
@@ -17,7 +18,7 @@ class AutoDemJob(BareEarthInput, ConstrainedJob):
     """
     max_gap: cells further than this from any point stay void, in map units; None is twelve point
         spacings, and also fills under buildings, bridges and trees.
-    water: what becomes of lakes and rivers: one of `WATER_CHOICES`.
+    water: what becomes of lakes and rivers.
     water_bodies: a vector file of their polygons, in place of finding them.
     origin: where to write whether each cell is measured (1), filled (2) or water (3), if that is wanted.
     water_outlines: where to write the polygons of the water with their levels, if they are wanted.
@@ -33,19 +34,16 @@ class AutoDemJob(BareEarthInput, ConstrainedJob):
     max_gap: float | None = None
     uncertainty: str | None = None
     report: str | None = None
-    water: str = "flatten"
+    water: str = choice("flatten", WATER_CHOICES)
     water_bodies: str | None = None
     origin: str | None = None
     water_outlines: str | None = None
-    classify: str = "auto"
-    strips: str = "auto"
+    classify: str = choice("auto", CLASSIFY_CHOICES)
+    strips: str = choice("auto", STRIPS_CHOICES)
 
     def check(self) -> None:
         super().check()
         self.require_between("max_gap", 0, 1e12)
-        self.require_choice("water", WATER_CHOICES)
-        self.require_choice("classify", CLASSIFY_CHOICES)
-        self.require_choice("strips", STRIPS_CHOICES)
 
     def input_paths(self) -> tuple[str, ...]:
         return (*super().input_paths(), *vector_paths(self.water_bodies))

@@ -16,11 +16,20 @@ from ..runtime.errors import DemsmithError
 MAX_THREADS = 1024
 
 
+def choice(default: str, options: Sequence[str]) -> str:
+    """A field that holds one of these names."""
+    return dataclasses.field(default=default, metadata={"choices": tuple(options)})
+
+
 @dataclass(frozen=True)
 class Job:
     """A request that can be written as JSON. Its fields are the algorithm's parameters, in lower case.
 
+    output: the file to write; its format follows its ending.
+    threads: how many to use; 0 is all cores. The result is the same for any number.
     as_cog: the paths of those raster outputs that are to be cloud-optimised GeoTIFFs.
+    stand_ins: pairs of a working copy among the inputs, and what the user knows it as.
+    layer_parameters: pairs of a parameter by which such a copy was made, and its value.
     """
 
     NAME: ClassVar[str] = ""
@@ -29,6 +38,8 @@ class Job:
     output: str = ""
     threads: int = 0
     as_cog: tuple[str, ...] = ()
+    stand_ins: tuple[tuple[str, str], ...] = ()
+    layer_parameters: tuple[tuple[str, str], ...] = ()
 
     def __new__(cls, *positional: Any, **fields: Any) -> Any:
         # Keywords only, so that a field can be added without breaking a script.
@@ -46,10 +57,18 @@ class Job:
         if self.HAS_OUTPUT and not self.output:
             raise DemsmithError("OUTPUT is missing. Give the path of the file to write.")
         self.require_whole("threads", 0, MAX_THREADS)
+        for field in dataclasses.fields(self):
+            choices = field.metadata.get("choices")
+            if choices and getattr(self, field.name) not in choices:
+                raise self._refusal(field.name, f"one of {', '.join(choices)}")
 
     def input_paths(self) -> tuple[str, ...]:
         """The files that no output may replace."""
         return ()
+
+    def as_given(self, path: str) -> str:
+        """An input as the user knows it."""
+        return dict(self.stand_ins).get(path, path)
 
     def kernel_group(self) -> str:
         """Its name in the list of kernels that are compiled ahead."""
@@ -71,10 +90,6 @@ class Job:
                     f"{field.upper()} has no area: x runs from {west} to {east} and y from {south} to {north}. "
                     "Give each minimum below its maximum, or leave it out to cover all the data."
                 )
-
-    def require_choice(self, field: str, choices: Sequence[str]) -> None:
-        if getattr(self, field) not in choices:
-            raise self._refusal(field, f"one of {', '.join(choices)}")
 
     def require_positive(self, field: str) -> None:
         """The field is a number above zero, or is empty where empty is its default."""

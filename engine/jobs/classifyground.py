@@ -1,4 +1,4 @@
-"""The request to find the ground and the noise among raw points."""
+"""Classifies ground and noise."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The request to store a DEM as a .demz file."""
+"""Stores a DEM as a .demz file."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import os
 from dataclasses import dataclass
 
 from ..runtime.errors import DemsmithError
+from .base import choice
 from .dem_input import DemInput
 
 PREDICTORS = (
@@ -28,16 +29,14 @@ class CompressJob(DemInput):
 
     NAME = "compress"
 
-    predictor: str = "auto"
-    coder: str = "auto"
+    predictor: str = choice("auto", PREDICTORS)
+    coder: str = choice("auto", CODERS)
     max_error: float = 0.0
     verify: bool = True
     report: str | None = None
 
     def check(self) -> None:
         super().check()
-        self.require_choice("predictor", PREDICTORS)
-        self.require_choice("coder", CODERS)
         self.require_between("max_error", 0, 1e9)
         if os.path.splitext(self.output)[1].lower() in (".tif", ".tiff", ".asc", ".img", ".gpkg", ".vrt", ".zip"):
             raise DemsmithError(f"OUTPUT {self.output} is named as another format than it holds. End it in .demz.")

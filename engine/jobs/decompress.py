@@ -1,4 +1,4 @@
-"""The request to turn a .demz file back into a raster."""
+"""Turns a .demz file back into a raster."""
 
 from __future__ import annotations
 
@@ -6,6 +6,10 @@ from dataclasses import dataclass
 
 from ..runtime.errors import DemsmithError
 from .base import Job
+
+
+def is_demz(path: object) -> bool:
+    return isinstance(path, str) and path.lower().endswith(".demz")
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from .base import Job
 @dataclass(frozen=True)
 class DemInput(Job):
     """
-    dem: the path of a raster that GDAL can read.
+    dem: a raster that GDAL can read, or a .demz file.
     """
 
     dem: str = ""

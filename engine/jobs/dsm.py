@@ -1,4 +1,4 @@
-"""The request for a surface model and the height of the canopy."""
+"""Makes a surface model and the canopy height."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The request to fill the voids of a DEM."""
+"""Fills the voids of a DEM."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The request for a DEM by one of the moving-surface methods of OPALS Grid."""
+"""Grids points by moving surfaces, a TIN or kriging."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..expression.parser import Formula, parse
 from ..runtime.errors import DemsmithError
+from .base import choice
 from .gridding import MAX_NEIGHBOURS
 from .vector_files import ConstrainedJob
 
@@ -34,13 +35,13 @@ _IDW_WEIGHT = re.compile(r"\s*idw(?:([12])|\s*:\s*(\d{1,2}(?:\.\d*)?))\s*", re.I
 @dataclass(frozen=True)
 class GridJob(ConstrainedJob):
     """
-    method: one of `GRID_METHODS`.
+    method: what is fitted to the points around each cell; `delaunay` is a TIN.
     neighbours: how many points make a cell; None is 8, or 16 for kriging.
     radius: how far to look for them, and the longest edge of a Delaunay triangle; None suits the density.
     selection: the `nearest` points, or the same number from each `quadrant`.
     weight: IDW1, IDW2, IDW:i or a formula; None weights all points alike.
     attribute: what to grid in place of z.
-    features: further rasters, named in `FEATURES`.
+    features: further rasters from the same fit, such as sigmaz, pcount, slpdeg or kmean.
     multiband: write the features as bands of the output, not as files beside it.
     extrapolation_check: void a cell whose value lies far outside those of its points.
     cell_size_y: the north-south size of rectangular cells.
@@ -49,10 +50,10 @@ class GridJob(ConstrainedJob):
     NAME = "grid"
     USES_CLUSTER = True
 
-    method: str = "planes"
+    method: str = choice("planes", GRID_METHODS)
     neighbours: int | None = None
     radius: float | None = None
-    selection: str = "nearest"
+    selection: str = choice("nearest", SELECTIONS)
     weight: str | None = None
     attribute: str = "z"
     features: tuple[str, ...] = ()
@@ -62,8 +63,6 @@ class GridJob(ConstrainedJob):
 
     def check(self) -> None:
         super().check()
-        self.require_choice("method", GRID_METHODS)
-        self.require_choice("selection", SELECTIONS)
         self.require_whole("neighbours", FEWEST_NEIGHBOURS.get(self.method, 1), MAX_NEIGHBOURS)
         self.require_positive("radius")
         self.require_positive("cell_size_y")

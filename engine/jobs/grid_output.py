@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from .base import choice
 from .resources import Resources
 
 ALIGN_CHOICES = ("edges", "centres")
@@ -17,12 +18,12 @@ class GridOutput(Resources):
     align: whether cell edges or cell centres lie on multiples of the cell size.
     extent: (west, south, east, north), grown to whole cells; None covers the data.
     extent_crs: the CRS of `extent`, if it is not that of the data.
-    template: a raster whose grid is used as it is, in place of the three above.
+    template: a raster whose grid is used as it is, in place of cell size, alignment and extent.
     tile_size: cells per tile side; it changes speed and memory, never the result.
     """
 
     cell_size: float | None = None
-    align: str = "edges"
+    align: str = choice("edges", ALIGN_CHOICES)
     extent: tuple[float, float, float, float] | None = None
     extent_crs: str | None = None
     template: str | None = None
@@ -31,7 +32,6 @@ class GridOutput(Resources):
     def check(self) -> None:
         super().check()
         self.require_positive("cell_size")
-        self.require_choice("align", ALIGN_CHOICES)
         self.require_whole("tile_size", 1, MAX_TILE_SIZE)
         self.require_extent("extent")
 

@@ -1,4 +1,4 @@
-"""The request for each point's height above the ground."""
+"""Gives each point its height above the ground."""
 
 from __future__ import annotations
 

@@ -1,9 +1,10 @@
-"""The request for an inverse-distance-weighted DEM."""
+"""Grids points by inverse distance weighting."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
+from .base import choice
 from .gridding import MAX_NEIGHBOURS, GriddingJob
 
 IDW_METHODS = ("sectors", "classic")
@@ -17,13 +18,14 @@ class IdwJob(GriddingJob):
         weights the `neighbours` nearest points at the cell centre.
     radius: how far to look for points, in map units; None suits it to the point density.
     power: weights are 1 / distance ** power.
+    neighbours: how many points make a cell, for `classic`.
     adaptive: look up to twice as far on flat ground, and down to half as far on rough ground.
     """
 
     NAME = "idw"
     USES_CLUSTER = True
 
-    method: str = "sectors"
+    method: str = choice("sectors", IDW_METHODS)
     radius: float | None = None
     power: float = 2.0
     neighbours: int = 8
@@ -31,7 +33,6 @@ class IdwJob(GriddingJob):
 
     def check(self) -> None:
         super().check()
-        self.require_choice("method", IDW_METHODS)
         self.require_positive("radius")
         self.require_between("power", 0, MAX_POWER)
         self.require_whole("neighbours", 1, MAX_NEIGHBOURS)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
+from .base import choice
 from .dem_input import DemInput
 
 # In the order of their numbers in kernels/interpolation.py.
@@ -19,18 +20,17 @@ MAX_BAND = 65535
 @dataclass(frozen=True)
 class InterpolationJob(DemInput):
     """
-    method: one of `METHODS`.
+    method: how to interpolate between the cells.
     band: the band that holds the heights, from 1.
     dem_crs: the CRS of the DEM, if its file has none or a wrong one.
     """
 
     METHODS: ClassVar[tuple[str, ...]] = INTERPOLATORS
 
-    method: str = "bicubic"
+    method: str = choice("bicubic", INTERPOLATORS)
     band: int = 1
     dem_crs: str | None = None
 
     def check(self) -> None:
         super().check()
-        self.require_choice("method", self.METHODS)
         self.require_whole("band", 1, MAX_BAND)

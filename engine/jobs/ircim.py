@@ -1,10 +1,11 @@
-"""The request for a DEM by curvature interpolation."""
+"""Grids points by curvature interpolation."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
 
+from .base import choice
 from .gridding import GriddingJob
 
 STRIP_CHOICES = ("none", "points", "surfaces")
@@ -24,14 +25,13 @@ class IrcimJob(GriddingJob):
     tolerance: float | None = None
     max_iterations: int = 10
     max_gap: float | None = None
-    strips: str = "none"
+    strips: str = choice("none", STRIP_CHOICES)
 
     def check(self) -> None:
         super().check()
         self.require_positive("tolerance")
         self.require_whole("max_iterations", 1, 1000)
         self.require_between("max_gap", 0, 1e12)
-        self.require_choice("strips", STRIP_CHOICES)
 
     def reach(self, spacing: float) -> float:
         # Strips are corrected as wholes.

@@ -9,6 +9,7 @@ from typing import ClassVar
 from ..expression.names import standard
 from ..expression.parser import Formula, parse
 from ..runtime.errors import DemsmithError
+from .base import choice
 from .input_files import files_of
 from .resources import Resources
 
@@ -26,18 +27,18 @@ class PointInput(Resources):
     filter: a condition such as `Echo[last] and Generic[Intensity > 40]`.
     crs: a CRS to assign in place of the files' own, as `EPSG:n`, WKT or a PROJ string.
     columns: what the columns of a text file are, such as `id,y,x,z`, with `-` for one to skip; None finds out.
-    separator: what lies between them.
+    separator: what lies between the columns of a text file.
     target_crs: a CRS in metres or feet to reproject the points to, as they are read.
     """
 
     PICKS_UTM_ZONE: ClassVar[bool] = False
 
     input: tuple[str, ...] = ()
-    points: str = "auto"
+    points: str = choice("auto", POINT_CHOICES)
     filter: str | None = None
     crs: str | None = None
     columns: str | None = None
-    separator: str = "auto"
+    separator: str = choice("auto", SEPARATOR_CHOICES)
     target_crs: str | None = None
 
     def check(self) -> None:
@@ -45,9 +46,7 @@ class PointInput(Resources):
         if isinstance(self.input, str):
             object.__setattr__(self, "input", (self.input,) if self.input else ())
         if not self.has_points() and self.needs_points():
-            raise DemsmithError("INPUT is missing. Give files of points or a folder of them, or else a LAYER.")
-        self.require_choice("points", POINT_CHOICES)
-        self.require_choice("separator", SEPARATOR_CHOICES)
+            raise DemsmithError("INPUT is missing. Give files of points, a folder of them or a layer.")
         self.filter_formula()
         names = [name.lower() for name in self.column_names()]
         if names and any(names.count(axis) != 1 for axis in "xyz"):

@@ -1,4 +1,4 @@
-"""The request for sections and lines of sight."""
+"""Reads sections and lines of sight from a DEM."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from ..runtime.errors import DemsmithError
 from .interpolation import InterpolationJob
 
 MAX_HEIGHT = 1e8
+MOST_REPORTED_LINES = 1000
 # The columns of the two tables after x and y, and the fields that QGIS adds to those of the lines.
 POINT_MEASURES = ("line", "part", "distance", "elevation", "visible", "clearance")
 STRETCH_MEASURES = (
@@ -29,6 +30,7 @@ class ProfileJob(InterpolationJob):
     output: a table of the points.
     sight_lines: a table of the vertices of the visible and hidden stretches.
     report: an HTML page with the sections.
+    line_names: pairs of a line's number and its name, for the report.
     """
 
     NAME = "profile"
@@ -41,6 +43,7 @@ class ProfileJob(InterpolationJob):
     refraction: float = 0.13
     sight_lines: str | None = None
     report: str | None = None
+    line_names: tuple[tuple[int, str], ...] = ()
 
     def check(self) -> None:
         super().check()

@@ -1,21 +1,25 @@
-"""The request to thin a point cloud where the ground is flat."""
+"""Thins a point cloud where the ground is flat."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
 from ..runtime.errors import DemsmithError
+from .base import choice
 from .slope_source import MAX_CLASSES, SlopeSource, numbers_in
 
 OTHER_POINT_CHOICES = ("drop", "keep")
+TABLE_ENDINGS = (".gpkg", ".csv")
 
 
 @dataclass(frozen=True)
 class ReduceJob(SlopeSource):
     """
+    output: a LAS, LAZ, GeoPackage or CSV file.
     beta: the percentage of a cell's points that must share a class for it to be thinned; None follows the slopes.
     cell_size: the side of the cells that are thinned to one point, in map units; None is one metre.
     reducible_classes: how many of the flattest classes may be thinned, or a list of two or more classes.
+    seed: decides which point of a cell stays.
     max_error: put points back until none that is removed lies further than this from the TIN of the rest.
     other_points: whether points outside the selection are dropped or kept.
     """
@@ -27,17 +31,17 @@ class ReduceJob(SlopeSource):
     reducible_classes: int | str | tuple[int, ...] = 2
     seed: int = 1
     max_error: float | None = None
-    other_points: str = "drop"
+    other_points: str = choice("drop", OTHER_POINT_CHOICES)
     report: str | None = None
 
     def check(self) -> None:
         super().check()
-        self.require_point_file("output")
+        if not self.output.lower().endswith((".las", ".laz", *TABLE_ENDINGS)):
+            raise DemsmithError(f"OUTPUT {self.output} is not a point file. End its name in .las, .laz, .gpkg or .csv.")
         self.require_between("beta", 0, 100)
         self.require_between("cell_size", 0.001, 1e5)
         self.require_between("max_error", 0, 1e6)
         self.require_whole("seed", 0, 2**31 - 1)
-        self.require_choice("other_points", OTHER_POINT_CHOICES)
         self.classes_to_reduce()
 
     def classes_to_reduce(self) -> tuple[int, ...]:

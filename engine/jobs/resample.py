@@ -1,9 +1,10 @@
-"""The request for a DEM on another grid."""
+"""Interpolates a DEM onto another grid."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
+from .base import choice
 from .grid_output import GridOutput
 from .interpolation import INTERPOLATORS, InterpolationJob
 
@@ -14,3 +15,5 @@ class ResampleJob(InterpolationJob, GridOutput):
 
     NAME = "resample"
     METHODS = (*INTERPOLATORS, "average", "curvature")
+
+    method: str = choice("bicubic", METHODS)

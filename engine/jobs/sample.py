@@ -1,4 +1,4 @@
-"""The request for heights at given locations."""
+"""Reads a DEM's heights at given locations."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The request for a simulated airborne survey."""
+"""Simulates a survey whose true ground is known."""
 
 from __future__ import annotations
 

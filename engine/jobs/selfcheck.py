@@ -1,4 +1,4 @@
-"""The request for a test of the installation."""
+"""Tests the installation."""
 
 from __future__ import annotations
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..runtime.errors import DemsmithError
+from .base import choice
 from .point_input import PointInput
 
 MAX_CLASSES = 32
@@ -36,12 +37,11 @@ class SlopeSource(PointInput):
     dem: str | None = None
     classes: int = 4
     breaks: tuple[float, ...] = ()
-    z_unit: str = "auto"
+    z_unit: str = choice("auto", list(Z_UNITS))
 
     def check(self) -> None:
         super().check()
         self.require_whole("classes", 2, MAX_CLASSES)
-        self.require_choice("z_unit", list(Z_UNITS))
         given = numbers_in(self.breaks, "BREAKS", "4, 8, 13")
         breaks = tuple(limit for limit in given if limit not in (0, 90))
         rising = all(low < high for low, high in zip((0, *breaks), (*breaks, 90)))

@@ -1,4 +1,4 @@
-"""The request for a map of slope classes."""
+"""Divides the ground into classes of slope."""
 
 from __future__ import annotations
 

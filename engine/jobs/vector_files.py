@@ -2,9 +2,23 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from .gridding import GriddingJob
+
+# What the field is called that names a feature, from the surest to the least sure.
+_NAME_FIELDS = (
+    "name", "pointname", "ptname", "label", "title", "nom", "nombre", "naam", "nome", "navn", "bezeichnung", "gnisname",
+    "station", "pointid", "ptid", "pid", "id", "point", "pt", "pointno", "ptno", "punkt", "number", "nr", "no",
+)  # fmt: skip
+
+
+def name_field(fields: Iterable[str]) -> str | None:
+    plain = {re.sub(r"[\W_]", "", field.lower()): field for field in fields}
+    ending = (field for word, field in plain.items() if word.endswith("name"))
+    return next((plain[word] for word in _NAME_FIELDS if word in plain), next(ending, None))
 
 
 def file_and_layer(source: str) -> tuple[str, str]:

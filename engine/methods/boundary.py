@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
-from ..geometry.polygons import Polygons
+from ..geometry.crs import Crs
+from ..geometry.grid import Grid
+from ..geometry.polygons import Polygon, Polygons
 from ..io.vector.reader import read_polygons
 from ..rasters.grid_plan import in_words
 from ..runtime.errors import DemsmithError
+from ..runtime.feedback import Stage
 from .gridding import Gridding
 
 
-def read_boundary(source: str, gridding: Gridding) -> Polygons:
-    polygons = [polygon for _, polygon in read_polygons(source, "BOUNDARY", gridding.crs, gridding.stage)]
-    if not any(polygon.bounds.meets(gridding.grid.bounds()) for polygon in polygons):
+def boundary_polygons(source: str, grid: Grid, crs: Crs, stage: Stage) -> list[tuple[int, Polygon]]:
+    """Each with the number of its feature."""
+    features = read_polygons(source, "BOUNDARY", crs, stage)
+    if not any(polygon.bounds.meets(grid.bounds()) for _, polygon in features):
         raise DemsmithError(
-            f"BOUNDARY {source} ({in_words(polygons[0].bounds)}) lies outside the grid "
-            f"({in_words(gridding.grid.bounds())}). Check its CRS and that of the points."
+            f"BOUNDARY {source} ({in_words(features[0][1].bounds)}) lies outside the grid "
+            f"({in_words(grid.bounds())}). Check its CRS and that of the data."
         )
-    return Polygons(polygons)
+    return features
+
+
+def read_boundary(source: str, gridding: Gridding) -> Polygons:
+    return Polygons([polygon for _, polygon in boundary_polygons(source, gridding.grid, gridding.crs, gridding.stage)])

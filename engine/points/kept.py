@@ -13,6 +13,7 @@ from ..io.las.source import LasSource
 from ..io.source import Source
 from ..io.text.source import TextSource
 from ..jobs.addresses import is_address
+from ..jobs.base import Job
 from ..jobs.point_input import PointInput
 from ..runtime.environment import Role
 from ..runtime.feedback import Stage, Transcript
@@ -55,7 +56,8 @@ def _state_of(source: Source) -> Hashable | None:
 
 def _key(job: PointInput, sources: Sources, how: Hashable) -> Hashable | None:
     states = tuple(map(_state_of, sources.files))
-    asked = tuple(getattr(job, field.name) for field in fields(PointInput) if field.name not in ("output", "as_cog"))
+    unread = {field.name for field in fields(Job)} - {"threads"}
+    asked = tuple(getattr(job, field.name) for field in fields(PointInput) if field.name not in unread)
     return None if None in states else (states, sources.crs, asked, job.prefers_ground(), how)
 
 

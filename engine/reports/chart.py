@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from html import escape
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..geometry.rounding import round_ticks
+from .labels import Annotations, label, legend, text_width, upright_label
+
 COLOURS = ("#2f7d5b", "#d9622b", "#2b5aa0", "#9b4f96", "#b59a1e", "#3fa0b8", "#8c6248", "#c23b4a")
-_WIDTH, _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 740, 320, 78, 24, 30, 44
+_WIDTH, _PLOT_HEIGHT, _BOTTOM = 740, 250, 44
 
 Scale = Callable[[float], float]
 
@@ -23,23 +25,25 @@ class Chart:
         self._seen: tuple[list[float], list[float]] = ([], [])
         self._drawings: list[Callable[[Scale, Scale], str]] = []
         self._legend: dict[str, str] = {}
+        self._notes: list[tuple[float, float, str]] = []
+        self._marks: list[tuple[float, str]] = []
 
     def _series(
-        self, xs: ArrayLike, ys: ArrayLike, label: str, colour: str | None
+        self, xs: ArrayLike, ys: ArrayLike, name: str, colour: str | None
     ) -> tuple[np.ndarray, np.ndarray, str]:
         x, y = np.asarray(xs, float), np.asarray(ys, float)
         for seen, values in zip(self._seen, (x[np.isfinite(x)], y[np.isfinite(y)])):
             seen.extend([values.min(), values.max()] if values.size else [])
-        colour = escape(colour or self._legend.get(label) or COLOURS[len(self._legend) % len(COLOURS)])
-        if label:
-            self._legend[label] = colour
+        colour = escape(colour or self._legend.get(name) or COLOURS[len(self._legend) % len(COLOURS)])
+        if name:
+            self._legend[name] = colour
         return x, y, colour
 
     def line(
-        self, xs: ArrayLike, ys: ArrayLike, label: str = "", colour: str | None = None, *, dashed: bool = False
+        self, xs: ArrayLike, ys: ArrayLike, name: str = "", colour: str | None = None, *, dashed: bool = False
     ) -> None:
         """NaN leaves a gap."""
-        x, y, colour = self._series(xs, ys, label, colour)
+        x, y, colour = self._series(xs, ys, name, colour)
         drawn = np.isfinite(x + y)
         pens = np.where(np.r_[False, drawn[:-1]], "L", "M")[drawn]
         style = f'fill="none" stroke="{colour}" stroke-width="1.6"' + ' stroke-dasharray="5 3"' * dashed
@@ -51,21 +55,20 @@ class Chart:
         self._drawings.append(draw)
 
     def dots(
-        self, xs: ArrayLike, ys: ArrayLike, label: str = "", colour: str | None = None, notes: Sequence[str] = (),
+        self, xs: ArrayLike, ys: ArrayLike, name: str = "", colour: str | None = None, notes: Sequence[str] = (),
         *, radius: float = 3,
     ) -> None:  # fmt: skip
         """`notes` are written beside the dots."""
-        x, y, colour = self._series(xs, ys, label, colour)
+        x, y, colour = self._series(xs, ys, name, colour)
 
-        def draw(across: Scale, up: Scale) -> str:
-            places = {number: (across(x[number]), up(y[number])) for number in np.flatnonzero(np.isfinite(x + y))}
-            return "".join(
-                f'<circle cx="{a:.1f}" cy="{b:.1f}" r="{radius:g}" fill="{colour}"/>'
-                + (_label(a, b - 7, notes[number]) if notes else "")
-                for number, (a, b) in places.items()
+        drawn = np.isfinite(x + y)
+        self._notes += [(a, b, note) for a, b, note in zip(x, y, notes) if np.isfinite(a + b)]
+        self._drawings.append(
+            lambda across, up: "".join(
+                f'<circle cx="{across(a):.1f}" cy="{up(b):.1f}" r="{radius:g}" fill="{colour}"/>'
+                for a, b in zip(x[drawn], y[drawn])
             )
-
-        self._drawings.append(draw)
+        )
 
     def bars(self, edges: ArrayLike, heights: ArrayLike, colours: Sequence[str] = ()) -> None:
         """A histogram: one more edge than heights, and a colour for each bar if they differ."""
@@ -81,45 +84,42 @@ class Chart:
     def mark(self, x: float, note: str) -> None:
         """A labelled vertical line."""
         self._series([x], [], "", None)
-        self._drawings.append(
-            lambda across, up: (
-                f'<path d="M{across(x):.1f} {_TOP}V{_HEIGHT - _BOTTOM}" stroke="#22302a" '
-                f'stroke-dasharray="3 3"/>{_label(across(x) + 3, _TOP + 12, note, "start")}'
-            )
-        )
+        self._marks.append((x, note))
 
     def svg(self) -> str:
-        right, bottom = _WIDTH - _RIGHT, _HEIGHT - _BOTTOM
-        (across, x_ticks), (up, y_ticks) = _axis(self._seen[0], _LEFT, right), _axis(self._seen[1], bottom, _TOP)
-        parts = [f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" width="{_WIDTH}" height="{_HEIGHT}" role="img">']
-        for tick in x_ticks:
-            parts.append(f'<path d="M{across(tick):.1f} {_TOP}V{bottom}" stroke="#e4e9e6"/>')
-            parts.append(_label(across(tick), bottom + 16, f"{tick:.10g}"))
+        y_ticks = _ticks(self._seen[1], 7)
+        left = 34 + max(text_width(f"{tick:.10g}") for tick in y_ticks)
+        x_ticks = _ticks(self._seen[0], 7)
+        right = _WIDTH - 4 - text_width(f"{x_ticks[-1]:.10g}") / 2
+        parts, top = legend(self._legend, left, right, 0)
+        top, bottom = top + 12, top + 12 + _PLOT_HEIGHT
+        across, up = _scale(x_ticks, left, right), _scale(y_ticks, bottom, top)
+        is_crowded = max(text_width(f"{tick:.10g}") for tick in x_ticks) + 6 > across(x_ticks[1]) - left
+        for number, tick in enumerate(x_ticks):
+            parts.append(f'<path d="M{across(tick):.1f} {top}V{bottom}" stroke="#e4e9e6"/>')
+            if not (is_crowded and number % 2):
+                parts.append(label(across(tick), bottom + 21, f"{tick:.10g}"))
         for tick in y_ticks:
-            parts.append(f'<path d="M{_LEFT} {up(tick):.1f}H{right}" stroke="#e4e9e6"/>')
-            parts.append(_label(_LEFT - 6, up(tick) + 4, f"{tick:.10g}", "end"))
+            parts.append(f'<path d="M{left:.1f} {up(tick):.1f}H{right:.1f}" stroke="#e4e9e6"/>')
+            parts.append(label(left - 6, up(tick) + 4, f"{tick:.10g}", "end"))
         parts += [draw(across, up) for draw in self._drawings]
-        parts.append(_label((_LEFT + right) / 2, _HEIGHT - 6, self._labels[0]))
-        parts.append(f'<g transform="rotate(-90)">{_label(-(_TOP + bottom) / 2, 13, self._labels[1])}</g>')
-        place = _LEFT
-        for label, colour in self._legend.items():
-            parts.append(
-                f'<path d="M{place} 12h14" stroke="{colour}" stroke-width="4"/>{_label(place + 18, 16, label, "start")}'
-            )
-            place += 32 + 7 * len(label)
-        return "\n".join([*parts, "</svg>"])
+        notes = Annotations((left, top - 10, _WIDTH, bottom))
+        for x, y, _ in self._notes:
+            notes.avoid(across(x), up(y), 3)
+        for x, _ in self._marks:
+            parts.append(f'<path d="M{across(x):.1f} {top}V{bottom}" stroke="#22302a" stroke-dasharray="3 3"/>')
+        parts += [notes.along(across(x), note) for x, note in self._marks]
+        parts += [notes.beside(across(x), up(y), note) for x, y, note in self._notes]
+        parts.append(label((left + right) / 2, bottom + _BOTTOM - 4, self._labels[0]))
+        parts.append(upright_label(13, (top + bottom) / 2, self._labels[1]))
+        size = f'viewBox="0 0 {_WIDTH} {bottom + _BOTTOM}" width="{_WIDTH}" height="{bottom + _BOTTOM}"'
+        return "\n".join([f'<svg {size} role="img" aria-label="{escape(self._labels[1])}">', *parts, "</svg>"])
 
 
-def _label(x: float, y: float, text: str, anchor: str = "middle") -> str:
-    return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}">{escape(text)}</text>'
+def _ticks(seen: list[float], steps: int) -> list[float]:
+    return round_ticks(min(seen, default=0.0), max(seen, default=1.0), steps)
 
 
-def _axis(seen: list[float], start: float, end: float) -> tuple[Scale, list[float]]:
-    """From values to pixels, over round limits that hold all that was seen."""
-    low, high = min(seen, default=0.0), max(seen, default=1.0)
-    if high - low <= 1e-9 * max(abs(low), 1e-9):
-        low, high = low - 1 - abs(low) * 1e-6, high + 1 + abs(low) * 1e-6
-    power = 10.0 ** math.floor(math.log10((high - low) / 7))
-    step = next(factor * power for factor in (1, 2, 5, 10) if factor * power * 7 >= (high - low) * 0.999)
-    ticks = [number * step for number in range(math.floor(low / step), math.ceil(high / step) + 1)]
-    return lambda value: start + (value - ticks[0]) / (ticks[-1] - ticks[0]) * (end - start), ticks
+def _scale(ticks: list[float], start: float, end: float) -> Scale:
+    """From values to pixels."""
+    return lambda value: start + (value - ticks[0]) / (ticks[-1] - ticks[0]) * (end - start)

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
-import base64
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
 from html import escape
 from pathlib import Path
 from string import Template
+from typing import Protocol
 
-from .chart import Chart
+from ..runtime.environment import plugin_version
 
 _TEMPLATE = Path(__file__).resolve().parents[2] / "resources" / "report.html"
-_ORDINARY_COLUMNS = 8
+_ORDINARY_COLUMNS = 6
+
+
+class Drawing(Protocol):
+    def svg(self) -> str: ...
 
 
 def _text(value: object) -> str:
@@ -38,22 +43,25 @@ class Report:
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[object]], marked: int | None = None) -> None:
         """Row number `marked` stands out."""
-        lines = ["<tr>" + "".join(f"<th>{_text(name)}</th>" for name in header) + "</tr>"]
+        lines = ["<thead><tr>" + "".join(f"<th>{_text(name)}</th>" for name in header) + "</tr></thead>"]
         for number, row in enumerate(rows):
             start = '<tr class="marked">' if number == marked else "<tr>"
             lines.append(start + "".join(f"<td>{_text(cell)}</td>" for cell in row) + "</tr>")
         start = '<table class="wide">' if len(header) > _ORDINARY_COLUMNS else "<table>"
         self._parts.append("\n".join([start, *lines, "</table>"]))
 
-    def chart(self, chart: Chart) -> None:
-        self._parts.append(chart.svg())
+    def drawing(self, drawing: Drawing) -> None:
+        self._parts.append(drawing.svg())
 
-    def picture(self, png: bytes, description: str) -> None:
-        self._parts.append(
-            f'<img alt="{_text(description)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
-        )
+    def verdict(self, text: str, is_good: bool) -> None:
+        self._parts.append(f'<p class="verdict {"good" if is_good else "bad"}">{_text(text)}</p>')
 
     def save(self, path: str) -> None:
-        template = Template(_TEMPLATE.read_text(encoding="utf-8"))
-        page = template.substitute(title=_text(self._title), body="\n".join(self._parts))
-        Path(path).write_text(page, encoding="utf-8", errors="replace")
+        made = f"Made on {datetime.now().astimezone():%Y-%m-%d at %H:%M (UTC%z)} with DEMsmith {plugin_version()}"
+        Path(path).write_text(page_of(self._title, "\n".join(self._parts), made), encoding="utf-8", errors="replace")
+
+
+def page_of(title: str, body: str, subtitle: str) -> str:
+    """`body` is HTML."""
+    template = Template(_TEMPLATE.read_text(encoding="utf-8"))
+    return template.substitute(title=_text(title), body=body, subtitle=_text(subtitle))

@@ -24,6 +24,11 @@ class Role:
     is_worker = is_warm = False
 
 
+def plugin_version() -> str:
+    lines = (ROOT / "metadata.txt").read_text(encoding="utf-8").splitlines()
+    return next(line.removeprefix("version=") for line in lines if line.startswith("version="))
+
+
 def import_folders() -> list[str]:
     """Where this process finds its packages, for one that it starts."""
     return [str(folder) for folder in sys.path if folder]
@@ -85,8 +90,8 @@ def activate_packages(folder: Path | None = None) -> None:
         sys.path.append(str(dask_folder()))
     if importlib.util.find_spec("osgeo") is None:
         raise DemsmithError(
-            "DEMsmith needs GDAL's Python bindings, which come with QGIS. Use QGIS's Python, or a virtual "
-            f"environment made from it with --system-site-packages. {SELF_CHECK}"
+            "DEMsmith needs GDAL's Python bindings, which come with QGIS, Debian's python3-gdal or conda-forge's gdal. "
+            f"Use that Python, or a virtual environment made from it with --system-site-packages. {SELF_CHECK}"
         )
     require_packages(folder)
     if os.name == "nt":

@@ -83,13 +83,18 @@ class Staging:
         self._claimed[target] = parameter
         return str(folder / target.name)
 
-    def scratch_path(self, name: str) -> str:
+    def scratch_path(self, name: str, output: str = "") -> str:
         """A place for a working file, gone when the job ends.
 
-        It is beside the first output, since the system's temporary folder may be small or held in memory.
+        It is beside the first output that was claimed, or else this one, since the system's temporary folder may be
+        small or held in memory.
         """
         if self._scratch is None:
-            parent = next((folder.parent for folder in self._folders), Path(tempfile.gettempdir()))
+            beside = Path(os.path.realpath(output)).parent
+            usable = output and beside.is_dir() and os.access(beside, os.W_OK)
+            parent = next(
+                (folder.parent for folder in self._folders), beside if usable else Path(tempfile.gettempdir())
+            )
             self._scratch = self._announce_folder(parent)
             self._scratch.mkdir()
         return str(self._scratch / f"{os.urandom(4).hex()}-{name}")

@@ -1,6 +1,5 @@
 """The plugin in real QGIS: through PyQGIS, and through qgis_process."""
 
-import dataclasses
 import os
 import runpy
 import subprocess
@@ -12,13 +11,13 @@ from qgis.core import (
     QgsApplication,
     QgsCoordinateReferenceSystem,
     QgsProcessingException,
-    QgsProject,
     QgsProperty,
     QgsRasterLayer,
 )
 from support import EAST, NORTH, QGIS_PROCESS, ROOT, hilly_las, idw, qgis_process, read_raster, scripts_run
 
 from demsmith.engine.jobs import job_types
+from demsmith.engine.jobs.description import fields_of_job
 
 
 @pytest.fixture
@@ -45,10 +44,7 @@ def test_every_job_is_an_algorithm_with_help(algorithms):
         assert all(parameter.help() for parameter in algorithm.parameterDefinitions())
         names = {parameter.name().lower() for parameter in algorithm.parameterDefinitions()}
         assert "threads" in names
-        names |= set() if job_type.HAS_OUTPUT else {"output"}
-        assert {
-            field.name for field in dataclasses.fields(job_type) if not field.name.endswith(("_crs", "as_cog"))
-        } <= names
+        assert {field.name for field in fields_of_job(job_type) if not field.name.endswith(("_crs", "as_cog"))} <= names
 
 
 def test_parameters_reach_the_job(qgis):
@@ -75,16 +71,6 @@ def test_a_layer_gives_the_grid(qgis, parameter):
     layer = QgsRasterLayer(os.path.abspath("out.tif"))
     qgis.run("demsmith:idw", {"INPUT": "hills.las", parameter: layer, "CELL_SIZE": 2, "OUTPUT": "copy.tif"})
     assert read_raster("copy.tif").transform == expected.transform
-
-
-def test_results_load_styled(qgis):
-    survey = qgis.run("demsmith:samplesurvey", {"POINT_COUNT": 5000, "OUTPUT": "TEMPORARY_OUTPUT"})
-    assert set(survey) == {"OUTPUT"}
-    qgis.runAndLoadResults("demsmith:idw", {"INPUT": survey["OUTPUT"], "OUTPUT": "TEMPORARY_OUTPUT"})
-    (layer,) = QgsProject.instance().mapLayers().values()
-    assert layer.renderer().type() == "singlebandpseudocolor"
-    assert 205 < layer.renderer().classificationMin() < layer.renderer().classificationMax() < 220
-    QgsProject.instance().clear()
 
 
 @pytest.mark.parametrize(

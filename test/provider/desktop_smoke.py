@@ -1,106 +1,220 @@
 """Runs inside the QGIS desktop, started by test_desktop.py, and writes what happened to outcome.json."""
 
+import ast
 import json
 import os
+import shutil
 import sys
-import time
 import traceback
 from pathlib import Path
 
 import processing
 import qgis.utils
 from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
-from qgis.core import QgsApplication, QgsProcessingContext, QgsProject
-from qgis.PyQt.QtCore import QCoreApplication, QMetaObject, Qt, QTimer
-from qgis.PyQt.QtWidgets import QApplication, QFileDialog, QLineEdit, QPushButton, QToolButton
+from processing.modeler.ModelerParametersDialog import ModelerParametersDialog
+from qgis.core import (
+    QgsApplication,
+    QgsDirectoryItem,
+    QgsMimeDataUtils,
+    QgsProcessingContext,
+    QgsProcessingModelAlgorithm,
+    QgsProject,
+    QgsProviderRegistry,
+)
+from qgis.gui import QgsProcessingToolboxTreeView
+from qgis.PyQt.QtCore import QCoreApplication, Qt, QTimer, QUrl
+from qgis.PyQt.QtWidgets import QApplication, QLineEdit, QPushButton, QToolButton
 
-registry = QgsApplication.processingRegistry()
+sys.path.append(os.environ["DEMSMITH_TEST_FOLDER"])
+from desktop_user import choose_files, drop, layers, log_of, opened, photograph, run, wait_for, widget
 
-
-def wait_for(condition, seconds=90):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline, "gave up waiting"
-        QCoreApplication.processEvents()
-        time.sleep(0.02)
-
-
-def press(parent, label):
-    next(button for button in parent.findChildren(QPushButton) if label in button.text() and button.isVisible()).click()
-
-
-def started(algorithm, points, parameters):
-    """Picks the file as a user does."""
-    dialog = processing.createAlgorithmDialog(algorithm, parameters)
-    dialog.show()
-
-    def pick():
-        chooser = QApplication.activeModalWidget()
-        if not isinstance(chooser, QFileDialog):
-            return QTimer.singleShot(50, pick)
-        chooser.findChild(QLineEdit, "fileNameEdit").setText(points)
-        QMetaObject.invokeMethod(chooser, "accept")
-
-    dialog.mainWidget().wrappers["INPUT"].wrappedWidget().findChild(QToolButton).click()
-    QTimer.singleShot(0, pick)
-    press(dialog, "Add File")
-    press(dialog, "OK")
-    dialog.runButton().click()
-    return dialog
+registry, iface, project = QgsApplication.processingRegistry(), qgis.utils.iface, QgsProject.instance()
+HILLS = os.path.abspath("hills.las")
 
 
-def smoke(outcome):
-    outcome["offered"] = qgis.utils.iface.mainWindow().findChild(QPushButton, "demsmith_install") is not None
-    qgis.utils.iface.mainWindow().findChild(QPushButton, "demsmith_install").click()
-    wait_for(lambda: "is ready" in "".join(item.text() for item in qgis.utils.iface.messageBar().items()))
+def install():
+    iface.mainWindow().resize(1300, 800)
+    iface.mainWindow().findChild(QPushButton, "demsmith_install").click()
+    wait_for(lambda: "is ready" in "".join(item.text() for item in iface.messageBar().items()))
 
-    algorithms = registry.providerById("demsmith").algorithms()
-    for algorithm in algorithms:
-        processing.createAlgorithmDialog(algorithm.id()).close()
-    outcome["dialogs"] = len(algorithms)
 
-    points = os.path.abspath("hills.las")
-    dialog = started("demsmith:idw", points, {})
-    wait_for(QgsProject.instance().mapLayers)
-    outcome["renderers"] = [layer.renderer().type() for layer in QgsProject.instance().mapLayers().values()]
+def first_run():
+    dialog = opened("autodem")
+    photograph("dialog", dialog)
+    assert widget(dialog, "CELL_SIZE").text() == "Automatic"
+    drop(widget(dialog, "INPUT").findChild(QLineEdit), ["raw.laz"])
+    log = run(dialog)
+    photograph("first-run")
+    assert [(layer.name(), layer.renderer().type()) for layer in layers()] == [
+        ("raw DEM shading", "hillshade"),
+        ("raw DEM", "singlebandpseudocolor"),
+    ]
+    shutil.copy(layers()[1].source(), "bare.tif")
+    assert "HTML output" not in log and "not correctly" not in log, log
 
-    (layer,) = QgsProject.instance().mapLayers().values()
-    dialog = started("demsmith:idw", points, {"CELL_SIZE": 4, "OUTPUT": layer.source()})
-    wait_for(lambda: layer.width() == 10 and dialog.runButton().isEnabled())
-    outcome["second run"] = [
-        (each.width(), each.renderer().type()) for each in QgsProject.instance().mapLayers().values()
+
+def toolbox_and_help():
+    model = QgsProcessingToolboxTreeView(iface.mainWindow()).model()
+    provider = next(model.index(row, 0) for row in range(model.rowCount()) if model.index(row, 0).data() == "DEMsmith")
+    assert model.index(0, 0, provider).data().startswith("Automatic DEM")
+    for algorithm in registry.providerById("demsmith").algorithms():
+        opened(algorithm.name()).close()
+        page = Path(QUrl(algorithm.helpUrl()).toLocalFile())
+        assert "<h2" in page.read_text("utf-8"), page
+    shutil.copytree(page.parent.parent, "manual")
+    dialog = opened("grid", {"METHOD": "delaunay"})
+    assert widget(dialog, "METHOD").currentText().startswith("TIN")
+    assert dialog.createProcessingParameters()["METHOD"] == "delaunay"
+
+
+def browsing_history_and_a_second_run():
+    project.clear()
+    dialog = opened("idw", {"OUTPUT": os.path.abspath("dem.tif")})
+    browse = next(each for each in widget(dialog, "INPUT").findChildren(QToolButton) if each.text() == "…")
+    assert "*.laz" in choose_files(browse.click, ["hills.las", "more hills.las"])
+    run(dialog)
+    before = layers()
+    # History keeps this text, and opens the dialog with it.
+    command = dialog.algorithm().asPythonCommand(dialog.createProcessingParameters(), QgsProcessingContext())
+    dialog = opened("idw", {**ast.literal_eval(command[command.index("{") : -1]), "CELL_SIZE": 4})
+    assert dialog.createProcessingParameters()["INPUT"] == [HILLS, os.path.abspath("more hills.las")]
+    log = run(dialog)
+    assert layers() == before and "not correctly" not in log, log
+    assert [(each.width(), each.renderer().type()) for each in before] == [
+        (10, "hillshade"),
+        (10, "singlebandpseudocolor"),
     ]
 
-    dialog = started("demsmith:idw", points, {"CELL_SIZE": 0.002, "OUTPUT": os.path.abspath("never.tif")})
+
+def a_layer_as_points():
+    dialog = opened("reduce", {"INPUT": HILLS, "OUTPUT": os.path.abspath("few.gpkg")})
+    run(dialog)
+    (points,) = project.mapLayersByName("few")
+    tree, dialog = (
+        iface.layerTreeView(),
+        opened("validate", {"DEM": os.path.abspath("dem.tif"), "REPORT": "TEMPORARY_OUTPUT"}),
+    )
+    tree.setCurrentLayer(points)
+    drop(widget(dialog, "INPUT").findChild(QLineEdit), tree.model().mimeData([tree.currentIndex()]))
+    assert dialog.createProcessingParameters()["INPUT"] == points.id()
+    assert widget(dialog, "COVER_FIELD").findText("intensity") > 0
+    photograph("validate", dialog)
+    assert "RMSEv" in run(dialog)
+    assert dialog.algorithm().hasHtmlOutputs()
+
+
+def messages():
+    log = run(opened("idw", {"INPUT": HILLS, "FILTER": "z < 0"}))
+    assert "Change “Points to use” or “Filter”" in log and "not correctly" not in log, log
+    log = run(opened("reduce", {"INPUT": HILLS}))
+    assert ("without PDAL" in log) == ("pdal" not in QgsProviderRegistry.instance().providerList()), log
+
+
+def cancelling():
+    dialog = opened("idw", {"CELL_SIZE": 0.002, "OUTPUT": os.path.abspath("never.tif")})
+    widget(dialog, "INPUT").findChild(QLineEdit).setText(f'"{HILLS}"')
+    dialog.runButton().click()
     wait_for(lambda: list(Path().glob(".demsmith-*/never.tif")))
     dialog.cancelButton().click()
     wait_for(dialog.runButton().isEnabled, 20)
-    outcome["left"] = [str(path) for path in [*Path().glob(".demsmith-*"), *Path().glob("never*")]]
+    assert not [*Path().glob(".demsmith-*"), *Path().glob("never*")]
+    assert "not correctly" not in log_of(dialog)
 
-    batch = BatchAlgorithmDialog(registry.createAlgorithmById("demsmith:idw"))
-    panel, context = batch.mainWidget(), QgsProcessingContext()
-    batch.show()
-    panel.addRow()
-    for row, size in enumerate((1, 2)):
-        values = {"LAYER": points, "CELL_SIZE": size, "OUTPUT": os.path.abspath(f"batch{size}.tif")}
-        for name, value in values.items():
-            column = panel.parameter_to_column[name]
-            if name == "OUTPUT":
-                panel.tblParameters.cellWidget(row + 1, column).setValue(value)
-            else:
-                panel.wrappers[row][column].setParameterValue(value, context)
-    batch.runButton().click()
+
+def batch():
+    dialog = BatchAlgorithmDialog(registry.createAlgorithmById("demsmith:idw"))
+    panel = dialog.mainWidget()
+    dialog.show()
+    autofill = panel.tblParameters.cellWidget(0, panel.parameter_to_column["INPUT"])
+    assert "*.laz" in choose_files(autofill.showFileSelectionDialog, ["hills.las", "more hills.las"])
+    assert panel.batchRowCount() == 2
+    for row in range(2):
+        path = Path(panel.valueForParameter(row, "INPUT")).with_suffix(".tif")
+        panel.tblParameters.cellWidget(row + 1, panel.parameter_to_column["OUTPUT"]).setValue(str(path))
+    photograph("batch", dialog)
+    dialog.runButton().click()
     # Newer versions of QGIS run the rows as background tasks.
-    wait_for(lambda: Path("batch2.tif").exists() and batch.runButton().isEnabled())
-    outcome["batch"] = sorted(map(str, Path().glob("batch*.tif")))
+    wait_for(lambda: Path("more hills.tif").exists() and dialog.runButton().isEnabled())
+    assert Path("hills.tif").exists()
 
+
+def model_designer():
+    model = QgsProcessingModelAlgorithm()
+
+    def step(algorithm, name=None):
+        dialog = ModelerParametersDialog(registry.createAlgorithmById(f"demsmith:{algorithm}"), model, name)
+        dialog.show()
+        field = next(each for each in dialog.findChildren(QLineEdit) if "Drop files" in each.placeholderText())
+        return dialog, field
+
+    dialog, field = step("reduce")
+    drop(field, [HILLS])
+    first = model.addChildAlgorithm(dialog.createAlgorithm())
+    assert step("reduce", first)[1].text() == HILLS
+    dialog, field = step("idw")
+    drop(field, ["more hills.las"])
+    menu = next(each.menu() for each in field.parent().findChildren(QToolButton) if each.menu())
+    menu.aboutToShow.emit()
+    next(action for action in menu.actions() if "Reduced points" in action.text()).trigger()
+    dialog.widget.widget.wrappers["OUTPUT"].setToModelOutput("Result")
+    photograph("designer", dialog)
+    second = model.addChildAlgorithm(dialog.createAlgorithm())
+    model.setChildAlgorithm(step("idw", second)[0].createAlgorithm())
+    assert len(model.childAlgorithm(second).parameterSources()["INPUT"]) == 2
+    (output,) = model.destinationParameterDefinitions()
+    processing.run(model, {output.name(): "modelled.tif"})
+    assert Path("modelled.tif").exists()
+
+
+def demz():
+    project.clear()
+    os.mkdir("site")
+    processing.run("demsmith:compress", {"DEM": "bare.tif", "OUTPUT": "site/bare.demz"})
+    drop(iface.mainWindow(), ["site/bare.demz"])
+    wait_for(lambda: len(layers()) == 2)
+    assert processing.run("demsmith:validate", {"DEM": layers()[1], "REFERENCE": "bare.tif"})["MAX"] == 0
+    project.write(os.path.abspath("site/map.qgs"))
+    project.clear()
+    assert "opened-demz" not in Path("site/map.qgs").read_text("utf-8").replace("./bare.demz", "")
+    shutil.rmtree(Path(os.environ["DEMSMITH_HOME"], "opened-demz"))
+    os.rename("site", "moved")
+    project.read(os.path.abspath("moved/map.qgs"))
+    assert [(layer.name(), layer.isValid(), layer.renderer().type()) for layer in layers()] == [
+        ("bare shading", True, "hillshade"),
+        ("bare", True, "singlebandpseudocolor"),
+    ]
+    project.clear()
+    folder = QgsDirectoryItem(None, "moved", os.path.abspath("moved"))
+    (item,) = (item for item in folder.createChildren() if item.name() == "bare.demz")
+    item.handleDoubleClick()
+    drop(iface.mainWindow(), QgsMimeDataUtils.encodeUriList(item.mimeUris()))
+    wait_for(lambda: len(layers()) == 4)
+
+
+def points_dropped_on_the_map():
+    if "pdal" in QgsProviderRegistry.instance().providerList():
+        return
+    earlier = set(QApplication.topLevelWidgets())
+    drop(iface.mainWindow(), ["hills.las", "raw.laz"])
+    (dialog,) = wait_for(
+        lambda: [each for each in set(QApplication.topLevelWidgets()) - earlier if hasattr(each, "algorithm")]
+    )
+    assert dialog.createProcessingParameters()["INPUT"] == [HILLS, os.path.abspath("raw.laz")]
+
+
+def unloading_and_reloading():
     qgis.utils.unloadPlugin("demsmith")
-    outcome["unloaded"] = registry.providerById("demsmith") is None
+    assert registry.providerById("demsmith") is None
     qgis.utils.loadPlugin("demsmith")
     qgis.utils.startPlugin("demsmith")
-    outcome["reloaded"] = Path(
-        processing.run("demsmith:idw", {"INPUT": points, "OUTPUT": "again.tif"})["OUTPUT"]
-    ).exists()
+    run(opened("idw", {"INPUT": HILLS, "OUTPUT": os.path.abspath("again.tif")}))
+    assert Path("again.tif").exists()
+
+
+STEPS = (
+    install, first_run, toolbox_and_help, browsing_history_and_a_second_run, a_layer_as_points, messages, cancelling,
+    batch, model_designer, demz, points_dropped_on_the_map, unloading_and_reloading,
+)  # fmt: skip
 
 
 def main():
@@ -115,7 +229,10 @@ def main():
 
     # QGIS's own hook would open a dialog, and wait for someone to close it.
     sys.excepthook = finish
-    smoke(outcome)
+    for step in STEPS:
+        print(f"Step: {step.__name__}", file=sys.__stderr__, flush=True)
+        step()
+    outcome["finished"] = True
     finish()
 
 

@@ -2,19 +2,20 @@
 
 import json
 import os
+import shutil
 import subprocess
 from pathlib import Path
 
-from support import ROOT, hilly_las
+from support import ROOT, hilly_las, read_raster, rms
 
-from demsmith.engine.jobs import job_types
 from demsmith.provider import command
 
 
-def test_install_run_cancel_batch_unload_and_reload(tmp_path):
-    hilly_las()
+def test_a_first_hour_in_the_desktop(tmp_path, sample, raw_sample):
+    hilly_las(), hilly_las("more hills.las", 500), shutil.copy(raw_sample, "raw.laz")
     command.main(["install", "--profile", "config/profiles/default", "--no-packages"])
     variables = {**os.environ, "PYTHONPATH": "", "QT_QPA_PLATFORM": "xcb", "DEMSMITH_HOME": str(tmp_path / "home")}
+    variables["DEMSMITH_TEST_FOLDER"] = str(Path(__file__).parent)
     variables.pop("QGIS_CUSTOM_CONFIG_PATH", None)
     # A first start would otherwise fetch QGIS's news.
     with open("config/profiles/default/QGIS/QGIS3.ini", "a") as settings:
@@ -30,18 +31,14 @@ def test_install_run_cancel_batch_unload_and_reload(tmp_path):
         ROOT / "test/provider/desktop_smoke.py",
     ]
     done = subprocess.run(
-        ["xvfb-run", "-a", "timeout", "240", "qgis", *words], env=variables, capture_output=True, text=True
+        ["xvfb-run", "-a", "-s", "-screen 0 1400x1000x24", "timeout", "400", "qgis", *words],
+        env=variables,
+        capture_output=True,
+        text=True,
     )
     assert Path("outcome.json").exists(), done.stderr[-3000:]
     outcome = json.loads(Path("outcome.json").read_text())
     assert "error" not in outcome, outcome["error"]
-    assert outcome == {
-        "offered": True,
-        "dialogs": len(job_types()) + len(list((ROOT / "resources/models").glob("*.model3"))),
-        "renderers": ["singlebandpseudocolor"],
-        "second run": [[10, "singlebandpseudocolor"]],
-        "left": [],
-        "batch": ["batch1.tif", "batch2.tif"],
-        "unloaded": True,
-        "reloaded": True,
-    }
+    assert outcome == {"finished": True}
+    bare = read_raster("bare.tif")
+    assert rms(bare.values - read_raster(sample[1]).at(*bare.centres())) < 0.1

@@ -14,7 +14,7 @@ import pytest
 from support import QGIS_PROCESS, ROOT, hilly_las, idw, linux_only, read_raster
 
 from demsmith.engine.runtime import environment
-from demsmith.provider import command
+from demsmith.provider import command, installation
 
 
 def call(*words, **variables):
@@ -45,7 +45,9 @@ def test_the_zip_follows_the_repositorys_rules_and_works(points):
         metadata.read_string(archive.read("demsmith/metadata.txt").decode())
         archive.extractall("config/profiles/default/python/plugins")
     assert {"demsmith/__init__.py", "demsmith/LICENSE", f"demsmith/{metadata['general']['icon']}"} <= set(names)
-    assert all(re.fullmatch(r"demsmith/(\w+/)*[\w-]+(\.(py|txt|md|svg|html|model3|npz|json))?", name) for name in names)
+    assert all(
+        re.fullmatch(r"demsmith/(\w+/)*[\w-]+(\.(py|txt|md|svg|html|model3|npz|json|png))?", name) for name in names
+    )
     assert Path("plugin.zip").stat().st_size < 25e6
     for key in (
         "name",
@@ -87,7 +89,7 @@ def test_pip_gives_the_api_and_the_command(points, route):
     call("venv/bin/demsmith", "install", QGIS_CUSTOM_CONFIG_PATH=os.path.abspath("config"))
     shutil.rmtree("venv")
     installed = Path("config/profiles/default/python/plugins/demsmith")
-    assert all((installed / name).exists() for name in command.plugin_files())
+    assert all((installed / name).exists() for name in installation.plugin_files())
     assert_grids(points)
     np.testing.assert_array_equal(read_raster("api.tif").values, read_raster("dem.tif").values)
 

@@ -69,7 +69,10 @@ class Style(NamedTuple):
 
 @dataclass(frozen=True)
 class TextLayout:
-    """`names` has an entry for each column, empty for one that is not read. Data start after `preamble` lines."""
+    """`names` has an entry for each column, empty for one that is not read as numbers. `titles` has them all.
+
+    Data start after `preamble` lines.
+    """
 
     style: Style
     grouping: str
@@ -77,6 +80,7 @@ class TextLayout:
     fewest: int
     most: int
     preamble: int
+    titles: tuple[str, ...]
 
 
 def find_layout(path: str, lines: list[str], separator: str, columns: tuple[str, ...]) -> TextLayout | None:
@@ -130,7 +134,8 @@ def find_layout(path: str, lines: list[str], separator: str, columns: tuple[str,
     fewest = 1 + (max(column for column in range(width) if numeric[column]) if style.separator == " " else last_axis)
     groupings = Counter(style.grouping(field) for fields in usual[:300] for field in fields)
     grouping = max(groupings, key=lambda mark: groupings[mark] if mark else 0)
-    return TextLayout(style, grouping, names, fewest, 1 << 30 if free_text else most, preamble)
+    titles = columns or tuple(header) or tuple(f"column{column + 1}" for column in range(width))
+    return TextLayout(style, grouping, names, fewest, 1 << 30 if free_text else most, preamble, titles)
 
 
 def _style(lines: list[str], separator: str) -> Style:

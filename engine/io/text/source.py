@@ -6,7 +6,7 @@ import codecs
 import os
 from collections.abc import Callable, Collection, Iterator
 from functools import partial
-from itertools import islice
+from itertools import compress, islice, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,7 @@ from ....kernels.text import Dialect, parse_rows
 from ...geometry.crs import Crs
 from ...runtime.errors import DemsmithError, present
 from ..arrays import TableChunk
+from ..voids import void_heights
 from .layout import SEPARATORS, find_layout
 from .quotes import FIELD_BREAK, LINE_END, end_of_records, one_line_a_record
 
@@ -99,7 +100,31 @@ class TextSource:
             for number, block in enumerate(self._blocks()):
                 yield partial(self._parse, names, number, block)
 
-    def _parse(self, names: tuple[str, ...], number: int, block: bytes, joined: bool = False) -> TableChunk:
+    @property
+    def titles(self) -> tuple[str, ...]:
+        """Of the columns other than x, y and z."""
+        layout = self._layout
+        names = zip_longest(layout.titles, layout.names) if layout else ()
+        return tuple(title for title, name in names if title and name not in ("x", "y", "z"))
+
+    def words(self, title: str) -> Iterator[list[str]]:
+        """A column as it is written, for the points of each chunk. It is slow, and meant for short tables."""
+        layout = present(self._layout)
+        column = layout.titles.index(title)
+        for number, block in enumerate(self._blocks()):
+            words, heights = [], []
+            for line in LINE_END.split(one_line_a_record(block))[0 if number else layout.preamble :]:
+                for row in self._rows(("x", "y", "z"), -1, line + b"\n", joined=True):
+                    fields = layout.style.fields(_decoded(line.replace(FIELD_BREAK, b" ")))
+                    words.append(fields[column] if column < len(fields) else "")
+                    heights.append(row[2])
+            yield list(compress(words, ~void_heights(np.array(heights, float))))
+
+    def _parse(self, names: tuple[str, ...], number: int, block: bytes) -> TableChunk:
+        chunk, self.voids[number] = TableChunk.with_heights(names, self._rows(names, number, block))
+        return chunk
+
+    def _rows(self, names: tuple[str, ...], number: int, block: bytes, joined: bool = False) -> np.ndarray:
         layout = present(self._layout)
         if number == 0 and not joined:  # a header's names may have line breaks too
             block = one_line_a_record(block[:_LONGEST_HEADER]) + block[_LONGEST_HEADER:]
@@ -116,11 +141,10 @@ class TextSource:
         rows = np.empty((min(np.count_nonzero(text < 14), len(text) // 6) + 1, len(names)))
         count, bad, left_open = parse_rows(text, quoted, bare, slots, rows)
         if left_open and not joined:
-            return self._parse(names, number, one_line_a_record(block), joined=True)
+            return self._rows(names, number, one_line_a_record(block), joined=True)
         if bad >= 0:
             raise self._bad_row(number, block, start + bad)
-        chunk, self.voids[number] = TableChunk.with_heights(names, rows[:count])
-        return chunk
+        return rows[:count]
 
     def _bad_row(self, number: int, block: bytes, place: int) -> DemsmithError:
         before = sum(len(LINE_END.findall(earlier)) for earlier in islice(self._blocks(), number))

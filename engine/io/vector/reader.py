@@ -12,7 +12,7 @@ from osgeo import gdal, ogr, osr
 
 from ...geometry.crs import Crs
 from ...geometry.polygons import Polygon, ring_area
-from ...jobs.vector_files import file_and_layer
+from ...jobs.vector_files import file_and_layer, name_field
 from ...runtime.errors import DemsmithError
 from ...runtime.feedback import Stage
 from ...runtime.gdal_errors import quietly, reported
@@ -42,6 +42,15 @@ def read_lines(source: str, parameter: str, crs: Crs, stage: Stage) -> list[tupl
 def read_polygons(source: str, parameter: str, crs: Crs, stage: Stage) -> list[tuple[int, Polygon]]:
     """Each with the number of its feature. A closed line is a polygon too."""
     return [(shape.feature, Polygon(shape.parts)) for shape in _read(source, parameter, crs, stage, True)]
+
+
+def feature_names(source: str, parameter: str, stage: Stage) -> dict[int, str]:
+    """Of those polygons that have one, by their numbers."""
+    _dataset, layer = _open(source, parameter, True, stage)
+    field = name_field(each.GetName() for each in layer.schema)
+    with reported(f"{parameter} {source} cannot be read", "Copy or export it again."):
+        names = {feature.GetFID(): feature.GetFieldAsString(field).strip() for feature in layer} if field else {}
+    return {number: name for number, name in names.items() if name}
 
 
 def _read(source: str, parameter: str, crs: Crs, stage: Stage, areas: bool) -> list[Shape]:

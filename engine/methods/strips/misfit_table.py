@@ -14,14 +14,18 @@ def by_pair(checks: Comparisons) -> dict[tuple[int, int], Comparisons]:
     return {(one, other): checks.where((checks.one == one) & (checks.other == other)) for one, other in pairs}
 
 
-def add_misfits(report: Report, alignment: Alignment) -> None:
+def add_misfits(report: Report, alignment: Alignment, unit: str) -> None:
     correction, strips = alignment.correction, alignment.correction.strips
     if not len(alignment.checks.x):
         report.paragraph("There is a single strip." if len(strips) == 1 else "The strips do not overlap.")
         return
     report.paragraph("The misfit is the RMS difference between two strips, at points that were kept out of the fit.")
     report.table(
-        ("Strips", "Check points", "Mean difference", "Misfit before", "Misfit after"),
+        (
+            "Strips",
+            "Check points",
+            *(f"{name} ({unit})" for name in ("Mean difference", "Misfit before", "Misfit after")),
+        ),
         (
             (
                 f"{strips.name(one)} and {strips.name(other)}",

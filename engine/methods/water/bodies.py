@@ -10,7 +10,7 @@ import numpy as np
 
 from ....kernels.buckets import Box
 from ...geometry.polygons import Polygon, Polygons, clipped
-from ...io.vector.reader import named, read_polygons
+from ...io.vector.reader import feature_names, named, read_polygons
 from ...points.lots import sample_points
 from ...points.others import WATER
 from ...points.store import Batch, PointStore
@@ -144,7 +144,10 @@ class WaterFinder:
                 f"WATER_BODIES {source} has heights that stand above the shore ({named(high)}), which are lowered to "
                 "it. Check their unit and datum."
             )
-        return Waters([body for body, _ in results if body])
+        names = feature_names(source, "WATER_BODIES", stage)
+        return Waters(
+            [replace(body, name=names.get(number, "")) for (number, _), (body, _) in zip(near, results) if body]
+        )
 
     def _levelled(self, polygon: Polygon) -> tuple[WaterBody | None, bool]:
         """Also whether the polygon's own heights had to be set aside."""

@@ -39,6 +39,7 @@ class WaterBody:
     surface: float | Slope
     doubt: float
     basis: str
+    name: str = ""
 
     @property
     def kind(self) -> str:

@@ -10,33 +10,38 @@ from ....kernels import polynomials
 from ....kernels.buckets import Box
 from ....kernels.neighbours import room_for
 from ....kernels.patches import empty_patches, gather_patches
+from ...jobs.alignstrips import AlignStripsJob
 from ...methods.strips.correction import Alignment
 from ...methods.strips.misfit_table import add_misfits, by_pair
 from ...points.survey import Survey
 from ...points.tiler import index_of
+from ...reports import provenance
 from ...reports.chart import Chart
 from ...reports.page import Report
 
 _SECTION_CELLS, _SECTION_STEPS, _NEIGHBOURS = 12, 36, 16
 
 
-def write_report(path: str, survey: Survey, alignment: Alignment) -> None:
+def write_report(path: str, job: AlignStripsJob, survey: Survey, alignment: Alignment) -> None:
     correction, strips = alignment.correction, alignment.correction.strips
-    report = Report("Flight strips")
+    report, across, up = (
+        provenance.begun("Flight strips", job, survey.crs),
+        survey.crs.length_name,
+        survey.crs.height_name,
+    )
     report.facts(
         {
-            "Input": survey.sources.name,
             "Measured on": f"{survey.store.count:,} {survey.selection}",
             "Strips": f"{len(strips)}, told apart by {strips.rule}"
             if strips.certain or alignment.is_measured
             else "Cannot be told apart",
-            "Misfit before and after": f"{alignment.before:.4f}, {alignment.after:.4f}"
+            "Misfit before and after": f"{alignment.before:.4f} {up}, {alignment.after:.4f} {up}"
             if alignment.is_measured
             else "Not measured",
         }
     )
     report.table(
-        ("Strip", "Heading", "Length", "Width", "Lift at its middle"),
+        ("Strip", "Heading", f"Length ({across})", f"Width ({across})", f"Lift at its middle ({up})"),
         (
             (
                 strips.name(strip),
@@ -49,9 +54,10 @@ def write_report(path: str, survey: Survey, alignment: Alignment) -> None:
         ),
     )
     report.heading("Overlaps")
-    add_misfits(report, alignment)
+    add_misfits(report, alignment, up)
     if len(alignment.checks.x):
         _add_section(report, survey, alignment)
+    provenance.add_command(report, job)
     report.save(path)
 
 
@@ -82,8 +88,8 @@ def _add_section(report: Report, survey: Survey, alignment: Alignment) -> None:
         sums, counts = (np.bincount(steps[chosen], weights, _SECTION_STEPS) for weights in (values[chosen], None))
         return np.asarray(sums / np.where(counts, counts, np.nan))
 
-    label = "Distance across the strips (map units)"
-    heights, offsets = Chart(label, "Height"), Chart(label, "Above the corrected ground")
+    label, up = f"Distance across the strips ({survey.crs.length_name})", survey.crs.height_name
+    heights, offsets = Chart(label, f"Height ({up})"), Chart(label, f"Above the corrected ground ({up})")
     ground = means(fit[polynomials.VALUE], within)
     distances[np.isnan(ground)] = np.nan
     for strip in np.unique(labels[within]):
@@ -94,5 +100,5 @@ def _add_section(report: Report, survey: Survey, alignment: Alignment) -> None:
     heights.line(distances, ground, "Corrected", "#22302a")
     report.heading("Cross-section")
     report.paragraph(f"Through x {x:.1f}, y {y:.1f}. Dashed lines are before correction, and solid ones after.")
-    report.chart(heights)
-    report.chart(offsets)
+    report.drawing(heights)
+    report.drawing(offsets)

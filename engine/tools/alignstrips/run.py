@@ -41,7 +41,7 @@ def run(job: AlignStripsJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     if target:
         _write_differences(target, survey, alignment, check_grid(survey, job.spacing), job.threads)
     if report_path:
-        write_report(report_path, survey, alignment)
+        write_report(report_path, job, survey, alignment)
     return {
         "OUTPUT": job.output,
         "DIFFERENCES": job.differences,

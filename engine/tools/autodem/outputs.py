@@ -18,7 +18,7 @@ from ...methods.gridding import Gridding
 from ...methods.water.bodies import Waters
 from ...methods.water.levels import WaterBody
 from ...runtime.staging import Staging
-from .report import ORIGIN_COLOURS, ORIGIN_NAMES, Thumbnail
+from .report import ORIGIN_COLOURS, ORIGIN_NAMES, Overview
 from .terrain import TerrainTile
 
 _OUTLINE_FIELDS = {"kind": str, "level": float, "level_min": float, "level_max": float, "area": float, "basis": str}
@@ -42,8 +42,8 @@ class Outputs:
             staging.path_for(job.report, "REPORT") if job.report else None,
         )
 
-    def write_rasters(self, gridding: Gridding, tiles: Iterable[tuple[Tile, TerrainTile]]) -> Thumbnail:
-        thumbnail, place = Thumbnail(gridding.grid), (gridding.grid, gridding.crs, gridding.job.threads)
+    def write_rasters(self, gridding: Gridding, tiles: Iterable[tuple[Tile, TerrainTile]]) -> Overview:
+        overview, place = Overview(gridding.grid), (gridding.grid, gridding.crs, gridding.job.threads)
         with contextlib.ExitStack() as files:
             dem = files.enter_context(RasterWriter(self.dem, *place))
             doubts = origins = None
@@ -60,12 +60,12 @@ class Outputs:
                 origins.dataset.GetRasterBand(1).SetCategoryNames(["", *ORIGIN_NAMES])
             for tile, made in tiles:
                 dem.write(tile, made.heights)
-                thumbnail.add(tile, made)
+                overview.add(tile, made)
                 if doubts:
                     doubts.write(tile, made.doubts)
                 if origins:
                     origins.write(tile, made.origins)
-        return thumbnail
+        return overview
 
     def write_outlines(self, gridding: Gridding, waters: Waters) -> None:
         if self.outlines:

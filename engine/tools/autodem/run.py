@@ -108,15 +108,15 @@ def run(job: AutoDemJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     )
     side = job.tile_size or tile_side(points, grid, job.threads)
     tiles = each_tile(terrain, grid, side, job.threads, stage.part(0.52, 1), travels=True)
-    thumbnail = outputs.write_rasters(gridding, tiles)
+    overview = outputs.write_rasters(gridding, tiles)
     outputs.write_outlines(gridding, waters)
-    causes = _void_causes(job, max_gap)
-    gridding.report_voids(thumbnail.void_cells, f"They lie {', or '.join(causes)}.")
+    causes = _void_causes(job, max_gap, crs.length_name)
+    gridding.report_voids(overview.void_cells, f"They lie {', or '.join(causes)}.")
     if outputs.report:
         findings = Findings(
             bare_earth, supply.in_words, alignment, corrected, choice, in_gaps, between_lines, waters, causes
         )
-        write_report(outputs.report, job, gridding, thumbnail, findings)
+        write_report(outputs.report, job, gridding, overview, findings)
     return {
         "OUTPUT": job.output,
         "UNCERTAINTY": job.uncertainty,
@@ -139,9 +139,9 @@ def _waters(job: AutoDemJob, finder: WaterFinder, between_lines: float | None, s
     return waters
 
 
-def _void_causes(job: AutoDemJob, max_gap: float) -> list[str]:
+def _void_causes(job: AutoDemJob, max_gap: float, unit: str) -> list[str]:
     causes = {
-        f"beyond MAX_GAP, {max_gap:g}, from any point": True,
+        f"beyond MAX_GAP, {max_gap:g} {unit}, from any point": True,
         "outside BOUNDARY": job.boundary,
         "on water": job.water == "void",
         "where BREAK_LINES hide every point": job.break_lines,

@@ -49,7 +49,7 @@ def run(job: ClassifyGroundJob, staging: Staging, stage: Stage) -> dict[str, Any
     stage.info(f"{ground:,} points ({ground / counts.sum():.1%}) are ground, and {noise:,} are noise.")
     _warn_of_losses(sources, ground, replaced, stage)
     if report_path and glimpses:
-        write_report(report_path, survey, counts, glimpses)
+        write_report(report_path, job, survey, counts, glimpses)
     return {"OUTPUT": job.output, "GROUND_COUNT": ground, "NOISE_COUNT": noise, "REPORT": job.report}
 
 

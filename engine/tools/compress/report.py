@@ -15,9 +15,10 @@ from ...io.demz.planes import Method
 from ...io.demz.tiles import encode_tile
 from ...io.demz.tolerance import Tolerance, tolerances
 from ...io.raster.exact_reader import ExactReader
+from ...io.raster.reader import crs_of_raster
 from ...jobs.compress import CODERS, PREDICTORS, CompressJob
+from ...reports import provenance
 from ...reports.chart import Chart
-from ...reports.page import Report
 from ...runtime.feedback import Stage
 from ...runtime.progress import each_result
 from .rival_sizes import geotiff_settings, geotiff_size, gzip_size, lerc_settings
@@ -150,11 +151,12 @@ def write_report(job: CompressJob, source: ExactReader, size: int, path: str, st
             counts = np.histogram(trial.corrections, edges)[0]
             chart.line(edges[:-1] + width / 2, 100 * counts / width / len(trial.corrections), name)
 
-    report = Report(f"Compression of {os.path.basename(job.dem)}")
+    crs = crs_of_raster(source.dataset)
+    report = provenance.begun(f"Compression of {os.path.basename(job.as_given(job.dem))}", job, crs)
     report.facts({
         "Cells": f"{layout.cols:,} × {layout.rows:,}, {len(bands)} band{'s' * (len(bands) > 1)} of {bands[0].type}",
         "Predictor and coder": f"{job.predictor}, {job.coder}",
-        "Largest error allowed": f"{job.max_error:g}" if job.max_error else "none: every bit is kept",
+        "Largest error allowed": f"{job.max_error:g} {crs.height_name}" if job.max_error else "none: every bit is kept",
         "Decoded and compared": "yes" if job.verify else "no",
         "File": f"{size:,} bytes, {8 * size / (layout.cols * layout.rows * len(bands)):.3f} bits a cell",
     })  # fmt: skip
@@ -170,8 +172,9 @@ def write_report(job: CompressJob, source: ExactReader, size: int, path: str, st
     report.heading("Predictors and coders")
     report.paragraph(
         f"A correction is a cell's value less its prediction. {unit} Entropy is in bits a correction, without "
-        "context; voids and sea have no corrections. The last three columns are coded bits a cell, voids included. "
-        "They can be below the entropy, as the coders know the prediction's fraction and the errors nearby."
+        "context, and ranges are in units; voids and sea have no corrections. The last three columns are coded bits a "
+        "cell, voids included. They can be below the entropy, as the coders know the prediction's fraction and the "
+        "errors nearby."
     )
     shares = [f"Within {reach}" for reach in _WITHIN]
     report.table(
@@ -179,5 +182,6 @@ def write_report(job: CompressJob, source: ExactReader, size: int, path: str, st
         rows,
         marked=PREDICTORS.index(job.predictor),
     )
-    report.chart(chart)
+    report.drawing(chart)
+    provenance.add_command(report, job)
     report.save(path)

@@ -87,15 +87,24 @@ def _unpack(job: DecompressJob, archive: Archive, target: RasterTarget, stage: S
 
 
 def run(job: DecompressJob, staging: Staging, stage: Stage) -> dict[str, Any]:
-    target = RasterTarget.claim(staging, job.output, "OUTPUT")
+    _decompress(job, "INPUT", RasterTarget.claim(staging, job.output, "OUTPUT"), stage)
+    return {"OUTPUT": job.output}
+
+
+def working_copy(path: str, parameter: str, copy: str, threads: int, stage: Stage) -> None:
+    """For another job, which was given a .demz file as its `parameter`."""
+    target = RasterTarget(f"A working copy of {parameter}", copy, copy, "GTiff")
+    _decompress(DecompressJob(input=path, output=copy, threads=threads), parameter, target, stage.quiet())
+
+
+def _decompress(job: DecompressJob, parameter: str, target: RasterTarget, stage: Stage) -> None:
     if not os.path.isfile(job.input):
         fault = "is not a file" if os.path.exists(job.input) else "does not exist"
-        raise DemsmithError(f"INPUT {job.input} {fault}. Give the path of a .demz file.")
+        raise DemsmithError(f"{parameter} {job.input} {fault}. Give the path of a .demz file.")
     with open(job.input, "rb") as file:
-        archive = Archive(file, f"INPUT {job.input}")
+        archive = Archive(file, f"{parameter} {job.input}")
         if archive.description.max_error:
             stage.info(f"Heights are within {archive.description.max_error} of the original's (MAX_ERROR).")
         if target.driver != "GTiff":
             stage.warn(f"The {target.driver} format may not hold every bit and all metadata. A .tif does.")
         _unpack(job, archive, target, stage)
-    return {"OUTPUT": job.output}

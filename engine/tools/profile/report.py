@@ -3,59 +3,58 @@
 from __future__ import annotations
 
 import math
-import os
 
 import numpy as np
 
-from ...jobs.profile import ProfileJob
+from ...jobs.profile import MOST_REPORTED_LINES, ProfileJob
 from ...rasters.surface import DemSurface
+from ...reports import provenance
 from ...reports.chart import COLOURS, Chart
-from ...reports.page import Report
 from .line_of_sight import Section
 
-_MAX_LISTED, _MAX_PLOTTED, _PLOTTED_SPANS = 1000, 50, 700
-_UNITS = {1.0: "m", 0.3048: "ft"}
+_MAX_PLOTTED, _PLOTTED_SPANS = 50, 700
 
 
 def write_report(path: str, job: ProfileJob, surface: DemSurface, sections: list[Section]) -> None:
     crs = surface.crs
-    across, up = (
-        _UNITS.get(round(unit, 4), "map units") if crs else "map units" for unit in (crs.map_unit, crs.z_unit)
-    )
-    report = Report("Profiles and lines of sight")
+    across, up = "m" if crs.in_degrees else crs.length_name, crs.height_name
+    report, names = provenance.begun("Profiles and lines of sight", job, crs), dict(job.line_names)
     report.facts(
         {
-            "DEM": f"{os.path.basename(job.dem)}, band {job.band} ({crs.name})",
-            "Method": job.method,
-            "Points": f"every {job.step:g} {across}" if job.step else "on every grid line and diagonal crossed",
+            "Method": f"{job.method}, on band {job.band}",
+            "Stations": f"every {job.step:g} {across}" if job.step else "on every grid line and diagonal crossed",
             "Observer": f"{job.observer_height:g} {up} above the start of each line",
             "Target": f"{job.target_height:g} {up} above the ground",
             "Earth curvature": f"with refraction {job.refraction:g}" if job.curvature else "not applied",
         }
     )
     report.table(
-        ("Line", f"Length ({across})", "Lowest", "Highest", "Target", "First obstruction at", "Least clearance"),
-        map(_summary, sections[:_MAX_LISTED]),
-    )
+        (
+            "Line", f"Length ({across})", f"Lowest ({up})", f"Highest ({up})", "Target",
+            f"First obstruction at ({across})", f"Least clearance ({up})",
+        ),
+        (_summary(section, names) for section in sections[:MOST_REPORTED_LINES]),
+    )  # fmt: skip
     if len(sections) > _MAX_PLOTTED:
         report.paragraph(
-            f"Of {len(sections):,} lines, the first {min(len(sections), _MAX_LISTED):,} are listed and the first "
-            f"{_MAX_PLOTTED} plotted. The output layers hold them all."
+            f"Of {len(sections):,} lines, the first {min(len(sections), MOST_REPORTED_LINES):,} are listed and the "
+            f"first {_MAX_PLOTTED} plotted. The output layers hold them all."
         )
     for section in sections[:_MAX_PLOTTED]:
-        report.heading(f"Line {_name(section)}")
+        report.heading(_name(section, names))
         if np.isnan(section.elevation).all():
             report.paragraph("This line meets no valid cell of the DEM.")
         else:
-            report.chart(_chart(section, Chart(f"Distance ({across})", f"Elevation ({up})")))
+            report.drawing(_chart(section, Chart(f"Distance ({across})", f"Elevation ({up})")))
     report.save(path)
 
 
-def _name(section: Section) -> str:
-    return f"{section.line}, part {section.part}" if section.part > 1 else str(section.line)
+def _name(section: Section, names: dict[int, str]) -> str:
+    name = names.get(section.line, f"Line {section.line}")
+    return f"{name}, part {section.part}" if section.part > 1 else name
 
 
-def _summary(section: Section) -> tuple[str, ...]:
+def _summary(section: Section, names: dict[int, str]) -> tuple[str, ...]:
     length, lowest, highest, obstruction, clearance = (
         "–" if math.isnan(value) else f"{value:,.2f}"
         for value in (
@@ -67,7 +66,7 @@ def _summary(section: Section) -> tuple[str, ...]:
         )
     )
     verdict = {1: "visible", 0: "hidden"}.get(section.visible[-1], "unknown")
-    return _name(section), length, lowest, highest, verdict, obstruction, clearance
+    return _name(section, names), length, lowest, highest, verdict, obstruction, clearance
 
 
 def _outline(elevation: np.ndarray) -> np.ndarray:

@@ -13,8 +13,9 @@ from ...methods.idw import plain_idw
 from ...points.labelling import PointTiles
 from ...points.tiler import Neighbourhood, grid_tiles
 from ...rasters.slopes import BINS_PER_DEGREE, SlopeMap
+from ...reports import provenance
 from ...reports.chart import COLOURS, Chart
-from ...reports.page import Report
+from ...reports.maps import css
 from ...runtime.feedback import Stage
 from .thinning import REPEATED, is_removed, survivors
 
@@ -38,20 +39,24 @@ def write_report(
     shares = [100 * (1 - by_class.sum() / count) for by_class in gone]
     errors = _dem_errors(tiles, grid, removed, stage)
 
-    report = Report("Point reduction")
+    report, across, up = (
+        provenance.begun("Point reduction", job, survey.crs),
+        survey.crs.length_name,
+        survey.crs.height_name,
+    )
     report.facts(
         {
-            "Input": survey.sources.name,
             "Points considered": f"{count:,} {survey.selection}",
             "Other points": f"{survey.total - count:,}, {'kept' if job.other_points == 'keep' else 'dropped'}",
-            "β and cell size": f"{beta:g} %, {tiles.size:.4g} map units",
+            "β and cell size": f"{beta:g} %, {tiles.size:.4g} {across}",
             "Kept": f"{count - gone[0].sum():,} ({shares[0]:.1f} %)",
-            **({} if job.max_error is None else {f"Put back to stay within {job.max_error:g}": f"{restored:,}"}),
-            "RMSE against the DEM of all points": f"{errors[0]:.4f}",
+            **({} if job.max_error is None else {f"Put back to stay within {job.max_error:g} {up}": f"{restored:,}"}),
+            "RMSE against the DEM of all points": f"{errors[0]:.4f} {up}",
         }
     )
+    report.paragraph("A cell is thinned to one point if at least β % of its points lie on one flat class of slope.")
     report.heading("Slope")
-    report.chart(_histogram(slopes))
+    report.drawing(_histogram(slopes))
     totals = tally.sum(axis=1)
     report.table(
         ("Class", "Slope", "Points", "Kept", "Removed"),
@@ -69,22 +74,23 @@ def write_report(
     )
     report.heading("Size against error")
     report.paragraph(
-        f"Each reduced cloud is gridded by sector IDW in cells of {grid.cell_size:g}, and compared cell by cell with "
-        "the same grid of all points. The trials put no points back."
+        f"Each reduced cloud is gridded by sector IDW in cells of {grid.cell_size:g} {across}, and compared cell "
+        "by cell with the same grid of all points. The trials put no points back."
     )
-    chart = Chart("Points kept (%)", "RMSE (units of height)")
+    chart = Chart("Points kept (%)", f"RMSE ({up})")
     chart.line(shares[1:], errors[1:], "Trials", COLOURS[0])
     chart.dots(shares[1:], errors[1:], "Trials", notes=[f"β {trial}" for trial in TRIAL_BETAS])
     chart.dots(shares[:1], errors[:1], "This run")
-    report.chart(chart)
+    report.drawing(chart)
     report.table(
-        ("β", "Points kept", "Share", "RMSE"),
+        ("β (%)", "Points kept", "Share", f"RMSE ({up})"),
         (
             (name, f"{count - by_class.sum():,}", f"{share:.1f} %", f"{error:.4f}")
             for name, by_class, share, error in zip([f"This run ({beta:g})", *TRIAL_BETAS], gone, shares, errors)
         ),
         marked=0,
     )
+    provenance.add_command(report, job)
     report.save(path)
 
 
@@ -111,7 +117,7 @@ def _histogram(slopes: SlopeMap) -> Chart:
     steep = int(np.searchsorted(cumulative, 0.999)) / BINS_PER_DEGREE
     top = min(max(steep, 1.1 * max(slopes.breaks, default=0), 0.25), 90)
     bins = np.arange(0, top * BINS_PER_DEGREE + 1, math.ceil(top * BINS_PER_DEGREE / 120)).astype(int)
-    edges, colours = bins / BINS_PER_DEGREE, ["#{:02x}{:02x}{:02x}".format(*colour) for colour in slopes.colours]
+    edges, colours = bins / BINS_PER_DEGREE, [css(colour) for colour in slopes.colours]
     chart = Chart("Slope (degrees)", "Share of the cells (%)")
     chart.bars(
         edges,

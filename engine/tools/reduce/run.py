@@ -8,10 +8,12 @@ import numpy as np
 
 from ...geometry.grid import Grid
 from ...geometry.rounding import round_size
+from ...io.las.source import LasSource
 from ...io.raster.reader import Dem
 from ...io.raster.writer import RasterTarget
+from ...io.vector.point_table import write_point_table
 from ...jobs.grid_output import GridOutput
-from ...jobs.reduce import ReduceJob
+from ...jobs.reduce import TABLE_ENDINGS, ReduceJob
 from ...methods.idw import dem_of_points
 from ...points.labelling import LabelledChunk, PointTiles, rewrite_labelled
 from ...points.rewrite import layout_for
@@ -64,7 +66,8 @@ def run(job: ReduceJob, staging: Staging, stage: Stage) -> dict[str, Any]:
         restored = restore(tiles, removed, job.max_error, memory, work.part(0.6, 0.8))
         stage.info(f"Put {restored:,} points back to stay within MAX_ERROR.")
 
-    written = _write(job, survey, removed, path, work.part(0.8, 1))
+    write = _write_table if job.output.lower().endswith(TABLE_ENDINGS) else _write
+    written = write(job, survey, removed, path, staging, work.part(0.8, 1))
     others = survey.total - count
     considered = count + others * (job.other_points == "keep")
     stage.info(f"Kept {written:,} of {considered:,} points ({written / considered:.1%}).")
@@ -95,7 +98,7 @@ def _slope_grid(job: ReduceJob, tiles: PointTiles, stage: Stage) -> Grid:
     return GridPlan(request, survey.crs, stage).grid(survey.store.bounds, survey.spacing, survey.store.count)
 
 
-def _write(job: ReduceJob, survey: Survey, removed: np.ndarray, path: str, stage: Stage) -> int:
+def _write(job: ReduceJob, survey: Survey, removed: np.ndarray, path: str, staging: Staging, stage: Stage) -> int:
     store = survey.store
     layout = layout_for(survey.sources, stage, (store.bounds.west, store.bounds.south, store.lowest))
 
@@ -105,3 +108,14 @@ def _write(job: ReduceJob, survey: Survey, removed: np.ndarray, path: str, stage
         return layout.records(part.source, part.chunk, keep)
 
     return rewrite_labelled(survey, removed, layout, path, records_of, job.threads, stage)
+
+
+def _write_table(job: ReduceJob, survey: Survey, removed: np.ndarray, path: str, staging: Staging, stage: Stage) -> int:
+    """With those attributes of the input that hold one number for each point."""
+    records = staging.scratch_path("reduced.las")
+    written, given = _write(job, survey, removed, records, staging, stage.part(0, 0.2)), survey.sources.files
+    source = LasSource(records)
+    names = [name for name in source.attributes if name not in ("x", "y", "z")]
+    names = [name for name in names if any(name in each.attributes for each in given)]
+    write_point_table(source, names, survey.crs, path, staging, stage.part(0.2, 1))
+    return written

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import configparser
 import os
 import platform
 from dataclasses import dataclass, field
@@ -13,12 +12,6 @@ from ...runtime import environment
 from ...runtime.feedback import Feedback, Stage
 
 
-def plugin_version() -> str:
-    metadata = configparser.RawConfigParser()
-    metadata.read(environment.ROOT / "metadata.txt", encoding="utf-8")
-    return metadata.get("general", "version")
-
-
 @dataclass
 class Findings:
     lines: list[str] = field(default_factory=list)
@@ -26,7 +19,7 @@ class Findings:
 
     @classmethod
     def begun(cls) -> Findings:
-        return cls([f"DEMsmith: {plugin_version()}", f"System: {platform.platform()}"])
+        return cls([f"DEMsmith: {environment.plugin_version()}", f"System: {platform.platform()}"])
 
     def note(self, name: str, value: object) -> None:
         self.lines.append(f"{name}: {value}")

@@ -6,7 +6,7 @@ import contextlib
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,75 +15,145 @@ from ...geometry.operations import operation_in_words
 from ...geometry.reprojection import Reprojection
 from ...io.raster.reader import Dem
 from ...io.raster.writer import RasterTarget, RasterWriter
-from ...jobs.validate import ValidateJob
+from ...io.vector.writer import VectorTarget
+from ...jobs.validate import MAX_CHECK_POINTS, ValidateJob
 from ...points.density import point_spacing
 from ...points.sources import open_sources
 from ...points.store import Batch, PointStore, StoreBuilder
-from ...points.survey import Survey, read_survey
+from ...points.survey import Columns, Survey, read_survey
 from ...points.tiles import points_in
 from ...rasters.differences import Differences
 from ...rasters.lookup import height_factor, in_crs, values_at
-from ...reports.chart import Chart
-from ...reports.page import Report
+from ...reports.picture import Thumbnail
 from ...runtime.errors import DemsmithError
 from ...runtime.feedback import Stage
 from ...runtime.memory import Memory
 from ...runtime.progress import each_result
 from ...runtime.staging import Staging
+from .accuracy import Assessment
+from .area import Area
+from .check_points import CheckPoints
+from .report import MOST_LISTED, uncovered, write_accuracy, write_comparison
+from .volumes import Volumes
 
-Comparison = tuple[np.ndarray, Differences]
 _POINTS_PER_TILE = 500_000
+# In centimetres. The standard's finest class is 1.
+_FINEST_LIKELY_CLASS = 0.5
+
+
+class Comparison(NamedTuple):
+    """Of one tile. `earthwork` is for `Volumes.add`."""
+
+    cells: np.ndarray
+    differences: Differences
+    earthwork: Any = None
 
 
 def run(job: ValidateJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     target = RasterTarget.claim(staging, job.differences, "DIFFERENCES") if job.differences else None
+    residuals = VectorTarget.claim(staging, job.residuals, "RESIDUALS") if job.residuals else None
     report_path = staging.path_for(job.report, "REPORT") if job.report else None
     dem, side = Dem(job.dem, stage=stage), BLOCK
+    area = Area(job.boundary, dem, stage.part(0, 0)) if job.boundary else None
+    volumes, assessment = None, None
     compare: Callable[[Tile], Comparison]
     if job.reference:
         reference, name = Dem(job.reference, "REFERENCE", stage=stage), job.reference
         factor = height_factor(reference.crs, dem.crs, "reference", stage)
-        compare = partial(_against_raster, dem, in_crs(reference, dem.crs, staging, stage), factor)
+        volumes = Volumes(dem, job.threshold, area)
+        compare = partial(_against_raster, dem, in_crs(reference, dem.crs, staging, stage), factor, area, volumes)
     else:
-        survey = read_survey(job, open_sources(job, staging, stage), staging, stage.part(0, 0.5), planar=False)
-        factor, name = height_factor(survey.crs, dem.crs, "reference", stage), survey.sources.name
-        if not survey.crs.same_map(dem.crs):
-            survey = _in_crs_of(dem, survey, job, staging, stage)
-        compare, stage = partial(_against_points, dem, survey.store, factor), stage.part(0.5, 1)
+        survey, factor, are_check_points = _read_points(job, dem, staging, stage)
+        if are_check_points:
+            assessment = Assessment(job, CheckPoints.of(job, survey, factor, dem, area, stage), 100 * dem.crs.z_unit)
+        compare, name = partial(_against_points, dem, survey.store, factor, area), survey.sources.name
+        stage = stage.part(0.5, 1)
         while side > 1 and (side * dem.grid.cell_size / survey.spacing) ** 2 > _POINTS_PER_TILE:
             side //= 2
 
-    total, grid = Differences(), dem.grid
+    total, grid, small = Differences(), dem.grid, Thumbnail(dem.grid)
     with contextlib.ExitStack() as files:
         writer = None
         if target:
             writer = files.enter_context(RasterWriter(target, grid, dem.crs, job.threads, bands=["difference"]))
-        for tile, (cells, differences) in each_tile(compare, grid, side, job.threads, stage):
-            total.add(differences)
+        for tile, compared in each_tile(compare, grid, side, job.threads, stage.part(0, 0.9)):
+            total.add(compared.differences)
+            small.add(tile, compared.cells)
+            if volumes:
+                volumes.add(compared.earthwork)
             if writer:
-                writer.write(tile, cells)
+                writer.write(tile, compared.cells)
     if not total.count:
         raise DemsmithError(
-            f"{job.dem} and {name} have no place with a height in common. Check their extents and CRSs."
+            f"{job.dem} and {name} have no place with a height in common{' within BOUNDARY' if area else ''}. "
+            "Check their extents and CRSs."
         )
     stage.info(f"DEM minus reference, at {total.count:,} places: RMSE {total.rmse:.4f}, mean {total.mean:+.4f}.")
-    if report_path:
-        _write_report(report_path, job, name, total)
+    if volumes:
+        _tell_of_volumes(volumes, area, stage)
+    if assessment:
+        _tell_of_accuracy(assessment, stage)
+        if residuals:
+            assessment.points.write(residuals, dem, stage)
+    if report_path and assessment:
+        write_accuracy(report_path, assessment, dem, total, area, stage.part(0.9, 1))
+    elif report_path:
+        write_comparison(report_path, job, dem, total, small, area, volumes)
     return {
         "RMSE": total.rmse,
         "MEAN": total.mean,
         "STDDEV": total.deviation,
         "MAX": total.largest,
         "COUNT": total.count,
+        "CUT": volumes and volumes.within().cut,
+        "FILL": volumes and volumes.within().fill,
+        "NVA": assessment and assessment.nva,
+        "VVA": assessment and assessment.vva,
+        "MEETS_CLASS": assessment and assessment.meets_class,
         "DIFFERENCES": job.differences,
+        "RESIDUALS": job.residuals,
         "REPORT": job.report,
     }
+
+
+def _read_points(job: ValidateJob, dem: Dem, staging: Staging, stage: Stage) -> tuple[Survey, float, bool]:
+    """In the DEM's CRS, with the factor for their heights, and whether they are to be treated as check points."""
+    sources, asked = open_sources(job, staging, stage), job.asked_of_check_points()
+    if asked and sources.count > MAX_CHECK_POINTS:
+        raise DemsmithError(
+            f"{asked[0]} is for up to {MAX_CHECK_POINTS:,} check points, and {sources.name} has about "
+            f"{sources.count:,}. Give the surveyed points alone, or leave it out."
+        )
+    are_check_points = bool(asked) or sources.count <= MOST_LISTED
+    survey = read_survey(job, sources, staging, stage.part(0, 0.5), Columns(numbered=are_check_points), planar=False)
+    factor = height_factor(survey.crs, dem.crs, "reference", stage)
+    if not survey.crs.same_map(dem.crs):
+        survey = _in_crs_of(dem, survey, job, staging, stage)
+    return survey, factor, are_check_points
+
+
+def _tell_of_volumes(volumes: Volumes, area: Area | None, stage: Stage) -> None:
+    work = volumes.within()
+    stage.info(f"Cut {work.cut:,.2f} {volumes.unit}³, fill {work.fill:,.2f} {volumes.unit}³.")
+    if area and (shortfall := uncovered(volumes, area)):
+        stage.warn(f"{shortfall} Fill its gaps first, or draw BOUNDARY tighter.")
+
+
+def _tell_of_accuracy(assessment: Assessment, stage: Stage) -> None:
+    limit = assessment.job.accuracy_class
+    (stage.warn if assessment.meets_class is False else stage.info)(assessment.verdict())
+    for note in assessment.reservations():
+        (stage.warn if limit else stage.info)(note)
+    if untested := assessment.untested():
+        stage.warn(f"{untested} If that is unexpected, check their coordinates and the DEM's extent.")
+    if limit and limit < _FINEST_LIKELY_CLASS:
+        stage.warn(f"ACCURACY_CLASS is in centimetres. If {limit:g} m is meant, give {100 * limit:g}.")
 
 
 def _in_crs_of(dem: Dem, survey: Survey, job: ValidateJob, staging: Staging, stage: Stage) -> Survey:
     """The points move, since warping the DEM would change what is being tested. Their heights stay."""
     batches, name = survey.store.batches, survey.sources.name
-    move = Reprojection(survey.crs, dem.crs, np.array(batches[0].loaded().points[0]), name, shifts_heights=False)
+    move = Reprojection(survey.crs, dem.crs, np.array(batches[0].loaded().points[0, :3]), name, shifts_heights=False)
     stage.info(f"The points are moved from {survey.crs.name} to {dem.crs.name} by {operation_in_words(move)}.")
     if move.is_ballpark:
         stage.warn(
@@ -91,55 +161,37 @@ def _in_crs_of(dem: Dem, survey: Survey, job: ValidateJob, staging: Staging, sta
             "off. Give both in one CRS."
         )
     builder = StoreBuilder(Memory.of(job, staging).spare // 2, partial(staging.scratch_path, "moved"))
-    for moved in each_result(
-        lambda batch: Batch.of(move(batch.loaded().points)), batches, job.threads, stage.part(0.5, 0.5)
-    ):
-        builder.add(moved)
+
+    def moved(batch: Batch) -> Batch:
+        points = batch.loaded().points
+        return Batch.of(np.column_stack([move(points[:, :3]), points[:, 3:]]))
+
+    for batch in each_result(moved, batches, job.threads, stage.part(0.5, 0.5)):
+        builder.add(batch)
     store = PointStore(builder.batches)
     return replace(survey, store=store, spacing=point_spacing(store, job.threads))
 
 
-def _against_raster(dem: Dem, reference: Dem, factor: float, tile: Tile) -> Comparison:
-    heights = dem.read(tile)
-    x, y = np.meshgrid(*dem.grid.centres(tile))
+def _against_raster(
+    dem: Dem, reference: Dem, factor: float, area: Area | None, volumes: Volumes, tile: Tile
+) -> Comparison:
+    """A cell on the boundary counts in the volumes by its share, and in the statistics by its centre."""
+    heights, centres = dem.read(tile), dem.grid.centres(tile)
+    x, y = np.meshgrid(*centres)
     cells = heights - factor * values_at(reference, x.ravel(), y.ravel()).reshape(heights.shape)
-    return cells, Differences.of(cells)
+    earthwork = volumes.of_tile(tile, cells)
+    if area:
+        cells[~area.polygons.covers(*centres)] = np.nan
+    return Comparison(cells, Differences.of(cells), earthwork)
 
 
-def _against_points(dem: Dem, store: PointStore, factor: float, tile: Tile) -> Comparison:
+def _against_points(dem: Dem, store: PointStore, factor: float, area: Area | None, tile: Tile) -> Comparison:
     """Each cell gets the mean of the differences at its points."""
     points, cells = points_in(store, dem.grid, tile)
     differences = values_at(dem, points[:, 0], points[:, 1]) - factor * points[:, 2]
     counted = np.isfinite(differences)
+    if area:
+        counted &= area.contains(points[:, 0], points[:, 1])
     cell, differences = cells[counted], differences[counted]
     sums, counts = (np.bincount(cell, weights, tile.cols * tile.rows) for weights in (differences, None))
-    return sums / np.where(counts, counts, np.nan), Differences.of(differences)
-
-
-def _write_report(path: str, job: ValidateJob, name: str, total: Differences) -> None:
-    report = Report("DEM validation")
-    report.facts({"DEM": job.dem, "Reference": name, "Cells" if job.reference else "Points": f"{total.count:,}"})
-    report.heading("DEM minus reference")
-    report.paragraph("In the DEM's unit of height. Between cell centres, rasters are read bilinearly.")
-    report.facts(
-        {
-            "RMSE": f"{total.rmse:.4f}",
-            "Mean": f"{total.mean:+.4f}",
-            "Standard deviation": f"{total.deviation:.4f}",
-            "Median": f"{total.quantile(0.5):+.3g}",
-            "Middle 95 %": f"{total.quantile(0.025):+.3g} to {total.quantile(0.975):+.3g}",
-            "Largest, of either sign": f"{total.largest:.4f}",
-        }
-    )
-    report.chart(_histogram(total))
-    report.save(path)
-
-
-def _histogram(total: Differences) -> Chart:
-    """Of the middle 99 %."""
-    low, high = total.quantile(0.005), total.quantile(0.995)
-    margin = max(0.05 * max(abs(low), abs(high)), 1e-3)
-    edges = np.linspace(low - margin, high + margin, 62)
-    chart = Chart("DEM minus reference", "Share (%)")
-    chart.bars(edges, 100 * total.counts_between(edges) / total.count)
-    return chart
+    return Comparison(sums / np.where(counts, counts, np.nan), Differences.of(differences))

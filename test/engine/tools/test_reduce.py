@@ -5,9 +5,23 @@ from pathlib import Path
 import laspy
 import numpy as np
 import pytest
-from osgeo import gdal
+from osgeo import gdal, ogr
 from scipy.interpolate import LinearNDInterpolator
-from support import EAST, NORTH, Log, ground_of, hills, hilly_las, idw, refusal, rms, scatter, write_las, write_raster
+from support import (
+    EAST,
+    NORTH,
+    Log,
+    ground_of,
+    hills,
+    hilly_las,
+    idw,
+    made,
+    refusal,
+    rms,
+    scatter,
+    write_las,
+    write_raster,
+)
 
 import demsmith
 from demsmith import ReduceJob, SlopeClassesJob
@@ -177,3 +191,21 @@ def test_the_report_in_qgis(qgis):
 def test_bad_requests_are_refused(fields, word):
     write_raster("far.tif", np.zeros((3, 3)), (0, 1, 0, 0, 0, -1))
     assert word in refusal(ReduceJob, **{"input": hilly_las(), "output": "out.las", **fields})
+
+
+@pytest.mark.parametrize("ending", ["gpkg", "csv"])
+def test_a_table_holds_the_points_of_the_las_file(sample, ending):
+    for path in ("few.las", f"few.{ending}"):
+        count = demsmith.run(demsmith.ReduceJob(input=sample[0], cell_size=3, output=path))["POINTS_OUT"]
+    cloud, dataset = laspy.read("few.las"), ogr.Open(f"few.{ending}")
+    rows = list(dataset.GetLayer(0))
+    assert len(rows) == count == len(cloud)
+    for name in ("z", "intensity", "gps_time", "classification"):
+        np.testing.assert_allclose([float(row[name]) for row in rows], np.array(cloud[name]), rtol=0, atol=1e-6)
+    if ending == "gpkg":
+        np.testing.assert_allclose([row.geometry().GetPoint() for row in rows], cloud.xyz, rtol=0, atol=1e-6)
+        assert dataset.GetLayer(0).GetSpatialRef().IsProjected()
+    else:
+        again, expected = (made(demsmith.IdwJob, input=path, cell_size=2) for path in ("few.csv", "few.las"))
+        np.testing.assert_allclose(again.values, expected.values, atol=1e-4)
+        assert again.crs.IsSame(expected.crs)
