@@ -110,12 +110,12 @@ def read_survey(
     """`planar` refuses coordinates in degrees, for a job that measures distances.
 
     `with_others` also notes, in the same pass, what the points that were not selected are. The `noise` classes
-    stay out. The points may take `room` bytes, or else half of the spare memory.
+    stay out. The points may take `room` bytes, or else half of the spare memory, or with the others a quarter.
     """
     if planar and sources.crs.in_degrees:
         raise _degrees_error(sources, f"is in {sources.crs.name}, whose coordinates are degrees")
     if room is None:
-        room = Memory.of(job, staging).spare // 2
+        room = Memory.of(job, staging).spare // (4 if with_others else 2)
     read = partial(_read_anew, job, sources, staging, columns, planar, with_others, noise, room)
     # Other kinds of columns may collect something on the side.
     how = (columns, planar, with_others, noise, room, stage.informs) if type(columns) is Columns else None

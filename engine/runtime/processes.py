@@ -1,7 +1,9 @@
-"""Starting Python processes. Arguments are always a list, so no text ever meets a shell."""
+"""Starting and tending Python processes. Arguments are always a list, so no text ever meets a shell."""
 
 from __future__ import annotations
 
+import contextlib
+import ctypes
 import os
 import subprocess  # nosec B404
 import sys
@@ -57,6 +59,13 @@ class Python:
                     process.kill()
             log.seek(0)
             return process.returncode, log.read().decode(errors="replace")
+
+
+def give_back_memory() -> None:
+    """glibc keeps what each thread has freed for that thread, so one step's memory would add to the next one's."""
+    if sys.platform == "linux":
+        with contextlib.suppress(AttributeError):  # another C library
+            ctypes.CDLL(None).malloc_trim(0)
 
 
 def last_line(text: str) -> str:

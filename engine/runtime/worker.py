@@ -9,8 +9,6 @@ remove should the worker be killed), and at the end `results` or `error`.
 
 from __future__ import annotations
 
-import contextlib
-import ctypes
 import gc
 import json
 import os
@@ -28,6 +26,7 @@ from . import compiling, proof
 from .environment import Role
 from .errors import DemsmithError
 from .feedback import Feedback
+from .processes import give_back_memory
 
 
 class _Replies(Feedback):
@@ -108,9 +107,7 @@ def _rest() -> None:
     gc.collect()
     if not gc.get_freeze_count():  # the libraries' own objects need no second look
         gc.freeze()
-    if sys.platform == "linux":
-        with contextlib.suppress(AttributeError):  # only glibc keeps freed memory, and has this to give it back
-            ctypes.CDLL(None).malloc_trim(0)
+    give_back_memory()
 
 
 def main(read_job: Callable[[str], Any], run: Callable[[Any, Feedback], dict[str, Any]]) -> NoReturn:

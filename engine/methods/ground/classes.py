@@ -34,7 +34,8 @@ _COUNTED_AT_A_TIME = 1 << 22
 def read_raw(job: PointInput, sources: Sources, noise: tuple[int, ...], staging: Staging, stage: Stage) -> Survey:
     """The `noise` classes stay out."""
     room = min(int(_FOR_POINTS * Memory.of(job, staging).spare), _MOST_FOR_POINTS)
-    return read_survey(job, sources, staging, stage, TaggedColumns(), noise=noise, room=room)
+    # The classes, at a byte for each point, come out of the same share.
+    return read_survey(job, sources, staging, stage, TaggedColumns(), noise=noise, room=max(room - sources.count, 0))
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from ...points.selection import GROUND, NOISE, Selection
 from ...points.sources import Sources
 from ...runtime.errors import DemsmithError
 from ...runtime.feedback import Stage
+from ...runtime.processes import give_back_memory
 from ...runtime.progress import each_result
 from ...runtime.staging import Staging
 
@@ -67,6 +68,7 @@ class GroundSupply:
             why = "CLASSIFY is always" if self.always else "it has no ground class, or under 0.1 % of ground"
             self.stage.info(f"Finding the ground in {self.in_words}, as {why}. The input is not changed.")
             readers.update(self._with_classes(raw, readers, sources, self.stage.part(0.35, 1)))
+            give_back_memory()
         if len(given) < len(filled):
             for source in self._lacking_ground({s: s for s in given}, sources, self.stage.part(1, 1)):
                 self.stage.info(f"{source.path} has no ground class, and is taken to be ground as given.")

@@ -51,7 +51,7 @@ class Comparisons(NamedTuple):
         nothing = (np.empty(0, dtype) for dtype in (float, float, int, int, float, float, bool))
         return cls(*map(np.concatenate, zip(nothing, *parts)))
 
-    def where(self, mask: np.ndarray) -> Comparisons:
+    def where(self, mask: np.ndarray | slice) -> Comparisons:
         return Comparisons(*(values[mask] for values in self))
 
     def pooled(self, side: float, *, robust: bool = True) -> Comparisons:

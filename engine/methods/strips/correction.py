@@ -31,6 +31,7 @@ _SIZES = np.array([1.0, 0.7, 0.15])
 _DRIFT = 0.6
 _LEAST_SHARE_OF_NOISE = 0.1
 _OUTLIER = 2.5
+_ROWS_AT_A_TIME = 50_000
 
 
 class StripBasis(NamedTuple):
@@ -97,16 +98,15 @@ def fit_correction(
     starts = np.cumsum([0] + [basis.knots * basis.terms for basis in bases])
     solution = np.zeros(starts[-1])
     if len(checks.x):
-        design = _design(bases, starts, checks.one, checks) - _design(bases, starts, checks.other, checks)
+        lots = (checks.where(slice(row, row + _ROWS_AT_A_TIME)) for row in range(0, len(checks.x), _ROWS_AT_A_TIME))
+        design = [_design(bases, starts, lot.one, lot) - _design(bases, starts, lot.other, lot) for lot in lots]
         whole, bends = _whole_strips(bases), sparse.block_diag([_bends(basis) for basis in bases], "csr")
         identity = sparse.identity(whole.shape[1])
         size = _signal(checks, checks.difference, cell)
-        rough = whole @ _adjust(design @ whole, identity / size**2, checks)
-        wobble = _signal(checks, checks.difference + design @ rough, cell)
-        both = _adjust(
-            sparse.hstack([design @ whole, design]), sparse.block_diag([identity / size**2, bends / wobble**2]), checks
-        )
-        solution = whole @ both[: whole.shape[1]] + both[whole.shape[1] :]
+        rough = _adjust(design, whole, identity / size**2, checks)
+        wobble = _signal(checks, _remaining(design, rough, checks), cell)
+        both = sparse.hstack([whole, sparse.identity(whole.shape[0])], "csr")
+        solution = _adjust(design, both, sparse.block_diag([identity / size**2, bends / wobble**2]), checks)
     return Correction(strips, bases, np.split(solution, starts[1:-1]))
 
 
@@ -157,13 +157,27 @@ def _signal(checks: Comparisons, differences: np.ndarray, cell: float) -> float:
     return math.sqrt(max(total - noise, _LEAST_SHARE_OF_NOISE**2 * noise))
 
 
-def _adjust(design: sparse.spmatrix, penalty: sparse.spmatrix, checks: Comparisons) -> np.ndarray:
-    """Penalised least squares, reweighted so that check points far off the rest count for less."""
-    weights = checks.weight
+def _remaining(design: list[sparse.csr_matrix], solution: np.ndarray, checks: Comparisons) -> np.ndarray:
+    return np.asarray(checks.difference + np.concatenate([rows @ solution for rows in design]))
+
+
+def _adjust(
+    design: list[sparse.csr_matrix], to_knots: sparse.spmatrix, penalty: sparse.spmatrix, checks: Comparisons
+) -> np.ndarray:
+    """Penalised least squares, reweighted so that check points far off the rest count for less.
+
+    The `design` is in blocks of rows, which keeps a large survey's products small. `to_knots` turns the unknowns into
+    the values at the knots, which are returned.
+    """
+    weights, count = checks.weight, to_knots.shape[0]
     for _ in range(4):
-        weighted = design.T @ sparse.diags(weights)
-        solution = spsolve((weighted @ design + penalty).tocsc(), -(weighted @ checks.difference))
-        scores = np.abs(checks.difference + design @ solution) * np.sqrt(checks.weight)
+        normal, pull = sparse.csr_matrix((count, count)), np.zeros(count)
+        for number, rows in enumerate(design):
+            own = slice(number * _ROWS_AT_A_TIME, (number + 1) * _ROWS_AT_A_TIME)
+            weighted = rows.T @ sparse.diags(weights[own])
+            normal, pull = normal + weighted @ rows, pull - weighted @ checks.difference[own]
+        solution = to_knots @ spsolve((to_knots.T @ normal @ to_knots + penalty).tocsc(), to_knots.T @ pull)
+        scores = np.abs(_remaining(design, solution, checks)) * np.sqrt(checks.weight)
         weights = checks.weight / (1 + (scores / (_OUTLIER * max(1.48 * float(np.median(scores)), 1.0))) ** 2)
     return np.asarray(solution)
 

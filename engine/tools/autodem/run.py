@@ -31,6 +31,7 @@ from ...rasters.sheet import Sheet
 from ...runtime.errors import present
 from ...runtime.feedback import Stage
 from ...runtime.memory import Memory
+from ...runtime.processes import give_back_memory
 from ...runtime.staging import Staging
 from .choice import Choice, choose
 from .outputs import Outputs
@@ -106,6 +107,7 @@ def run(job: AutoDemJob, staging: Staging, stage: Stage) -> dict[str, Any]:
         doubt=choice.doubt,
         doubt_scale=in_gaps.doubt_scale if job.uncertainty else None,
     )
+    give_back_memory()
     side = job.tile_size or tile_side(points, grid, job.threads)
     tiles = each_tile(terrain, grid, side, job.threads, stage.part(0.52, 1), travels=True)
     overview = outputs.write_rasters(gridding, tiles)
