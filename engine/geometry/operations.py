@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import ctypes
 import functools
+import sys
 from collections.abc import Iterator
 from ctypes import POINTER, byref, c_char_p, c_double, c_int, c_size_t, c_void_p
 from typing import Any, NamedTuple
@@ -54,12 +55,21 @@ class Operation(NamedTuple):
     result: np.ndarray
 
 
+def _windows_libraries() -> list[int | None]:
+    """The handles of all that are loaded, since each distribution has a name of its own for PROJ."""
+    if sys.platform != "win32":
+        return []
+    handles, this_process, size = (c_void_p * 4096)(), c_void_p(-1), ctypes.c_ulong()
+    ctypes.WinDLL("kernel32").K32EnumProcessModules(this_process, handles, ctypes.sizeof(handles), byref(size))
+    return [handle for handle in handles if handle]
+
+
 @functools.cache
 def _library() -> Any:
-    """The PROJ that GDAL has loaded, or None. Windows finds it by name, and other systems through what links to it."""
-    for name in (_osr.__file__, "proj", "proj_9", *(f"proj_9_{minor}" for minor in range(10))):
+    """The PROJ that GDAL has loaded, or None. Systems other than Windows find it through what links to it."""
+    for handle in _windows_libraries() or [None]:
         with contextlib.suppress(OSError, AttributeError):
-            library = ctypes.CDLL(name)
+            library = ctypes.CDLL(_osr.__file__, handle=handle)
             for function, (result, *arguments) in _SIGNATURES.items():
                 declared = getattr(library, f"proj_{function}")
                 declared.restype, declared.argtypes = result, arguments

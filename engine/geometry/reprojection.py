@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import struct
 import threading
 from typing import Any
@@ -16,6 +17,7 @@ from .crs import Crs
 
 # A line with z, in little-endian WKB. OGR moves one in a single call, with no Python object for each point.
 _LINE_HEADER, _LINE_WITH_Z = struct.Struct("<BII"), 0x80000002
+_OFFLINE = " PROJ may also have failed to download a grid. To do without, set the variable PROJ_NETWORK to OFF."
 
 
 def _transformation(source: Any, target: Any, with_ballpark: bool) -> Any:
@@ -71,6 +73,8 @@ class Reprojection:
             raise DemsmithError(
                 f"Some points of {self._whose} cannot be moved from {self.source.name} to {self.target.name}. Check "
                 "that the CRS is right, that x and y are not swapped, and that no point lies far from the rest."
+                + _OFFLINE
+                * (os.environ.get("PROJ_NETWORK", "").upper() in ("ON", "YES", "TRUE"))
             )
         moved[:, 2] = self.z_factor * (moved if self.shifts_heights else xyz)[:, 2]
         return moved
@@ -78,7 +82,9 @@ class Reprojection:
 
 def on_the_globe(crs: Crs, place: np.ndarray, whose: str) -> tuple[float, float]:
     """Longitude and latitude, to some hundred metres."""
-    moved = Reprojection(crs, Crs.from_text("EPSG:4326", "CRS"), place, whose, crs.is_geocentric)(place[None])
+    # Without a datum, so that PROJ wants no grid for it.
+    globe = Crs.from_text("EPSG:4326" if crs.is_geocentric else "+proj=longlat +ellps=WGS84", "CRS")
+    moved = Reprojection(crs, globe, place, whose, crs.is_geocentric)(place[None])
     return float((moved[0, 0] + 180) % 360 - 180), float(moved[0, 1])
 
 

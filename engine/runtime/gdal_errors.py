@@ -29,8 +29,11 @@ def quietly() -> Iterator[list[str]]:
     gdal.PushErrorHandler(collect)
     try:
         yield failures
-    except RuntimeError as error:
-        failures.append(str(error))
+    except (RuntimeError, UnicodeDecodeError) as error:
+        # The second is GDAL's exception too, if its text is not UTF-8.
+        failures.append(
+            error.object.decode("utf-8", "replace") if isinstance(error, UnicodeDecodeError) else str(error)
+        )
         # From Python 3.12 the traceback is in a cycle, which would keep the caller's datasets open and unfinished.
         error.__traceback__ = None
     finally:

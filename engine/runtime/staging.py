@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import shutil
 import tempfile
+import traceback
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -155,7 +157,17 @@ class Staging:
                     self._spare_inputs_sidecars(folder, target)
                 self._publish()
         finally:
-            for folder in [*self._folders, *([self._scratch] if self._scratch else [])]:
+            self._remove_folders(error)
+
+    def _remove_folders(self, error: BaseException | None) -> None:
+        for folder in [*self._folders, *([self._scratch] if self._scratch else [])]:
+            shutil.rmtree(folder, ignore_errors=True)
+            if folder.exists():
+                # Windows cannot delete an open file, and the frames of a job that failed hold theirs open.
+                while error:
+                    traceback.clear_frames(error.__traceback__)
+                    error = error.__context__
+                gc.collect()
                 shutil.rmtree(folder, ignore_errors=True)
 
     def _publish(self) -> None:

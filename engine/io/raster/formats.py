@@ -23,7 +23,7 @@ _TRIAL_GRID, _TRIAL_VOID = (500_000.5, 0.5, 0.0, 5_400_010.5, 0.0, -0.5), -9999.
 
 def driver_for(extension: str) -> str | None:
     if extension in _DRIVERS:
-        return _DRIVERS[extension]
+        return _DRIVERS[extension] if gdal.GetDriverByName(_DRIVERS[extension]) else None
     for number in range(gdal.GetDriverCount()):
         driver = gdal.GetDriver(number)
         facts = driver.GetMetadata() or {}

@@ -44,7 +44,7 @@ class RasterTarget:
             return cls(parameter, destination, path, "COG")
         if driver is None:
             raise DemsmithError(
-                f"{parameter} {destination}: GDAL cannot write heights to a '.{extension}' file. "
+                f"{parameter} {destination}: this GDAL cannot write heights to a '.{extension}' file. "
                 "End the name in .tif, or in that of another raster format such as .asc, .img or .gpkg."
             )
         if driver != "GTiff":

@@ -11,12 +11,18 @@ import numpy as np
 from osgeo import gdal
 
 from ...geometry.crs import Crs
+from ...runtime.errors import DemsmithError
 from ...runtime.feedback import Stage
 from ...runtime.gdal_errors import reported
 from ...runtime.staging import Staging
 from ..las.source import LasSource
 
 _ROWS_AT_A_TIME = 50_000
+
+
+def require_drivers(path: str) -> None:
+    if path.lower().endswith(".gpkg") and not all(map(gdal.GetDriverByName, ("CSV", "GPKG"))):
+        raise DemsmithError(f"OUTPUT {path}: this GDAL cannot make a GeoPackage of points. End the name in .csv.")
 
 
 def write_point_table(source: LasSource, names: list[str], crs: Crs, path: str, staging: Staging, stage: Stage) -> None:

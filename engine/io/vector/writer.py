@@ -54,6 +54,8 @@ class VectorTarget:
             raise DemsmithError(
                 f"{parameter} {destination} is not named as a vector file. End it in one of {', '.join(_DRIVERS)}."
             )
+        if ogr.GetDriverByName(driver) is None:
+            raise DemsmithError(f"{parameter} {destination}: this GDAL cannot write {driver}. End the name in .gpkg.")
         return cls(parameter, destination, staging.path_for(destination, parameter), driver)
 
     def write(self, crs: Crs, fields: Mapping[str, type], features: Iterable[tuple[Polygon, Sequence[object]]]) -> None:

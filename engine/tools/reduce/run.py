@@ -11,7 +11,7 @@ from ...geometry.rounding import round_size
 from ...io.las.source import LasSource
 from ...io.raster.reader import Dem
 from ...io.raster.writer import RasterTarget
-from ...io.vector.point_table import write_point_table
+from ...io.vector.point_table import require_drivers, write_point_table
 from ...jobs.grid_output import GridOutput
 from ...jobs.reduce import TABLE_ENDINGS, ReduceJob
 from ...methods.idw import dem_of_points
@@ -34,6 +34,7 @@ from .thinning import REPEATED, is_removed, thin
 
 def run(job: ReduceJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     path = staging.path_for(job.output, "OUTPUT")
+    require_drivers(job.output)
     report_path = staging.path_for(job.report, "REPORT") if job.report else None
     dem = Dem(job.dem, stage=stage) if job.dem else None
     work = stage.part(0, 0.6 if report_path else 1)
