@@ -8,9 +8,10 @@ from typing import Any
 from qgis.core import QgsProcessingContext, QgsProcessingModelAlgorithm
 
 from ..algorithms.framework import vector_styles
-from ..algorithms.framework.desktop import use_widget
+from ..algorithms.framework.desktop import Desktop
 from ..algorithms.framework.loading import Arrival, Stack, style_when_loaded
 from ..algorithms.framework.manual import help_url
+from ..algorithms.framework.parameters import PointsParameter
 
 # By the labels of the outputs. Any others lie beneath these.
 _FROM_THE_TOP = ("Contours", "DEM")
@@ -23,7 +24,16 @@ class ExampleModel(QgsProcessingModelAlgorithm):
         super().__init__()
         self._path = path
         self.fromFile(str(path))
-        use_widget(self.parameterDefinition("INPUT"), "points")
+        if Desktop.is_running:
+            self._use_our_points_field()
+
+    def _use_our_points_field(self) -> None:
+        """A parameter that is replaced goes last, so all are."""
+        for parameter in [each.clone() for each in self.parameterDefinitions() if not each.isDestination()]:
+            is_points = parameter.name() == "INPUT"
+            self.updateModelParameter(
+                PointsParameter("INPUT", parameter.description(), False) if is_points else parameter
+            )
 
     def name(self) -> str:
         return self._path.stem
@@ -37,7 +47,7 @@ class ExampleModel(QgsProcessingModelAlgorithm):
     def postProcessAlgorithm(self, context: QgsProcessingContext, feedback: Any) -> dict[str, Any]:
         stack = Stack()
         for path, details in context.layersToLoadOnCompletion().items():
-            rank = _FROM_THE_TOP.index(details.name) if details.name in _FROM_THE_TOP else len(_FROM_THE_TOP)
+            rank = next((place for place, end in enumerate(_FROM_THE_TOP) if details.name.endswith(end)), 2)
             if isinstance(arrival := details.postProcessor(), Arrival):
                 arrival.stack, arrival.rank = stack, rank
             elif arrival is None:

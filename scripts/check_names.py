@@ -14,8 +14,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 QT_MODULES = ("QtCore", "QtGui", "QtWidgets", "QtNetwork", "QtXml")
-# The stubs leave out exceptions.
-_UNSTUBBED = ("QgsCsException", "QgsProcessingException")
+# The stubs leave out exceptions, and the Processing plugin.
+_UNSTUBBED = ("QgsCsException", "QgsProcessingException", "createAlgorithmDialog")
 _DEFINITION = re.compile(r"( *)(?:class (\w+)(?:\((.*)\))?|def (\w+)|(\w+) *[=:])")
 
 

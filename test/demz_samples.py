@@ -55,7 +55,7 @@ def add_missing():
     from osgeo import gdal
 
     listing = FOLDER / "cells.json"
-    digests = json.loads(listing.read_text()) if listing.exists() else {}
+    digests = json.loads(listing.read_text("utf-8")) if listing.exists() else {}
     for name, (cells, fields) in samples().items():
         if name not in digests:
             dem = write_raster("/vsimem/dem.tif", cells, no_data=None if cells.dtype.kind == "u" else -9999)

@@ -95,7 +95,9 @@ def run_one(kind, paths, dice):
 def main(kind, rounds, seed="0"):
     runpy.run_path(str(ROOT / "engine" / "worker_entry.py"))["load_package"]()
     import demsmith
+    from demsmith.engine.runtime.environment import activate_packages
 
+    activate_packages()
     demsmith.Feedback.warn = demsmith.Feedback.info
     paths, endings = originals("las" if kind == "filter" else kind), Counter()
     warnings.simplefilter("ignore")

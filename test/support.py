@@ -24,6 +24,12 @@ windows_only = pytest.mark.skipif(sys.platform != "win32", reason="about Windows
 EAST, NORTH = 512_000.0, 5_403_000.0
 
 
+def needs_drivers(*names):
+    """The GDAL that runs under Wine has few formats."""
+    if missing := [name for name in names if not gdal.GetDriverByName(name)]:
+        pytest.skip(f"this GDAL lacks {', '.join(missing)}")
+
+
 def reference(definition):
     crs = osr.SpatialReference()
     assert crs.SetFromUserInput(definition) == 0

@@ -27,7 +27,7 @@ ENGINE_ROWS = [
 def imports_of(path):
     """Each as the parts of its name: from the project's root if it is relative."""
     package = path.relative_to(ROOT).parts[:-1]
-    for node in ast.walk(ast.parse(path.read_text())):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
         if isinstance(node, ast.Import):
             yield from (tuple(alias.name.split(".")) for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -74,19 +74,20 @@ def test_a_shared_class_name_has_one_meaning():
         node.name
         for path in paths
         if "tools" not in path.relative_to(ROOT).parts
-        for node in ast.parse(path.read_text()).body
+        for node in ast.parse(path.read_text("utf-8")).body
         if isinstance(node, ast.ClassDef) and not node.name.startswith("_")
     )
     assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_the_architecture_page_lists_every_folder():
-    page = (ROOT / "docs/architecture.md").read_text()
+    page = (ROOT / "docs/architecture.md").read_text("utf-8")
     for folder in (*engine_folders(), *engine_folders("methods"), *engine_folders("io")):
         assert f"`{folder.name}/" in page, folder
 
 
 def test_loading_the_plugin_imports_nothing_heavy():
+    pytest.importorskip("qgis")
     script = (
         "import runpy, sys; runpy.run_path(sys.argv[1])['load_package']();"
         "import demsmith.provider.plugin, demsmith.algorithms as a; assert a.algorithm_types();"

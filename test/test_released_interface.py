@@ -86,13 +86,13 @@ def newly_required(released, today):
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
 def test_nothing_released_is_lost(qgis, release):
-    released, today = json.loads(release.read_text()), interface()
+    released, today = json.loads(release.read_text("utf-8")), interface()
     assert breaks(released, today) == []
     assert newly_required(released, today) == []
 
 
 def test_a_rename_is_caught_and_an_addition_is_not():
-    released = json.loads(RELEASES[0].read_text())
+    released = json.loads(RELEASES[0].read_text("utf-8"))
     today = deepcopy(released)
     parameters = today["algorithms"]["demsmith:idw"]["parameters"]
     parameters["METHOD"]["choices"]["2"] = "another"

@@ -14,7 +14,8 @@ from qgis.PyQt.QtCore import Qt, QUrl, pyqtSignal
 from qgis.PyQt.QtWidgets import QFileDialog, QHBoxLayout, QLineEdit, QMenu, QToolButton, QWidget
 
 from ..framework import compat
-from ..framework.form import POINT_FILES, tr
+from ..framework.form import tr
+from ..framework.parameters import POINT_FILES
 
 _LAST_FOLDER = "/Processing/LastInputPath"
 
@@ -83,7 +84,7 @@ class PointsField(QWidget):
         self._line = _Line(self)
         self._line.setMaxLength(2**30)
         self._line.setClearButtonEnabled(True)
-        self._line.setPlaceholderText(tr("Drop files, a folder or a layer here, or type a path"))
+        self._line.setPlaceholderText(tr("Drop files here, or type a path"))
         self._line.dropped.connect(self.set_entries)
         self._line.textChanged.connect(self.changed)
         browse, others = QToolButton(self), QToolButton(self)

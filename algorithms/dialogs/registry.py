@@ -8,6 +8,7 @@ from qgis.core import QgsProcessingParameterMultipleLayers
 from qgis.gui import QgsGui, QgsProcessingParameterWidgetFactoryInterface
 
 from ..framework import compat
+from .disowning import kept_alive
 from .wrappers import MODEL_INPUTS, MODEL_OUTPUTS, ChoiceWrapper, ColumnWrapper, NumberWrapper, PointsWrapper
 
 # Each with the kinds of a model's inputs and outputs that can feed it.
@@ -30,7 +31,7 @@ class _Factory(QgsProcessingParameterWidgetFactoryInterface):
         return f"demsmith_{self._kind}"
 
     def createWidgetWrapper(self, parameter: Any, dialog_type: Any) -> Any:
-        return _KINDS[self._kind][0](parameter, dialog_type)
+        return kept_alive(_KINDS[self._kind][0](parameter, dialog_type))
 
     def compatibleParameterTypes(self) -> list[str]:
         return _KINDS[self._kind][1]

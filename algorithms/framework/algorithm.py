@@ -135,6 +135,10 @@ class Algorithm(QgsProcessingAlgorithm):
         problem = objection(self, parameters, context)
         return not problem, message_names(self, parameters)(problem)
 
+    def validateInputCrs(self, parameters: dict[str, Any], context: QgsProcessingContext) -> bool:
+        """The job sees to that. QGIS would open every file as a layer, and then ask about systems that may differ."""
+        return True
+
     def helpUrl(self) -> str:
         return help_url(self.name())
 

@@ -18,10 +18,8 @@ from qgis.core import (
     QgsProcessingParameterField,
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterMapLayer,
-    QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterDestination,
-    QgsProcessingParameterRasterLayer,
     QgsProcessingParameterString,
     QgsProcessingParameterVectorDestination,
 )
@@ -30,22 +28,9 @@ from qgis.PyQt.QtCore import QCoreApplication
 from ...engine.jobs.base import Job
 from . import compat
 from .desktop import use_widget
+from .parameters import DemParameter, PointsParameter
 
-POINT_FILES = (
-    "Point files (*.laz *.las *.LAZ *.LAS *.vpc *.vpz *.xyz *.pts *.csv *.txt *.asc *.gz *.zip);;"
-    "Vector layers (*.gpkg *.shp *.geojson *.fgb);;Rasters (*.tif *.tiff *.asc *.img *.demz);;All files (*)"
-)
 _CAPTIONS = {"delaunay": "TIN (delaunay)"}
-
-
-class _PointsParameter(QgsProcessingParameterMultipleLayers):
-    def createFileFilter(self) -> str:
-        return POINT_FILES
-
-
-class _DemParameter(QgsProcessingParameterRasterLayer):
-    def createFileFilter(self) -> str:
-        return f"{super().createFileFilter()};;Compressed DEMs (*.demz)"
 
 
 def tr(text: str) -> str:
@@ -110,9 +95,7 @@ class Form:
         )
 
     def points(self, name: str, label: str, hint: str) -> None:
-        parameter = _PointsParameter(name, label, compat.FILES, optional=True)
-        use_widget(parameter, "points")
-        self.add(parameter, hint)
+        self.add(PointsParameter(name, label, optional=True), hint)
 
     def column(self, name: str, label: str, hint: str, *, advanced: bool = False, empty: str = "Automatic") -> None:
         """Of the points, whether they are a layer or a file."""
@@ -122,7 +105,7 @@ class Form:
 
     def raster(self, name: str, label: str, hint: str, *, advanced: bool = False) -> None:
         self.add(
-            _DemParameter(name, label, optional=self.default(name) is None),
+            DemParameter(name, label, optional=self.default(name) is None),
             hint,
             advanced,
         )

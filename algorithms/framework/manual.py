@@ -23,9 +23,7 @@ _PAGES = {
     "selfcheck": "install",
 }  # fmt: skip
 _EMPHASES = {"font-family": "code", "font-weight": "b", "font-style": "i"}
-_STYLE = (
-    "<style>td, th { text-align: left; vertical-align: top } td p, li p { margin: 0 } code { font-size: .9em }</style>"
-)
+_STYLE = "<style>td, th { text-align: left; vertical-align: top } td p, th p, li p { margin: 0 }</style>"
 
 
 def help_url(algorithm: str) -> str:
@@ -50,7 +48,7 @@ def _written() -> Path:
 
 def as_html(path: Path) -> str:
     title, _, text = path.read_text(encoding="utf-8").partition("\n")
-    # Qt's tables and blocks of code are set here, as it would break the one and split the other.
+    # Qt would break the tables and split the blocks of code, so they are set here.
     parts = re.split(r"(?ms)^```\w*\n(.*?)^```$", text)
     body = "".join(f"<pre>{html.escape(part)}</pre>" if place % 2 else _prose(part) for place, part in enumerate(parts))
     contents = '<p><a href="../README.html">All pages of the manual</a></p>' * (path.parent != ROOT)
@@ -58,7 +56,7 @@ def as_html(path: Path) -> str:
 
 
 def _prose(text: str) -> str:
-    parts = re.split(r"(?m)((?:^\|.*\n?)+)", text)
+    parts = re.split(r"(?m)(^\|.*\n\|[-:| ]+\n(?:\|.*\n?)*)", text)
     return "".join(_table(part) if place % 2 else _by_qt(part) for place, part in enumerate(parts))
 
 

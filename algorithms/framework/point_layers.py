@@ -186,6 +186,12 @@ def _tables(source: Any, name: str, z_field: str, with_words: bool, feedback: Fe
     if skipped:
         feedback.warn(f"{skipped:,} points of {name} have no position or no height, and are left out.")
     if values:
-        table = np.frombuffer(values, dtype)
-        columns = {**{name: table[name] for name in dtype.names or ()}, **words}
-        yield np.rec.fromarrays(list(map(np.asarray, columns.values())), names=list(columns)) if words else table
+        yield _with_words(np.frombuffer(values, dtype), words)
+
+
+def _with_words(numbers: np.ndarray, words: dict[str, list[str]]) -> np.ndarray:
+    if not words:
+        return numbers
+    columns = {name: numbers[name] for name in numbers.dtype.names or ()}
+    columns.update((name, np.array(column)) for name, column in words.items())
+    return np.rec.fromarrays(list(columns.values()), dtype=[(name, column.dtype) for name, column in columns.items()])

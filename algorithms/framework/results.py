@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext, QgsProcessingUtils, QgsProviderRegistry
+from qgis.core import QgsMapLayer, QgsProcessingAlgorithm, QgsProcessingContext, QgsProcessingUtils, QgsProviderRegistry
 
 from ...engine.runtime.feedback import Feedback
 from . import styles, vector_styles
@@ -26,11 +26,11 @@ def input_name(parameters: dict[str, Any], context: QgsProcessingContext) -> str
     value = next(filter(None, map(parameters.get, ("INPUT", "LAYER", "DEM"))), None)
     names = []
     for entry in value if isinstance(value, list) else [value]:
-        is_path = isinstance(entry, str) and os.path.exists(entry)
-        layer = QgsProcessingUtils.mapLayerFromString(entry, context, False) if isinstance(entry, str) else entry
-        if is_path:
+        if isinstance(entry, str) and os.path.exists(entry):
             names.append(re.sub(r"(\.[A-Za-z]\w{1,3})+$", "", Path(entry).absolute().name))
-        elif hasattr(layer, "name"):
+            continue
+        layer = QgsProcessingUtils.mapLayerFromString(entry, context, False) if isinstance(entry, str) else entry
+        if isinstance(layer, QgsMapLayer):
             names.append(layer.name())
     if len(names) <= 1:
         return "".join(names)

@@ -32,6 +32,7 @@ class PointInput(Resources):
     """
 
     PICKS_UTM_ZONE: ClassVar[bool] = False
+    WITHOUT_CRS: ClassVar[str] = "the output has none"
 
     input: tuple[str, ...] = ()
     points: str = choice("auto", POINT_CHOICES)

@@ -30,6 +30,7 @@ class ValidateJob(PointInput, DemInput):
 
     NAME = "validate"
     HAS_OUTPUT = False
+    WITHOUT_CRS = "it is taken to be in that of the DEM"
 
     reference: str | None = None
     differences: str | None = None

@@ -26,7 +26,7 @@ def in_one_system(job: PointInput, files: Sequence[Source], stage: Stage) -> tup
     if job.target_crs:
         target = _target_crs(job.target_crs)
     else:
-        crs = _common_crs(filled, stage) if assigned is None else assigned
+        crs = _common_crs(filled, job.WITHOUT_CRS, stage) if assigned is None else assigned
         if crs.is_geocentric:
             raise DemsmithError(
                 f"{filled[0].path} is in {crs.name}, whose coordinates are geocentric: z is no height. "
@@ -84,10 +84,10 @@ def _fullest(systems: Sequence[Crs]) -> Crs:
     return max(systems, key=lambda crs: (crs.has_vertical, crs.stated_z_unit is not None, crs.has_datum, crs.wkt))
 
 
-def _common_crs(filled: Sequence[Source], stage: Stage) -> Crs:
+def _common_crs(filled: Sequence[Source], otherwise: str, stage: Stage) -> Crs:
     first_with = {source.crs: source for source in reversed(filled) if source.crs}
     if not first_with:
-        stage.warn("The input has no CRS, so the output has none. Set CRS to assign one.")
+        stage.warn(f"The input has no CRS, so {otherwise}. Set CRS to assign one.")
         return filled[0].crs
     best = _fullest(list(first_with))
     for crs, source in first_with.items():
@@ -113,7 +113,7 @@ def _crs_of_unlabelled(source: Source, filled: Sequence[Source], stage: Stage) -
             f"{source.path} has no CRS, so it cannot be reprojected to TARGET_CRS. Set CRS to the system that it is "
             "in now, such as EPSG:4326 for longitude and latitude."
         )
-    return _common_crs(filled, stage)
+    return _common_crs(filled, PointInput.WITHOUT_CRS, stage)
 
 
 def _with_heights(target: Crs, systems: Sequence[Crs], filled: Sequence[Source]) -> Crs:

@@ -20,9 +20,9 @@ Scale = Callable[[float], float]
 class Chart:
     """One pair of axes, which grow to hold whatever is drawn."""
 
-    def __init__(self, x_label: str, y_label: str) -> None:
+    def __init__(self, x_label: str, y_label: str, *, from_zero: bool = False) -> None:
         self._labels = x_label, y_label
-        self._seen: tuple[list[float], list[float]] = ([], [])
+        self._seen: tuple[list[float], list[float]] = ([], [0.0] if from_zero else [])
         self._drawings: list[Callable[[Scale, Scale], str]] = []
         self._legend: dict[str, str] = {}
         self._notes: list[tuple[float, float, str]] = []

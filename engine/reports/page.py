@@ -12,7 +12,8 @@ from typing import Protocol
 from ..runtime.environment import plugin_version
 
 _TEMPLATE = Path(__file__).resolve().parents[2] / "resources" / "report.html"
-_ORDINARY_COLUMNS = 6
+# The styles of tables with more than so many columns.
+_WIDTHS = {"wide": 6, "wider": 9}
 
 
 class Drawing(Protocol):
@@ -47,7 +48,8 @@ class Report:
         for number, row in enumerate(rows):
             start = '<tr class="marked">' if number == marked else "<tr>"
             lines.append(start + "".join(f"<td>{_text(cell)}</td>" for cell in row) + "</tr>")
-        start = '<table class="wide">' if len(header) > _ORDINARY_COLUMNS else "<table>"
+        widths = " ".join(name for name, columns in _WIDTHS.items() if len(header) > columns)
+        start = f'<table class="{widths}">' if widths else "<table>"
         self._parts.append("\n".join([start, *lines, "</table>"]))
 
     def drawing(self, drawing: Drawing) -> None:

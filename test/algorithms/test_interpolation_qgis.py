@@ -163,7 +163,7 @@ def test_profile_of_multilines_in_another_crs(qgis, dem):
     assert column("p.gpkg", "name") == ["n0"] * 5
     assert column("s.shp", "target_vis") == [1, 1]
     assert QgsVectorLayer("s.shp").extent().center().distance(lines.extent().center()) < 1e-9
-    assert Path("r.html").read_text().count("<svg") == 2
+    assert Path("r.html").read_text("utf-8").count("<svg") == 2
 
 
 def test_a_profile_of_no_lines_is_empty(qgis, dem):
@@ -182,7 +182,13 @@ def test_results_load_styled(qgis, dem):
     qgis.runAndLoadResults("demsmith:sample", {**common, "LOCATIONS": points})
     qgis.runAndLoadResults("demsmith:resample", common)
     renderers = sorted(layer.renderer().type() for layer in QgsProject.instance().mapLayers().values())
-    assert renderers == ["categorizedSymbol", "categorizedSymbol", "graduatedSymbol", "singlebandpseudocolor"]
+    assert renderers == [
+        "categorizedSymbol",
+        "categorizedSymbol",
+        "graduatedSymbol",
+        "hillshade",
+        "singlebandpseudocolor",
+    ]
 
 
 def test_a_model_chains_profile_into_sample(qgis, dem):

@@ -76,7 +76,7 @@ def test_the_example_map_has_its_contours_on_top(qgis, sample):
     model = QgsApplication.processingRegistry().algorithmById("demsmith:example_map")
     outputs = {parameter.name(): "TEMPORARY_OUTPUT" for parameter in model.destinationParameterDefinitions()}
     qgis.runAndLoadResults(model.id(), {"INPUT": [sample[0]], **outputs})
-    assert [layer.name() for layer in shown()] == ["Contours", "DEM shading", "DEM", "Hillshade"]
+    assert [layer.name() for layer in shown()] == ["Contours", "survey DEM shading", "survey DEM", "Hillshade"]
     assert shown()[0].featureCount() > 5
 
 

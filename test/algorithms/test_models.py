@@ -29,7 +29,7 @@ def test_reduce_grid_and_validate(qgis, sample):
     qgis_process("demsmith:example_reduction", INPUT=sample[0], **paths)
     assert error_of("dem.tif", sample) < 0.1
     assert Path("p.laz").stat().st_size < Path(sample[0]).stat().st_size / 1.5
-    assert "RMSE" in Path("r.html").read_text()
+    assert "RMSE" in Path("r.html").read_text("utf-8")
 
 
 def test_align_interpolate_and_compress_from_the_model_file(qgis, sample):

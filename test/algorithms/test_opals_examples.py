@@ -95,7 +95,7 @@ def test_7_multiband(opals):
 def test_feature_rasters_load_with_the_dem(qgis, fullwave):
     results = qgis.runAndLoadResults("demsmith:grid", {"INPUT": fullwave, "FEATURES": ["slope"], "OUTPUT": "dem.tif"})
     assert results["OUTPUT_SLOPE"] == "dem_slope.tif"
-    assert [layer.renderer().type() for layer in QgsProject.instance().mapLayers().values()] == [
-        "singlebandpseudocolor"
-    ] * 2
+    layers = [node.layer() for node in QgsProject.instance().layerTreeRoot().findLayers()]
+    assert [layer.renderer().type() for layer in layers] == ["hillshade", *["singlebandpseudocolor"] * 2]
+    assert layers[2].source() == "dem_slope.tif"
     QgsProject.instance().clear()

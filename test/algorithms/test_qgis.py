@@ -32,8 +32,8 @@ def test_the_reference_page_is_in_step_with_the_parameters(algorithms, request):
         runpy.run_path(str(ROOT / "scripts/reference.py"))["reference"](algorithms.values()),
     )
     if request.config.getoption("--update-reference"):
-        page.write_text(text)
-    assert page.read_text() == text, "run: scripts/test -k reference --update-reference"
+        page.write_text(text, "utf-8")
+    assert page.read_text("utf-8") == text, "run: scripts/test -k reference --update-reference"
 
 
 def test_every_job_is_an_algorithm_with_help(algorithms):

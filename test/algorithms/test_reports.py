@@ -64,8 +64,8 @@ def reports(qgis, sample, raw_sample, tmp_path_factory):
     x, y = (np.quantile(axis, np.linspace(0.2, 0.8, 40)) for axis in truth.centres())
     y = np.random.default_rng(0).permutation(y)
     marks = [
-        (f"POINT Z({a} {b} {truth.at(a, b) + 0.02})", f"Mark <{number}>", "forest" if number % 4 else "open")
-        for number, (a, b) in enumerate(zip(x, y))
+        (f"POINT Z({a} {b} {z + 0.02})", f"Mark <{number}>", "forest" if number % 4 else "open")
+        for number, (a, b, z) in enumerate(zip(x, y, truth.at(x, y)))
     ]
     checks = QgsProject.instance().addMapLayer(layer_of("PointZ", crs, "field=name:string&field=cover:string", marks))
     lines = layer_of(

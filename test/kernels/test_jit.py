@@ -12,7 +12,7 @@ from demsmith.kernels import jit
 
 
 def siblings_by_parsing(path):
-    for node in ast.walk(ast.parse(path.read_text())):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
         if isinstance(node, ast.ImportFrom) and node.level:
             assert node.level == 1
             yield from [node.module] if node.module else [alias.name for alias in node.names]
@@ -46,6 +46,8 @@ def test_a_change_to_an_imported_module_changes_the_fingerprint(tmp_path, line):
 WITHOUT_PRIVATE_NAMES = """
 import pathlib, runpy, sys
 runpy.run_path(sys.argv[1])["load_package"]()
+from demsmith.engine.runtime.environment import activate_packages
+activate_packages()
 from numba.core import caching
 
 load = caching.Cache._load_overload

@@ -14,8 +14,6 @@ from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
 from processing.modeler.ModelerParametersDialog import ModelerParametersDialog
 from qgis.core import (
     QgsApplication,
-    QgsDirectoryItem,
-    QgsMimeDataUtils,
     QgsProcessingContext,
     QgsProcessingModelAlgorithm,
     QgsProject,
@@ -26,7 +24,7 @@ from qgis.PyQt.QtCore import QCoreApplication, Qt, QTimer, QUrl
 from qgis.PyQt.QtWidgets import QApplication, QLineEdit, QPushButton, QToolButton
 
 sys.path.append(os.environ["DEMSMITH_TEST_FOLDER"])
-from desktop_user import choose_files, drop, layers, log_of, opened, photograph, run, wait_for, widget
+from desktop_user import choose_files, drop, in_browser, layers, log_of, opened, photograph, run, wait_for, widget
 
 registry, iface, project = QgsApplication.processingRegistry(), qgis.utils.iface, QgsProject.instance()
 HILLS = os.path.abspath("hills.las")
@@ -48,7 +46,7 @@ def first_run():
     assert [(layer.name(), layer.renderer().type()) for layer in layers()] == [
         ("raw DEM shading", "hillshade"),
         ("raw DEM", "singlebandpseudocolor"),
-    ]
+    ], (layers(), log)
     shutil.copy(layers()[1].source(), "bare.tif")
     assert "HTML output" not in log and "not correctly" not in log, log
 
@@ -106,8 +104,19 @@ def a_layer_as_points():
 def messages():
     log = run(opened("idw", {"INPUT": HILLS, "FILTER": "z < 0"}))
     assert "Change “Points to use” or “Filter”" in log and "not correctly" not in log, log
-    log = run(opened("reduce", {"INPUT": HILLS}))
-    assert ("without PDAL" in log) == ("pdal" not in QgsProviderRegistry.instance().providerList()), log
+    log, has_pdal = run(opened("reduce", {"INPUT": HILLS})), "pdal" in QgsProviderRegistry.instance().providerList()
+    assert ("without PDAL" in log) != has_pdal, log
+    assert any(layer.providerType() == "pdal" for layer in layers()) == has_pdal
+    assert not list(Path().glob("*.copc.laz"))
+
+
+def an_example_model():
+    project.clear()
+    dialog = opened("example_map")
+    drop(widget(dialog, "INPUT").findChild(QLineEdit), [HILLS])
+    run(dialog)
+    photograph("example-map")
+    assert [layer.name() for layer in layers()] == ["Contours", "hills DEM shading", "hills DEM", "Hillshade"]
 
 
 def cancelling():
@@ -184,11 +193,11 @@ def demz():
         ("bare", True, "singlebandpseudocolor"),
     ]
     project.clear()
-    folder = QgsDirectoryItem(None, "moved", os.path.abspath("moved"))
-    (item,) = (item for item in folder.createChildren() if item.name() == "bare.demz")
-    item.handleDoubleClick()
-    drop(iface.mainWindow(), QgsMimeDataUtils.encodeUriList(item.mimeUris()))
-    wait_for(lambda: len(layers()) == 4)
+    item = in_browser("moved/bare.demz")
+    iface.browserModel().dataItem(item).handleDoubleClick()
+    assert len(layers()) == 2
+    drop(iface.mainWindow(), iface.browserModel().mimeData([item]))
+    wait_for(lambda: len(layers()) == 4, 10)
 
 
 def points_dropped_on_the_map():
@@ -212,8 +221,8 @@ def unloading_and_reloading():
 
 
 STEPS = (
-    install, first_run, toolbox_and_help, browsing_history_and_a_second_run, a_layer_as_points, messages, cancelling,
-    batch, model_designer, demz, points_dropped_on_the_map, unloading_and_reloading,
+    install, first_run, toolbox_and_help, browsing_history_and_a_second_run, a_layer_as_points, an_example_model,
+    messages, cancelling, batch, model_designer, demz, points_dropped_on_the_map, unloading_and_reloading,
 )  # fmt: skip
 
 

@@ -1,12 +1,13 @@
 """What a user does in the desktop, for desktop_smoke.py."""
 
 import time
+from functools import partial
 from pathlib import Path
 
 import processing
 import qgis.utils
 from qgis.core import QgsProject
-from qgis.PyQt.QtCore import QCoreApplication, QMetaObject, QMimeData, QPoint, QPointF, Qt, QTimer, QUrl
+from qgis.PyQt.QtCore import QCoreApplication, QMetaObject, QMimeData, QModelIndex, QPoint, QPointF, Qt, QTimer, QUrl
 from qgis.PyQt.QtGui import QDragEnterEvent, QDropEvent
 from qgis.PyQt.QtWidgets import QApplication, QFileDialog, QLineEdit, QTextEdit
 
@@ -27,7 +28,7 @@ def opened(algorithm, parameters=None):
 
 
 def widget(dialog, name):
-    return dialog.mainWidget().wrappers[name].wrappedWidget()
+    return dialog.mainWidget().wrappers[name].wrappedWidget().focusProxy()
 
 
 def drop(target, data):
@@ -56,6 +57,23 @@ def choose_files(open_chooser, paths):
     QTimer.singleShot(0, pick)
     open_chooser()
     return offered[0]
+
+
+def in_browser(path):
+    """The index of a file, found by unfolding its folder among the favourites."""
+    model = qgis.utils.iface.browserModel()
+    model.initialize()
+    model.addFavoriteDirectory(str(Path(path).absolute().parent))
+
+    def child(parent, fits):
+        model.fetchMore(parent)
+        rows = (model.index(row, 0, parent) for row in range(model.rowCount(parent)))
+        return [index for index in rows if fits(index.data())]
+
+    index = QModelIndex()
+    for name in ("Favorites", Path(path).parent.name, Path(path).name):
+        (index,) = wait_for(partial(child, index, lambda shown, name=name: shown.endswith(name)), 20)
+    return index
 
 
 def log_of(dialog):

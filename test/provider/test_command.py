@@ -99,11 +99,12 @@ def test_the_stubs_are_in_step_with_the_reference(request):
     text = runpy.run_path(str(ROOT / "scripts/stubs.py"))["stubs"](job_types(), fields_of_job)
     if request.config.getoption("--update-reference"):
         (ROOT / "__init__.pyi").write_text(text)
-    assert (ROOT / "__init__.pyi").read_text() == text, "run: scripts/test -k reference --update-reference"
+    assert (ROOT / "__init__.pyi").read_text("utf-8") == text, "run: scripts/test -k reference --update-reference"
 
 
 @linux_only
 def test_a_type_checker_knows_the_fields():
+    pytest.importorskip("mypy")
     os.symlink(ROOT, "demsmith")
     Path("script.py").write_text(
         "from pathlib import Path\nimport demsmith\n"

@@ -37,8 +37,8 @@ def test_a_first_hour_in_the_desktop(tmp_path, sample, raw_sample):
         text=True,
     )
     assert Path("outcome.json").exists(), done.stderr[-3000:]
-    outcome = json.loads(Path("outcome.json").read_text())
-    assert "error" not in outcome, outcome["error"]
+    outcome = json.loads(Path("outcome.json").read_text("utf-8"))
+    assert "error" not in outcome, outcome["error"] + done.stderr[-1000:]
     assert outcome == {"finished": True}
     bare = read_raster("bare.tif")
     assert rms(bare.values - read_raster(sample[1]).at(*bare.centres())) < 0.1

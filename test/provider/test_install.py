@@ -32,6 +32,7 @@ def points():
 
 
 def assert_grids(points):
+    pytest.importorskip("qgis")
     words = ["run", "demsmith:idw", "--", f"INPUT={points}", "OUTPUT=dem.tif"]
     call(QGIS_PROCESS, *words, QGIS_CUSTOM_CONFIG_PATH=os.path.abspath("config"))
     np.testing.assert_array_equal(read_raster("dem.tif").values, idw(points).values)
@@ -62,7 +63,7 @@ def test_the_zip_follows_the_repositorys_rules_and_works(points):
     ):
         assert metadata["general"][key]
     assert metadata["general"]["email"] == "team@example.com"
-    assert f'version = "{metadata["general"]["version"]}"' in (ROOT / "pyproject.toml").read_text()
+    assert f'version = "{metadata["general"]["version"]}"' in (ROOT / "pyproject.toml").read_text("utf-8")
     os.makedirs("config/profiles/default/QGIS")
     Path("config/profiles/default/QGIS/QGIS3.ini").write_text("[PythonPlugins]\ndemsmith=true\n")
     assert_grids(points)
@@ -101,7 +102,7 @@ def test_installing_again_keeps_the_other_settings():
     for _ in range(2):
         command.main(["install", "--profile", "./profile", "--no-packages"])
     assert (
-        settings.read_text()
+        settings.read_text("utf-8")
         == "[UI]\nstate=@ByteArray(\\0;#%)\n\n[PythonPlugins]\ndemsmith=true\nother=true\n\n[app]\na=1\n"
     )
     assert os.listdir("profile/python/plugins") == ["demsmith"]

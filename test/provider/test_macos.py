@@ -99,7 +99,7 @@ def test_a_proof_is_remembered_until_the_worker_fails_to_start(bundle):
         interpreter._Memory.verdicts.clear()
         launcher.dismiss()
         assert not gridded().warnings
-    assert count.read_text().count("--prove") == 1
+    assert count.read_text("utf-8").count("--prove") == 1
     launcher.dismiss()
     (bundle / "broken").touch()
     (warning,) = gridded().warnings

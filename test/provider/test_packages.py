@@ -31,7 +31,7 @@ def test_each_build_gets_a_numba_that_has_wheels_for_it(build, numba):
 
 
 def test_the_projects_own_requirements_are_the_newest_choice():
-    listed = [line for line in (ROOT / "requirements.txt").read_text().splitlines() if not line.startswith("#")]
+    listed = [line for line in (ROOT / "requirements.txt").read_text("utf-8").splitlines() if not line.startswith("#")]
     assert listed == pinned(versions_for(Build(LINUX, (3, 11), (1, 24))))
 
 
@@ -148,4 +148,4 @@ def test_selfcheck_gives_a_report_where_no_job_can_run(qgis, monkeypatch):
     results = qgis.run("demsmith:selfcheck", {"REPORT": "check.html"})
     assert results["OK"] is False
     assert "FAILED. DEMsmith needs Python packages that are missing: numba" in results["TEXT"]
-    assert "QGIS: 3." in Path("check.html").read_text()
+    assert "QGIS: 3." in Path("check.html").read_text("utf-8")

@@ -63,14 +63,14 @@ def test_cancelling_leaves_nothing(run):
     assert_nothing_is_left()
 
 
-@pytest.mark.parametrize(("death", "words"), [(signal.SIGKILL, "memory"), (signal.SIGSEGV, "Segmentation fault")])
+@pytest.mark.parametrize(("death", "words"), [("SIGKILL", "memory"), ("SIGSEGV", "Segmentation fault")])
 @linux_only
 def test_a_dead_worker_is_explained(death, words):
     class Kill(Log):
         def progress(self, fraction):
             if fraction > 0.4:
                 for worker in workers():
-                    os.kill(worker, death)
+                    os.kill(worker, getattr(signal, death))
 
     with pytest.raises(demsmith.DemsmithError, match=words):
         launcher.launch(long_job(), Kill())
@@ -189,7 +189,7 @@ def test_a_warm_worker_follows_the_working_folder_and_holds_nothing_open(tmp_pat
         if os.readlink(process / "cwd") == "/":
             break
         time.sleep(0.05)
-    held = [*map(os.readlink, [process / "cwd", *(process / "fd").iterdir()]), (process / "maps").read_text()]
+    held = [*map(os.readlink, [process / "cwd", *(process / "fd").iterdir()]), (process / "maps").read_text("utf-8")]
     assert not any(str(tmp_path) in name for name in held)
 
 

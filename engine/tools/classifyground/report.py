@@ -10,6 +10,7 @@ from ...points.selection import GROUND, HIGH_NOISE, LOW_NOISE, UNCLASSIFIED
 from ...points.store import Batch, PointStore
 from ...points.survey import Survey
 from ...points.tiler import Neighbourhood
+from ...rasters.morphology import dilated, eroded
 from ...reports import provenance
 from ...reports.chart import Chart
 from ...reports.maps import Map
@@ -52,9 +53,11 @@ def _hillshade(survey: Survey, glimpses: Glimpses) -> Map:
     grid, (counts, *sums) = glimpses.grid, glimpses.ground
     means = np.column_stack([each[counts > 0] / counts[counts > 0] for each in sums])
     level = TinLevel(Neighbourhood(PointStore([Batch.of(means)]), grid.cell_size), survey.crs.map_unit)
-    x, y = (axis.ravel()[glimpses.surveyed] for axis in np.meshgrid(*grid.centres(grid.whole)))
+    # Less the specks between scan lines.
+    surveyed = eroded(dilated(glimpses.surveyed.reshape(grid.rows, grid.cols), 1), 1).ravel() | glimpses.surveyed
+    x, y = (axis.ravel()[surveyed] for axis in np.meshgrid(*grid.centres(grid.whole)))
     heights = np.full(grid.cells, np.nan)
-    heights[glimpses.surveyed] = level(x, y)
+    heights[surveyed] = level(x, y)
     shown = Map.of_relief("Hillshade of the ground", heights.reshape(grid.rows, grid.cols), grid, survey.crs)
     shown.tint(glimpses.low_noise.reshape(grid.rows, grid.cols), "Low noise", _NOISE_MARK)
     for number, (box, _) in enumerate(glimpses.sections, 1):

@@ -77,7 +77,7 @@ def write_report(
         f"Each reduced cloud is gridded by sector IDW in cells of {grid.cell_size:g} {across}, and compared cell "
         "by cell with the same grid of all points. The trials put no points back."
     )
-    chart = Chart("Points kept (%)", f"RMSE ({up})")
+    chart = Chart("Points kept (%)", f"RMSE ({up})", from_zero=True)
     chart.line(shares[1:], errors[1:], "Trials", COLOURS[0])
     chart.dots(shares[1:], errors[1:], "Trials", notes=[f"β {trial}" for trial in TRIAL_BETAS])
     chart.dots(shares[:1], errors[:1], "This run")

@@ -68,7 +68,7 @@ def fetched(site):
     """A function that gives the share of the file that has been sent."""
     log = site[0] / "sent.txt"
     log.write_text("")
-    return lambda: sum(map(int, log.read_text().split())) / (site[0] / "a.copc.laz").stat().st_size
+    return lambda: sum(map(int, log.read_text("utf-8").split())) / (site[0] / "a.copc.laz").stat().st_size
 
 
 def test_only_the_nodes_within_the_extent_are_fetched(site, fetched):

@@ -21,6 +21,7 @@ from support import (
     hilly_las,
     idw,
     made,
+    needs_drivers,
     patch,
     qgis_process,
     read_raster,
@@ -50,6 +51,7 @@ def tile():
 
 @pytest.mark.parametrize(("name", "driver"), [("d.asc", "AAIGrid"), ("d.txt", "AAIGrid"), ("d.img", "HFA")])
 def test_a_rasters_cells_are_the_points(name, driver):
+    needs_drivers(driver)
     Path("in").mkdir()
     gdal.Translate(f"in/{name}", write_raster("d.tif", HEIGHTS, (EAST + 0.3, 2, 0, NORTH, 0, -2)), format=driver)
     dem = made(AutoDemJob, input="in")
@@ -93,7 +95,7 @@ def test_gzip_alone_and_in_a_folder(tile):
     for path in ("in", "in/tile.xyz.gz"):
         dem = idw(path, log := Log())
         np.testing.assert_array_equal(dem.values, tile)
-        assert dem.crs and "in/tile.xyz.gz is read as" in log.text and ".partial" not in log.text
+        assert dem.crs and "in/tile.xyz.gz is read as" in log.text.replace("\\", "/") and ".partial" not in log.text
     Path("cut.xyz.gz").write_bytes(Path("in/tile.xyz.gz").read_bytes()[:5000])
     assert "cut.xyz.gz is truncated" in refusal(IdwJob, input="cut.xyz.gz")
 
@@ -108,7 +110,7 @@ def test_zip_with_its_companions(tile):
     assert not Path("survey").exists()
     with zipfile.ZipFile("bad.zip", "w") as archive:
         archive.writestr("a.xyz", "1 2 3\n4 5 6\n7 8 oops\n")
-    assert "line 3 of bad.zip/a.xyz" in refusal(IdwJob, input="bad.zip")
+    assert f"line 3 of {Path('bad.zip/a.xyz')}" in refusal(IdwJob, input="bad.zip")
 
 
 def test_archives_past_the_limit_are_refused(monkeypatch):
@@ -180,6 +182,7 @@ def test_a_laz_chunk_size_of_zero_may_stand_for_chunks_of_any_size():
     np.testing.assert_array_equal(idw(path).values, expected)
 
 
+@pytest.mark.skipif("1.5" not in laspy.supported_versions(), reason="Python 3.9's laspy cannot write it")
 def test_las_1_5_keeps_its_times():
     paths = []
     for offset in (1300, 1400):
@@ -196,6 +199,10 @@ def test_las_1_5_keeps_its_times():
 
 
 def test_a_format_that_would_spoil_the_dem_is_warned_of_before_the_work():
+    needs_drivers("USGSDEM", "netCDF")
+    if not gdal.GetDriverByName("USGSDEM").GetMetadataItem("DCAP_CREATECOPY"):
+        pytest.skip("this GDAL no longer writes that format")
+
     class Stopped(Log):
         def is_cancelled(self):
             return bool(self.warnings)
@@ -212,6 +219,7 @@ def test_a_format_that_would_spoil_the_dem_is_warned_of_before_the_work():
 
 
 def test_an_inputs_sidecar_is_never_overwritten(tile):
+    needs_drivers("AAIGrid")
     before = Path("tile.prj").read_bytes()
     assert idw("tile.xyz", output="tile.asc").crs.GetAuthorityCode(None) == "25832"
     assert Path("tile.prj").read_bytes() == before

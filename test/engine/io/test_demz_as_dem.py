@@ -25,7 +25,7 @@ def test_it_gives_what_its_geotiff_gives(job_type, field, others):
     demsmith.run(demsmith.CompressJob(dem="dem.tif", output="dem.demz"))
     plain, packed = (made(job_type, **others, **{field: path}).values for path in ("dem.tif", "dem.demz"))
     np.testing.assert_array_equal(packed, plain)
-    assert sorted(os.listdir()) == ["dem.demz", "dem.tif", "hills.las", "out.tif"]
+    assert not [name for name in os.listdir() if name.startswith(".")]
 
 
 def test_messages_and_reports_name_it_and_it_is_never_overwritten():

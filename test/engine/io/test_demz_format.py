@@ -24,7 +24,7 @@ from demsmith.engine.io.demz.tiles import decode_tile, encode_tile
 from demsmith.engine.io.demz.wire import Damaged, deflated
 from demsmith.engine.jobs.compress import CODERS, PREDICTORS
 
-DIGESTS = json.loads((FOLDER / "cells.json").read_text())
+DIGESTS = json.loads((FOLDER / "cells.json").read_text("utf-8"))
 METHODS = st.sampled_from([Method(), Method(thrifty=True)]) | st.builds(
     Method, st.sampled_from(PREDICTORS), st.sampled_from(CODERS)
 )

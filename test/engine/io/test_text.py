@@ -124,7 +124,7 @@ def test_any_bytes_are_read_or_refused(junk, appended):
 @pytest.mark.parametrize("end", ["\n", "\r\n"])
 def test_a_bad_row_is_reported_by_its_line(monkeypatch, bad, line, end):
     monkeypatch.setattr(text, "_BLOCK", 700)
-    lines = Path(write("{x} {y} {z}", "x y z\n")).read_text().split("\n")
+    lines = Path(write("{x} {y} {z}", "x y z\n")).read_text("utf-8").split("\n")
     lines.insert(line - 1, bad)
     Path("p.txt").write_bytes(end.join(lines).encode())
     assert f"line {line} of p.txt: {bad!r}" in refusal(IdwJob, input="p.txt")

@@ -32,7 +32,7 @@ def test_a_raw_file_gives_the_dem_of_its_classified_copy_and_says_so():
     # A cluster of noise that the survey's edge cuts can be taken for a pit.
     assert is_bare(heights[3:-3, 3:-3]) and not log.warnings
     assert "Finding the ground in raw.laz" in log.text and log.fractions == sorted(log.fractions)
-    assert all("errors of classification" in text for text in (log.text, Path("r.html").read_text()))
+    assert all("errors of classification" in text for text in (log.text, Path("r.html").read_text("utf-8")))
     assert Path(path).read_bytes() == before
     classes_of(path)
     np.testing.assert_array_equal(above_ground("classified.las"), heights)

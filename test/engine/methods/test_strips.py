@@ -59,7 +59,7 @@ def test_errors_added_to_real_strips_are_removed(data, seed):
 def test_any_heading(heading, anchor):
     demsmith.run(SampleSurveyJob(point_count=200_000, heading=heading, output="s.las"))
     assert_mended("s.las", heading, anchor=anchor, report="r.html")
-    assert f"<td>{heading}°</td>" in Path("r.html").read_text().replace("360°", "0°")
+    assert f"<td>{heading}°</td>" in Path("r.html").read_text("utf-8").replace("360°", "0°")
 
 
 def test_crossing_strips():
@@ -153,7 +153,7 @@ def test_outputs_in_qgis(qgis, striped):
     assert results["MISFIT_AFTER"] < 0.01
     before, after = read_raster("d.tif").values
     assert rms(after) < 0.02 < 0.14 < rms(before)
-    page = Path("r.html").read_text()
+    page = Path("r.html").read_text("utf-8")
     assert "1 and 2" in page
     assert page.count("<svg") == 2
 

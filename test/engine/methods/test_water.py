@@ -13,6 +13,7 @@ from support import (
     ground_of,
     local_centres,
     made,
+    needs_drivers,
     read_raster,
     refusal,
     rms,
@@ -190,6 +191,7 @@ def test_a_given_river_follows_its_heights():
 
 @pytest.mark.parametrize("name", ["w.shp", "w.geojson", "w.fgb"])
 def test_outlines_in_other_formats(name):
+    needs_drivers("FlatGeobuf" if name == "w.fgb" else "GeoJSON")
     made(AutoDemJob, input=lake(1), water_outlines=name, cell_size=2)
     assert [round(body["level"]) for body in outlines(name)] == [LEVEL]
 
@@ -219,4 +221,4 @@ def test_a_real_river_runs_downhill(data):
     side_arm, mouth = dem.at(np.array([897_780.0, 897_150]), np.array([6_576_800.0, 6_576_004]))
     assert (side_arm, mouth) == pytest.approx((along[-1], along[0]), abs=0.05)
     assert np.nanmin(dem.values) > ground_of(path)[:, 2].min() - 0.3
-    assert "River" in Path("r.html").read_text()
+    assert "River" in Path("r.html").read_text("utf-8")

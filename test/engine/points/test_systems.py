@@ -1,6 +1,7 @@
 """TARGET_CRS, and coordinate systems that are easily mistaken."""
 
 import struct
+from pathlib import Path
 
 import laspy
 import numpy as np
@@ -113,6 +114,9 @@ def test_written_points_keep_all_but_their_place():
 
 def test_a_vertical_shift_is_made_or_refused():
     np.savetxt("p.xyz", moved(POINTS, UTM, "EPSG:4326"), "%.10f")
+    if not any(list(Path(folder).glob("*egm96*")) for folder in osr.GetPROJSearchPaths()):
+        assert "egm96" in refusal(IdwJob, input="p.xyz", crs="EPSG:4979", target_crs=f"{UTM}+5773")
+        return
     plain, shifted = (idw("p.xyz", crs="EPSG:4979", target_crs=target) for target in (UTM, f"{UTM}+5773"))
     geoid = moved(POINTS[:1], f"{UTM}+5773", "EPSG:4979")[0, 2] - POINTS[0, 2]
     assert geoid > 40 and rms(plain.values - shifted.values - geoid) < 0.01

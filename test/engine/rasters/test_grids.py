@@ -15,6 +15,7 @@ from support import (
     hills,
     hilly_las,
     idw,
+    needs_drivers,
     reference,
     refusal,
     rms,
@@ -111,6 +112,9 @@ def test_the_geotiff_is_tiled_compressed_float32():
 
 @pytest.mark.parametrize("name", ["d.asc", "d.img", "d.gpkg", "d.sdat", "d.nc", "d.bil", "D É.TIFF"])
 def test_the_format_follows_the_extension(name):
+    needs_drivers(
+        {"d.asc": "AAIGrid", "d.img": "HFA", "d.sdat": "SAGA", "d.bil": "EHdr", "d.nc": "netCDF"}.get(name, "GTiff")
+    )
     path = hilly_las()
     expected, dem = idw(path, radius=0.5), idw(path, radius=0.5, output=name)
     np.testing.assert_allclose(dem.values, expected.values, rtol=1e-7)

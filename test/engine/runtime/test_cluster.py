@@ -1,6 +1,7 @@
 """Jobs on a Dask cluster: the same bytes, from workers that read the files themselves and write nothing."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -88,7 +89,12 @@ def test_workers_read_the_files_and_the_bytes_are_the_same(
 
     def written(**more):
         demsmith.run(job_type(**fields, **more))
-        return {path.name: path.read_bytes() for path in Path().iterdir() if path.name != "tiles"}
+        files = {path.name: path.read_bytes() for path in Path().iterdir() if path.name != "tiles"}
+        # A report states its time and its command.
+        return {
+            name: re.sub(rb"Made on [^<]*| SCHEDULER=[^< ]*", b"", data) if name.endswith(".html") else data
+            for name, data in files.items()
+        }
 
     expected = written()
     monkeypatch.delattr(lazrs, "decompress_points_with_chunk_table")

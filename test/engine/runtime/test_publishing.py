@@ -8,7 +8,7 @@ import laspy
 import numpy as np
 import pytest
 from osgeo import gdal
-from support import EAST, NORTH, Log, hilly_las, idw, patch, read_raster, windows_only
+from support import EAST, NORTH, Log, hilly_las, idw, needs_drivers, patch, read_raster, windows_only
 
 import demsmith
 from demsmith import GridJob, IdwJob
@@ -27,6 +27,7 @@ def with_feature(output, **fields):
 
 @pytest.mark.parametrize("failing", range(9))
 def test_whichever_move_fails_the_old_set_stays_and_the_new_is_kept(monkeypatch, failing):
+    needs_drivers("AAIGrid")
     hilly_las()
     demsmith.run(with_feature("dem.asc"))
     Path("dem.asc.ovr").write_text("of the earlier DEM")

@@ -19,22 +19,26 @@ from demsmith.engine.methods.moving_surface import MovingSurface
 from demsmith.engine.methods.tin import Delaunay
 from demsmith.engine.points.store import Batch, PointStore
 from demsmith.engine.points.tiler import Neighbourhood
+from demsmith.engine.reports.page import Report
 from demsmith.engine.runtime.feedback import Stage
 from demsmith.engine.tools.autodem import trials
+from demsmith.engine.tools.autodem.choice import Choice
+from demsmith.engine.tools.autodem.report import _add_ranking
 from demsmith.kernels.idw import Weighting
 
 
 def test_disagreeing_strips_are_corrected_and_the_report_repeats_the_run():
+    pytest.importorskip("qgis")
     demsmith.run(SampleSurveyJob(point_count=80_000, strip_offset=0.2, output="it's <a>.laz", truth="t.tif"))
     results = qgis_process(
         "demsmith:autodem", INPUT="it's <a>.laz", OUTPUT="dem.tif", UNCERTAINTY="u.tif", REPORT="r.html"
     )
-    dem, page = read_raster("dem.tif"), Path("r.html").read_text()
+    dem, page = read_raster("dem.tif"), Path("r.html").read_text("utf-8")
     assert np.nanstd(dem.values - read_raster("t.tif").at(*dem.centres())) < 0.03
     assert 0.015 < results["RMSE"] < 0.03
     np.testing.assert_array_equal(np.isnan(read_raster("u.tif").values), np.isnan(dem.values))
     assert all(words in page for words in (results["METHOD_USED"], "strips were corrected", "1 and 2", "&lt;a&gt;"))
-    assert page.count("data:image/png") == 3
+    assert page.count('class="map"') == 3
 
     Path("dem.tif").unlink()
     program, *words = shlex.split(html.unescape(re.search("<pre>(.*)</pre>", page)[1]))
@@ -84,7 +88,8 @@ def test_the_test_points_have_no_part_in_the_choice():
     cloud.write("hills.las")
     assert demsmith.run(AutoDemJob(input="hills.las", output="b.tif", report="b.html"))["RMSE"] > 0.9
     first, second = (
-        re.findall(r"<td>([a-z][^<]*)</td><td>([\d.]+)</td>", Path(name).read_text()) for name in ("a.html", "b.html")
+        re.findall(r"<td>([a-z][^<]*)</td><td>([\d.]+)</td>", Path(name).read_text("utf-8"))
+        for name in ("a.html", "b.html")
     )
     assert len(first) > 5
     assert first == second
@@ -95,3 +100,14 @@ def test_very_few_points(count):
     along = np.arange(count) * 1.0
     path = write_las("p.las", EAST + along, NORTH + along**2 % 7, 5 + 0 * along)
     np.testing.assert_allclose(np.nanmean(made(AutoDemJob, input=path, report="r.html", uncertainty="u.tif").values), 5)
+
+
+def test_the_report_says_why_the_second_method_was_chosen():
+    pages = []
+    for winner in ("kriging", "delaunay"):
+        report = Report("Ranking")
+        _add_ranking(report, Choice(winner, None, {"delaunay": 0.0999, "kriging": 0.1}, 0.1, 9, None), "m")
+        report.save("r.html")
+        pages.append(Path("r.html").read_text("utf-8"))
+    assert "The choice is kriging, although TIN (delaunay) ranks first. A lead of 0.0001 m (0.1%)" in pages[0]
+    assert "although" not in pages[1]

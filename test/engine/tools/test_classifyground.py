@@ -160,15 +160,16 @@ def test_very_few_points(count):
 
 
 def test_text_from_the_command_line_with_a_report():
+    pytest.importorskip("qgis")
     scene = village(2, 80)
     scene = scene.plus(birds(scene))
     np.savetxt("a <b>.xyz", np.column_stack([EAST + scene.x, NORTH + scene.y, scene.z]), "%.3f")
     results = qgis_process("demsmith:classifyground", INPUT="a <b>.xyz", OUTPUT="c.laz", REPORT="r.html")
-    classes, page = np.array(laspy.read("c.laz").classification), Path("r.html").read_text()
+    classes, page = np.array(laspy.read("c.laz").classification), Path("r.html").read_text("utf-8")
     assert_right(scene, classes)
     assert (results["GROUND_COUNT"], results["NOISE_COUNT"]) == (np.count_nonzero(classes == 2), 20)
     assert "a &lt;b&gt;.xyz" in page and "data:image/png" in page
-    assert len(re.findall("<svg", page)) == 4
+    assert len(re.findall('role="img"', page)) == 5
 
 
 def test_progress_rises_and_cancelling_leaves_nothing():

@@ -201,9 +201,9 @@ def test_cancelling_leaves_nothing():
 
 @pytest.mark.parametrize("cells", [np.full((3, 3), np.nan), terrain(3, 6000)], ids=["void", "sampled"])
 def test_the_report_copes(cells):
-    compress(write_raster("a<b>.tif", cells), report="report.html", max_error=0.01)
-    page = Path("report.html").read_text()
-    assert "a&lt;b&gt;.tif" in page
+    compress(write_raster("a&b;.tif", cells), report="report.html", max_error=0.01)
+    page = Path("report.html").read_text("utf-8")
+    assert "a&amp;b;.tif" in page
     assert ("tiles spread over the DEM" in page) == (cells.size > 9)
 
 
@@ -216,7 +216,7 @@ def test_both_algorithms_in_qgis_with_the_report(qgis):
         "OUTPUT": "TEMPORARY_OUTPUT", "REPORT": "TEMPORARY_OUTPUT",
     })  # fmt: skip
     assert made["BITS_PER_CELL"] == 8 * Path(made["OUTPUT"]).stat().st_size / cells.size
-    page = Path(made["REPORT"]).read_text()
+    page = Path(made["REPORT"]).read_text("utf-8")
     assert all(word in page for word in (*PREDICTORS, "gzip", "GeoTIFF"))
     row = re.findall("<td>(.*?)</td>", re.search("<td>jpeg-1:.*", page)[0])
     corrections = np.r_[np.diff(cells).ravel(), np.diff(cells[:, 0]), 0]
@@ -229,7 +229,7 @@ def test_both_algorithms_in_qgis_with_the_report(qgis):
     qgis.runAndLoadResults(
         "demsmith:decompress", {"INPUT": made["OUTPUT"], "EXTENT": extent, "OUTPUT": "TEMPORARY_OUTPUT"}
     )
-    (layer,) = QgsProject.instance().mapLayers().values()
+    (layer,) = (each for each in QgsProject.instance().mapLayers().values() if "shading" not in each.name())
     assert layer.renderer().type() == "singlebandpseudocolor"
     np.testing.assert_array_equal(gdal.Open(layer.source()).ReadAsArray(), cells[:9, 5:20])
     QgsProject.instance().clear()

@@ -104,7 +104,7 @@ def test_a_dem_larger_than_memory_is_read_only_where_needed(monkeypatch):
 def test_csv_in_and_out():
     Path("in.csv").write_text(f"name,X,Y\na,{EAST + 10},{NORTH - 10}\nb,0,0\n")
     demsmith.run(SampleJob(dem=dem_of(bowl), locations="in.csv", output="out.csv"))
-    assert Path("out.csv").read_text().split() == ["x,y,elevation", "512010,5402990,102", "0,0,"]
+    assert Path("out.csv").read_text("utf-8").split() == ["x,y,elevation", "512010,5402990,102", "0,0,"]
 
 
 @pytest.mark.parametrize("layout", TRANSFORMS)
@@ -205,7 +205,7 @@ def test_a_line_from_outside_has_heights_but_no_verdict():
     assert np.isfinite(points["elevation"][1:]).all()
     assert np.isnan(points["visible"]).all()
     assert "line of sight is unknown" in log.text
-    assert "<svg" in Path("report.html").read_text()
+    assert "<svg" in Path("report.html").read_text("utf-8")
 
 
 def test_refusals_name_the_cause():

@@ -16,6 +16,7 @@ from support import (
     hilly_las,
     idw,
     made,
+    needs_drivers,
     refusal,
     rms,
     scatter,
@@ -174,7 +175,7 @@ def test_a_dem_in_another_crs_gives_the_slopes():
 def test_the_report_in_qgis(qgis):
     path = hilly_las("<b>&.las", 9000)
     results = qgis.run("demsmith:reduce", {"INPUT": path, "BETA": 80, "OUTPUT": "r.laz", "REPORT": "r.html"})
-    page = Path("r.html").read_text()
+    page = Path("r.html").read_text("utf-8")
     assert results["POINTS_IN"] == 9000
     assert page.count(f"<td>{results['POINTS_OUT']:,}</td>") == 2
     assert page.count("<svg") == 2
@@ -195,6 +196,7 @@ def test_bad_requests_are_refused(fields, word):
 
 @pytest.mark.parametrize("ending", ["gpkg", "csv"])
 def test_a_table_holds_the_points_of_the_las_file(sample, ending):
+    needs_drivers("CSV")
     for path in ("few.las", f"few.{ending}"):
         count = demsmith.run(demsmith.ReduceJob(input=sample[0], cell_size=3, output=path))["POINTS_OUT"]
     cloud, dataset = laspy.read("few.las"), ogr.Open(f"few.{ending}")

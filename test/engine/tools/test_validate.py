@@ -35,7 +35,7 @@ def test_statistics_equal_numpys_in_qgis(qgis):
         ]
     )
     np.testing.assert_allclose(read_raster("d.tif").values, expected, rtol=1e-6)
-    page = Path("r.html").read_text()
+    page = Path("r.html").read_text("utf-8")
     assert f"{results['RMSE']:.4f}" in page
     assert "<svg" in page
     assert "<i>" not in page

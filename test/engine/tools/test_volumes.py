@@ -56,10 +56,12 @@ def test_each_polygon_has_its_volume_under_its_name_and_overlaps_count_once():
     _, fill = volumes(log := Log(), **rasters, boundary=path, report="r.html", differences="d.tif")
     top = math.pi * 20**2 * (HEIGHT / 2 + HEIGHT / 6)
     assert fill == pytest.approx((CONE + top) / 2, rel=1e-3)
-    rows = dict(re.findall(r"<td>([^<]*)</td><td>0.00</td><td>([\d,.]+)</td>", Path("r.html").read_text("utf-8")))
+    rows = dict(
+        re.findall(r"<tr[^>]*><td>([^<]*)</td><td>0.00</td><td>([\d,.]+)</td>", Path("r.html").read_text("utf-8"))
+    )
     listed = {name: float(figure.replace(",", "")) for name, figure in rows.items()}
     assert listed == pytest.approx({"East &lt;half&gt;": CONE / 2, "Top": top, "All": fill}, rel=1e-3)
-    assert np.isnan(read_raster("d.tif").at(EAST - 30, NORTH))
+    assert np.isnan(read_raster("d.tif").at(np.array([EAST - 30]), np.array([NORTH]))).all()
     assert not log.warnings
 
 
