@@ -83,3 +83,4 @@ class AutoDemAlgorithm(Algorithm):
         form.text_result("METHOD_USED", "Method used")
         form.number_result("RMSE", "Root mean square error")
         form.number_result("GAP_RMSE", "Root mean square error in gaps")
+        form.added_later("CLASSIFY", "STRIPS", "WATER")

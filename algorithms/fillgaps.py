@@ -32,3 +32,4 @@ class FillGapsAlgorithm(Algorithm):
             "and water.",
         )
         form.raster_output("OUTPUT", "Filled DEM", "The format follows the extension.")
+        form.added_later("HOLES_ONLY", "TENSION")

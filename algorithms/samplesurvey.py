@@ -31,3 +31,4 @@ class SampleSurveyAlgorithm(Algorithm):
         form.number("HEADING", "Flight heading (degrees)", "Clockwise from north.", advanced=True)
         form.point_output("OUTPUT", "Points", "A LAS 1.4 or LAZ file.")
         form.raster_output("TRUTH", "True ground", "The surface that the points were sampled from.")
+        form.added_later("RAW")

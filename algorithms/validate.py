@@ -76,3 +76,4 @@ class ValidateAlgorithm(Algorithm):
         form.number_result("NVA", "RMSEv on open ground (cm)")
         form.number_result("VVA", "RMSEv on vegetated ground (cm)")
         form.truth_result("MEETS_CLASS", "Meets the accuracy class")
+        form.added_later("CHECK_RMSE", "THRESHOLD")

@@ -75,12 +75,12 @@ def breaks(released, today, place=()):
 
 
 def newly_required(released, today):
-    """Parameters that an old script does not pass, and now would have to."""
+    """Parameters that an old model does not have. QGIS 3.22's designer objects even if they have a default."""
     return [
         f"{algorithm}/{name}"
         for algorithm, facts in released["algorithms"].items()
         for name, parameter in today["algorithms"][algorithm]["parameters"].items()
-        if name not in facts["parameters"] and parameter.get("required") and parameter["default"] is None
+        if name not in facts["parameters"] and parameter.get("required")
     ]
 
 

@@ -58,6 +58,11 @@ class Form:
         parameter = self._algorithm.parameterDefinition(name)
         parameter.setFlags(parameter.flags() | compat.HIDDEN)
 
+    def added_later(self, *names: str) -> None:
+        """The designer finds fault with a saved model that lacks a parameter, unless that is optional."""
+        for parameter in map(self._algorithm.parameterDefinition, names):
+            parameter.setFlags(parameter.flags() | compat.OPTIONAL)
+
     def number(self, name: str, label: str, hint: str, *, advanced: bool = False, empty: str = "Automatic") -> None:
         """`empty` is what an optional one reads while it has no value."""
         self._number(name, label, hint, compat.DOUBLE, advanced, empty)
@@ -140,7 +145,7 @@ class Form:
     def point_output(self, name: str, label: str, hint: str, more_formats: str = "") -> None:
         """QGIS offers to open layers only, and a LAS file is none where it lacks PDAL."""
         self.file_output(name, label, hint, f"LAZ files (*.laz);;LAS files (*.las){more_formats}")
-        opening = QgsProcessingParameterBoolean("OPEN_POINTS", "Open the points after running", False)
+        opening = QgsProcessingParameterBoolean("OPEN_POINTS", "Open the points after running", False, optional=True)
         opening.setGuiDefaultValueOverride(True)
         self.add(opening, "QGIS shows LAS and LAZ files only if it has PDAL. It is on in dialogs.")
 

@@ -40,6 +40,7 @@ def first_run():
     dialog = opened("autodem")
     photograph("dialog", dialog)
     assert widget(dialog, "CELL_SIZE").text() == "Automatic"
+    assert [dialog.createProcessingParameters()[name] for name in ("WATER", "EXTENT")] == ["flatten", None]
     drop(widget(dialog, "INPUT").findChild(QLineEdit), ["raw.laz"])
     log = run(dialog)
     photograph("first-run")
