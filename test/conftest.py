@@ -40,6 +40,7 @@ collect_ignore = [] if importlib.util.find_spec("qgis") else NEED_QGIS
 
 def pytest_addoption(parser):
     parser.addoption("--update-reference", action="store_true", help="rewrite docs/reference.md")
+    parser.addoption("--pin-release", metavar="COMMIT", help="add this checkout's interface to test/released")
 
 
 @pytest.fixture(autouse=True)

@@ -50,16 +50,16 @@ def digest(data):
     return hashlib.sha256(data).hexdigest()
 
 
-def add_missing():
+def add_missing(folder=FOLDER):
     """Write the files of new samples. One that exists is never rewritten: it stands for those that users have."""
     from osgeo import gdal
 
-    listing = FOLDER / "cells.json"
+    listing = folder / "cells.json"
     digests = json.loads(listing.read_text("utf-8")) if listing.exists() else {}
     for name, (cells, fields) in samples().items():
         if name not in digests:
             dem = write_raster("/vsimem/dem.tif", cells, no_data=None if cells.dtype.kind == "u" else -9999)
-            output = FOLDER / f"{name}.demz"
+            output = folder / f"{name}.demz"
             demsmith.run(demsmith.CompressJob(dem=dem, output=output, **fields))
             if "max_error" in fields:
                 demsmith.run(demsmith.DecompressJob(input=output, output="rounded.tif"))

@@ -1,6 +1,7 @@
 """What a release offered stays: additions pass, and a removal, a rename or a new order of choices fails.
 
-`released/COMMIT.json` is the interface of that release, as `interface` below describes it. Never edit one.
+`released/COMMIT.json` is the interface of that release, as `interface` below describes it, and `released/COMMIT/` has
+.demz files that it wrote. Never edit one. `scripts/test -k released --pin-release COMMIT` adds those of the checkout.
 """
 
 import dataclasses
@@ -10,6 +11,7 @@ import json
 from copy import deepcopy
 
 import pytest
+from demz_samples import add_missing
 from qgis.core import QgsApplication, QgsProcessingParameterDefinition
 from support import ROOT
 
@@ -57,7 +59,8 @@ def interface():
         "Feedback": {name: list(inspect.signature(method).parameters) for name, method in methods},
         "samples": {
             path.relative_to(ROOT / "test").as_posix(): hashlib.sha256(path.read_bytes()).hexdigest()
-            for path in (ROOT / "test").glob("demz-version-*/*.demz")
+            for pattern in ("demz-version-*/*.demz", "released/*/*.demz")
+            for path in sorted((ROOT / "test").glob(pattern))
         },
     }
     return json.loads(json.dumps(facts))
@@ -89,6 +92,16 @@ def test_nothing_released_is_lost(qgis, release):
     released, today = json.loads(release.read_text("utf-8")), interface()
     assert breaks(released, today) == []
     assert newly_required(released, today) == []
+
+
+def test_pinning_a_release_on_request(qgis, request):
+    commit = request.config.getoption("--pin-release")
+    if commit:
+        folder = ROOT / "test/released" / commit
+        folder.mkdir()
+        add_missing(folder)
+        folder.with_suffix(".json").write_text(json.dumps(interface(), indent=1, sort_keys=True) + "\n")
+    assert {"c9af7b4", "243c5bc"} <= {path.stem for path in (ROOT / "test/released").glob("*.json")}
 
 
 def test_a_rename_is_caught_and_an_addition_is_not():

@@ -92,6 +92,13 @@ def test_version_1_files_always_decode(name):
     assert digest(gdal.Open("out.tif").ReadAsArray().tobytes()) == DIGESTS[name]
 
 
+@pytest.mark.parametrize("release", sorted(FOLDER.parent.glob("released/*/cells.json")), ids=lambda path: path.parent.name)
+def test_the_files_that_each_release_wrote_decode(release):
+    for name, expected in json.loads(release.read_text("utf-8")).items():
+        demsmith.run(demsmith.DecompressJob(input=release.with_name(f"{name}.demz"), output="out.tif"))
+        assert digest(gdal.Open("out.tif").ReadAsArray().tobytes()) == expected, name
+
+
 def test_the_specification_is_enough_to_decode_every_feature():
     seen = set()
     for name, expected in DIGESTS.items():
