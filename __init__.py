@@ -40,6 +40,6 @@ def __dir__() -> list[str]:
 
 def classFactory(iface: Any) -> Any:
     """The entry point that QGIS calls."""
-    from .provider.plugin import DemsmithPlugin
+    from .provider.plugin.plugin import DemsmithPlugin
 
     return DemsmithPlugin(iface)

@@ -1,5 +1,5 @@
 """`python -m demsmith` is the `demsmith` command."""
 
-from .provider.command import main
+from .provider.command_line.main import main
 
 main()

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from ..engine.jobs.alignstrips import ANCHORS, AlignStripsJob
-from .framework import sections, styles
+from .framework import parameter_groups
 from .framework.algorithm import Algorithm
-from .framework.form import Form
+from .framework.display import styles
+from .framework.parameters.form import Form
 
 
 class AlignStripsAlgorithm(Algorithm):
@@ -24,7 +25,7 @@ class AlignStripsAlgorithm(Algorithm):
     STYLES = {"DIFFERENCES": styles.differences}
 
     def define(self, form: Form) -> None:
-        sections.point_input(form)
+        parameter_groups.point_input(form)
         form.number(
             "SPACING",
             "Spacing along the strips (map units)",

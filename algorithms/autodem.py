@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from ..engine.jobs.autodem import CLASSIFY_CHOICES, STRIPS_CHOICES, WATER_CHOICES, AutoDemJob
-from .framework import compat, sections, styles
+from .framework import parameter_groups
 from .framework.algorithm import Algorithm
-from .framework.form import Form
-from .framework.vector_files import shapes_parameter
+from .framework.display import styles
+from .framework.host import compat
+from .framework.inputs.vector_files import shapes_parameter
+from .framework.parameters.form import Form
 
 
 class AutoDemAlgorithm(Algorithm):
@@ -38,7 +40,7 @@ class AutoDemAlgorithm(Algorithm):
     }
 
     def define(self, form: Form) -> None:
-        sections.point_input(form, sections.BARE_EARTH)
+        parameter_groups.point_input(form, parameter_groups.BARE_EARTH)
         form.choice(
             "CLASSIFY",
             "Find the ground",
@@ -53,8 +55,8 @@ class AutoDemAlgorithm(Algorithm):
             STRIPS_CHOICES,
             advanced=True,
         )
-        sections.grid_output(form)
-        sections.max_gap(
+        parameter_groups.grid_output(form)
+        parameter_groups.max_gap(
             form,
             "If not set, about twelve point spacings; water, roofs and trees are then filled further.",
         )
@@ -70,7 +72,7 @@ class AutoDemAlgorithm(Algorithm):
             "Water bodies",
             "Polygons, with Z if their levels are known. If not set, water is found in the points.",
         )
-        sections.constraints(form)
+        parameter_groups.constraints(form)
         form.raster_output("OUTPUT", "DEM", "The format follows the extension.")
         form.raster_output("UNCERTAINTY", "Uncertainty", "About two thirds of the errors are smaller than this.")
         form.raster_output("ORIGIN", "Origin of each cell", "1 is measured, 2 filled and 3 water.")

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from ..engine.jobs.classifyground import ClassifyGroundJob
-from .framework import sections
+from .framework import parameter_groups
 from .framework.algorithm import Algorithm
-from .framework.form import Form
+from .framework.parameters.form import Form
 
 
 class ClassifyGroundAlgorithm(Algorithm):
@@ -27,7 +27,7 @@ class ClassifyGroundAlgorithm(Algorithm):
     the report, and press Run."""
 
     def define(self, form: Form) -> None:
-        sections.point_input(form, sections.EVERYTHING)
+        parameter_groups.point_input(form, parameter_groups.EVERYTHING)
         form.text(
             "KEEP_CLASSES",
             "Existing classes to keep",

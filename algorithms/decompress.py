@@ -5,9 +5,9 @@ from __future__ import annotations
 from qgis.core import QgsProcessingParameterFile
 
 from ..engine.jobs.decompress import DecompressJob
-from .framework import styles
 from .framework.algorithm import Algorithm
-from .framework.form import Form
+from .framework.display import styles
+from .framework.parameters.form import Form
 
 
 class DecompressAlgorithm(Algorithm):

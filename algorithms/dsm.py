@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from ..engine.jobs.dsm import DsmJob
-from .framework import sections, styles
+from .framework import parameter_groups
 from .framework.algorithm import Algorithm
-from .framework.form import Form
+from .framework.display import styles
+from .framework.parameters.form import Form
 
 
 class DsmAlgorithm(Algorithm):
@@ -25,8 +26,8 @@ class DsmAlgorithm(Algorithm):
     STYLES = {"OUTPUT": styles.elevation, "CANOPY": styles.canopy}
 
     def define(self, form: Form) -> None:
-        sections.point_input(form, sections.EVERYTHING)
-        sections.grid_output(form)
+        parameter_groups.point_input(form, parameter_groups.EVERYTHING)
+        parameter_groups.grid_output(form)
         form.raster("DEM", "Ground DEM", "For the canopy height. If not set, the ground comes from the points.")
         form.number(
             "RADIUS",

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from ..engine.jobs.fillgaps import FillGapsJob
-from .framework import sections, styles
+from .framework import parameter_groups
 from .framework.algorithm import Algorithm
-from .framework.form import Form
+from .framework.display import styles
+from .framework.parameters.form import Form
 
 
 class FillGapsAlgorithm(Algorithm):
@@ -23,7 +24,7 @@ class FillGapsAlgorithm(Algorithm):
 
     def define(self, form: Form) -> None:
         form.raster("DEM", "DEM", "Its first band is filled.")
-        sections.max_gap(form, "In metres for a DEM in degrees. If not set, every void is filled.")
+        parameter_groups.max_gap(form, "In metres for a DEM in degrees. If not set, every void is filled.")
         form.switch("HOLES_ONLY", "Fill holes only", "Voids that reach the edge of the raster stay void.")
         form.number(
             "TENSION",

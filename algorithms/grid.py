@@ -8,9 +8,10 @@ from qgis.core import QgsProcessingContext
 
 from ..engine.jobs.grid import FEATURES, GRID_METHODS, SELECTIONS, GridJob
 from ..engine.runtime.feedback import Feedback
-from .framework import sections, styles
+from .framework import parameter_groups
 from .framework.algorithm import Algorithm
-from .framework.form import Form
+from .framework.display import styles
+from .framework.parameters.form import Form
 
 _FEATURE_OUTPUTS = {f"OUTPUT_{name.upper()}": name for name in FEATURES}
 
@@ -38,8 +39,8 @@ class GridAlgorithm(Algorithm):
     STYLES = {"OUTPUT": styles.elevation, **dict.fromkeys(_FEATURE_OUTPUTS, styles.magnitude)}
 
     def define(self, form: Form) -> None:
-        sections.point_input(form)
-        sections.grid_output(form)
+        parameter_groups.point_input(form)
+        parameter_groups.grid_output(form)
         form.choice(
             "METHOD", "Method", "What is fitted to the points around each cell. delaunay is a TIN.", GRID_METHODS
         )
@@ -72,7 +73,7 @@ class GridAlgorithm(Algorithm):
             advanced=True,
         )
         form.number("CELL_SIZE_Y", "North-south cell size (map units)", "For rectangular cells.", advanced=True)
-        sections.constraints(form)
+        parameter_groups.constraints(form)
         form.raster_output("OUTPUT", "DEM", "The format follows the extension.")
         for output, name in _FEATURE_OUTPUTS.items():
             form.raster_result(output, name)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from ..engine.jobs.heightaboveground import HeightAboveGroundJob
-from .framework import sections
+from .framework import parameter_groups
 from .framework.algorithm import Algorithm
-from .framework.form import Form
+from .framework.parameters.form import Form
 
 
 class HeightAboveGroundAlgorithm(Algorithm):
@@ -21,7 +21,7 @@ class HeightAboveGroundAlgorithm(Algorithm):
     <b>Example:</b> choose a survey of a forest and tick <i>Replace z</i>, for a cloud in which all trees stand on 0."""
 
     def define(self, form: Form) -> None:
-        sections.point_input(form, sections.BARE_EARTH)
+        parameter_groups.point_input(form, parameter_groups.BARE_EARTH)
         form.raster("DEM", "Ground DEM", "If not set, the selected points are the ground.")
         form.switch("REPLACE_Z", "Replace z", "Points without ground beneath them are then left out, with a warning.")
         form.point_output("OUTPUT", "Points with heights", "A LAS or LAZ file.")

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from ..engine.jobs.idw import IDW_METHODS, IdwJob
-from .framework import sections, styles
+from .framework import parameter_groups
 from .framework.algorithm import Algorithm
-from .framework.form import Form
+from .framework.display import styles
+from .framework.parameters.form import Form
 
 
 class IdwAlgorithm(Algorithm):
@@ -29,8 +30,8 @@ class IdwAlgorithm(Algorithm):
     STYLES = {"OUTPUT": styles.elevation}
 
     def define(self, form: Form) -> None:
-        sections.point_input(form)
-        sections.grid_output(form)
+        parameter_groups.point_input(form)
+        parameter_groups.grid_output(form)
         form.choice("METHOD", "Method", "sectors balances the directions; classic takes the nearest.", IDW_METHODS)
         form.number("RADIUS", "Search radius (map units)", "If not set, about twelve point spacings.")
         form.number("POWER", "Power", "Weights are 1 / distance to this power. Higher is sharper.", advanced=True)

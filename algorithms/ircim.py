@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from ..engine.jobs.ircim import STRIP_CHOICES, IrcimJob
-from .framework import sections, styles
+from .framework import parameter_groups
 from .framework.algorithm import Algorithm
-from .framework.form import Form
+from .framework.display import styles
+from .framework.parameters.form import Form
 
 
 class IrcimAlgorithm(Algorithm):
@@ -26,9 +27,9 @@ class IrcimAlgorithm(Algorithm):
     IGNORED = ("TILE_SIZE",)
 
     def define(self, form: Form) -> None:
-        sections.point_input(form)
-        sections.grid_output(form)
-        sections.max_gap(form, "If not set, every cell is filled.")
+        parameter_groups.point_input(form)
+        parameter_groups.grid_output(form)
+        parameter_groups.max_gap(form, "If not set, every cell is filled.")
         form.choice("STRIPS", "Correct flight strips", "none leaves the heights as they are.", STRIP_CHOICES)
         form.number(
             "TOLERANCE",

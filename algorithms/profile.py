@@ -13,11 +13,19 @@ from qgis.core import QgsFeature, QgsGeometry, QgsLineString, QgsPoint, QgsProce
 from ..engine.jobs.profile import MOST_REPORTED_LINES, POINT_MEASURES, STRETCH_MEASURES, ProfileJob
 from ..engine.jobs.vector_files import name_field
 from ..engine.runtime.feedback import Feedback, Stage
-from .framework import compat, interpolation, vector_styles
+from .framework import interpolation
 from .framework.algorithm import Algorithm
-from .framework.form import Form
-from .framework.vector_input import VectorInput, coordinates_of, reprojected, vector_parameter
-from .framework.vector_output import CHUNK, VectorOutputs, attribute_values, vector_output_parameter, with_numbers
+from .framework.display import vector_styles
+from .framework.host import compat
+from .framework.inputs.vector_input import VectorInput, coordinates_of, reprojected, vector_parameter
+from .framework.outputs.vector_output import (
+    CHUNK,
+    VectorOutputs,
+    attribute_values,
+    vector_output_parameter,
+    with_numbers,
+)
+from .framework.parameters.form import Form
 
 _WHOLE = ("line", "part", "visible", "target_vis")
 

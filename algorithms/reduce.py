@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from ..engine.jobs.reduce import OTHER_POINT_CHOICES, ReduceJob
-from .framework import sections
+from .framework import parameter_groups
 from .framework.algorithm import Algorithm
-from .framework.form import Form
+from .framework.parameters.form import Form
 
 _TABLES = ";;GeoPackage (*.gpkg);;CSV files (*.csv)"
 
@@ -29,7 +29,7 @@ class ReduceAlgorithm(Algorithm):
     <b>Example:</b> a largest error of 0.1 gives a far smaller cloud whose surface is within 10 cm everywhere."""
 
     def define(self, form: Form) -> None:
-        sections.point_input(form)
+        parameter_groups.point_input(form)
         form.number(
             "BETA",
             "Flat share β (% of a cell's points that must be flat; lower removes more)",
@@ -41,7 +41,7 @@ class ReduceAlgorithm(Algorithm):
         )
         form.choice("OTHER_POINTS", "Points outside the selection", "Trees, roofs and noise, say.", OTHER_POINT_CHOICES)
         form.raster("DEM", "Take slopes from this DEM", "If not set, they come from the points.", advanced=True)
-        sections.slope_classes(form, advanced=True)
+        parameter_groups.slope_classes(form, advanced=True)
         form.text(
             "REDUCIBLE_CLASSES",
             "Classes that may be thinned",

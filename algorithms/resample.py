@@ -8,9 +8,10 @@ from qgis.core import QgsProcessingContext
 
 from ..engine.jobs.resample import ResampleJob
 from ..engine.runtime.feedback import Feedback
-from .framework import interpolation, sections, styles
+from .framework import interpolation, parameter_groups
 from .framework.algorithm import Algorithm
-from .framework.form import Form
+from .framework.display import styles
+from .framework.parameters.form import Form
 
 
 class ResampleAlgorithm(Algorithm):
@@ -37,7 +38,7 @@ class ResampleAlgorithm(Algorithm):
         interpolation.method_parameter(
             form, ResampleJob.METHODS, " average is for larger cells. curvature zooms in by curvature interpolation."
         )
-        sections.grid_output(form)
+        parameter_groups.grid_output(form)
         form.raster_output("OUTPUT", "Resampled DEM", "The format follows the extension.")
 
     def execute(self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: Feedback) -> dict[str, Any]:

@@ -23,13 +23,21 @@ from qgis.core import (
 
 from ..engine.jobs.sample import SampleJob
 from ..engine.runtime.feedback import Feedback, Stage
-from .framework import compat, interpolation, vector_styles
+from .framework import interpolation
 from .framework.algorithm import Algorithm
 from .framework.background import Background
-from .framework.form import Form
-from .framework.loading import style_when_loaded
-from .framework.vector_input import VectorInput, coordinates_of_points, reprojected, vector_parameter
-from .framework.vector_output import CHUNK, VectorOutputs, attribute_values, vector_output_parameter, with_numbers
+from .framework.display import vector_styles
+from .framework.display.loading import style_when_loaded
+from .framework.host import compat
+from .framework.inputs.vector_input import VectorInput, coordinates_of_points, reprojected, vector_parameter
+from .framework.outputs.vector_output import (
+    CHUNK,
+    VectorOutputs,
+    attribute_values,
+    vector_output_parameter,
+    with_numbers,
+)
+from .framework.parameters.form import Form
 
 # Features are held in memory while the worker samples them, so that the layer is read only once. A larger
 # batch starts fewer workers and takes more memory.

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from ..engine.jobs.samplesurvey import SampleSurveyJob
-from .framework import styles
 from .framework.algorithm import Algorithm
-from .framework.form import Form
+from .framework.display import styles
+from .framework.parameters.form import Form
 
 
 class SampleSurveyAlgorithm(Algorithm):

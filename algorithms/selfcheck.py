@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..engine.jobs.selfcheck import SelfCheckJob
 from .framework.algorithm import Algorithm
-from .framework.form import Form
+from .framework.parameters.form import Form
 
 
 class SelfCheckAlgorithm(Algorithm):

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from ..engine.jobs.slopeclasses import SlopeClassesJob
-from .framework import sections, styles
+from .framework import parameter_groups
 from .framework.algorithm import Algorithm
-from .framework.form import Form
+from .framework.display import styles
+from .framework.parameters.form import Form
 
 
 class SlopeClassesAlgorithm(Algorithm):
@@ -27,9 +28,9 @@ class SlopeClassesAlgorithm(Algorithm):
 
     def define(self, form: Form) -> None:
         form.raster("DEM", "DEM (or give points below)", "The outputs have its grid.")
-        sections.point_input(form)
-        sections.slope_classes(form)
-        sections.grid_output(form)
+        parameter_groups.point_input(form)
+        parameter_groups.slope_classes(form)
+        parameter_groups.grid_output(form)
         form.raster_output("OUTPUT", "Slope classes", "Numbered from 1, the flattest.")
         form.raster_output("SLOPE", "Slope (degrees)", "By Horn's method.")
         form.point_output("OUTPUT_POINTS", "Points with slope", "With the dimensions slope and slope_class.")

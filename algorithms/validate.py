@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from ..engine.jobs.validate import ValidateJob
-from .framework import compat, sections, styles, vector_styles
+from .framework import parameter_groups
 from .framework.algorithm import Algorithm
-from .framework.form import Form
-from .framework.vector_files import shapes_parameter
+from .framework.display import styles, vector_styles
+from .framework.host import compat
+from .framework.inputs.vector_files import shapes_parameter
+from .framework.parameters.form import Form
 
 
 class ValidateAlgorithm(Algorithm):
@@ -31,7 +33,7 @@ class ValidateAlgorithm(Algorithm):
 
     def define(self, form: Form) -> None:
         form.raster("DEM", "DEM", "The one to be judged, or the later of two.")
-        sections.point_input(form)
+        parameter_groups.point_input(form)
         form.number(
             "ACCURACY_CLASS",
             "Accuracy class (RMSE in cm)",

@@ -15,7 +15,7 @@ from scipy.ndimage import map_coordinates
 
 from .. import run
 from ..engine.geometry.grid import Grid
-from ..kernels.buckets import Box
+from ..kernels.search.buckets import Box
 
 # File in points/, and cell size.
 DATA_SETS = {

@@ -15,7 +15,7 @@ from scipy.interpolate import RectBivariateSpline
 
 from ..engine.jobs.interpolation import INTERPOLATORS
 from ..engine.rasters.surface import Window
-from ..kernels.stencils import HALO
+from ..kernels.rasters.stencils import HALO
 
 Refine = Callable[[np.ndarray, int], np.ndarray]
 GDAL_CUBIC = "GDAL cubic"

@@ -14,7 +14,7 @@ def main() -> None:
     runpy.run_path(str(HERE.parent / "engine" / "worker_entry.py"))["load_package"]()
     from demsmith.benchmarks.bench import Bench, machine
     from demsmith.engine.runtime.environment import home, kernel_cache_folder
-    from demsmith.kernels import jit
+    from demsmith.kernels.compiler import jit
 
     suites = [module.name for module in pkgutil.iter_modules([str(HERE / "suites")])]
     parser = argparse.ArgumentParser(prog="benchmarks/run")

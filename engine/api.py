@@ -10,7 +10,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from .io.las import head_start
+from .io.las import prefetch
 from .jobs.base import Job
 from .jobs.decompress import is_demz
 from .jobs.input_files import files_of, split_options
@@ -19,7 +19,7 @@ from .jobs.resources import Resources
 from .runtime import environment
 from .runtime.compiling import COMPILING, after_compiling
 from .runtime.errors import DemsmithError
-from .runtime.feedback import Feedback, Spokesman, Stage
+from .runtime.feedback import Feedback, MessageFilter, Stage
 from .runtime.staging import Staging
 from .runtime.threads import thread_count
 
@@ -35,7 +35,7 @@ def run(job: Job, feedback: Feedback | None = None) -> dict[str, Any]:
     environment.activate_packages()
     feedback = feedback or Feedback()
     try:
-        with _head_start(job):
+        with _prefetching(job):
             return _run(job, feedback)
     except ImportError as error:
         raise DemsmithError(
@@ -54,14 +54,14 @@ def run(job: Job, feedback: Feedback | None = None) -> dict[str, Any]:
 
 def _run(job: Job, feedback: Feedback) -> dict[str, Any]:
     try:
-        from ..kernels import jit
+        from ..kernels.compiler import jit
     except OSError as error:  # llvmlite's, if its library is refused
         raise ImportError(str(error)) from error
 
     staging = Staging(feedback, [split_options(path)[0] for path in job.input_paths()], job.as_cog)
     for copy, name in job.stand_ins:
         staging.alias(copy, name)
-    stage = Stage(Spokesman(feedback, staging.shown))
+    stage = Stage(MessageFilter(feedback, staging.shown))
     with jit.session(environment.kernel_cache_folder, partial(stage.info, COMPILING)), _means(job) as job:
         stage = after_compiling(job.kernel_group(), thread_count(job.threads), stage)
         tool = importlib.import_module(f".tools.{job.NAME}.run", __package__)
@@ -95,10 +95,10 @@ def _with_demz_unpacked(job: Job, staging: Staging, stage: Stage) -> tuple[Job, 
     return replace(job, **changes), stage.part(0.2, 1)
 
 
-def _head_start(job: Job) -> contextlib.AbstractContextManager[None]:
+def _prefetching(job: Job) -> contextlib.AbstractContextManager[None]:
     is_cold = environment.Role.is_worker and "numba" not in sys.modules
     files = files_of(job.input) if is_cold and isinstance(job, PointInput) and not job.scheduler else ()
-    return head_start.begun(files[0], thread_count(job.threads)) if files else contextlib.nullcontext()
+    return prefetch.begun(files[0], thread_count(job.threads)) if files else contextlib.nullcontext()
 
 
 @contextlib.contextmanager

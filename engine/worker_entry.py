@@ -1,7 +1,7 @@
 """The script that starts a worker. Its arguments are further folders in which to look for packages.
 
 After `--compile GROUP` it only compiles kernels, and after `--compile-alone GROUP` it goes on when its parent ends.
-After `--decode FILE` it gives another worker a head start. After `--prove FOLDER` it tries the packages there.
+After `--decode FILE` it prefetches points for another worker. After `--prove FOLDER` it tries the packages there.
 """
 
 import importlib
@@ -34,7 +34,7 @@ def main(arguments: list[str]) -> None:
 
     engine("runtime.worker").set_up()
     if option == "--decode":
-        engine("io.las.head_start").decode_ahead(subject)
+        engine("io.las.prefetch_helper").decode_ahead(subject)
     elif option == "--prove":
         engine("runtime.worker").prove(subject)
     elif option:

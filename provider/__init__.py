@@ -1,1 +1,1 @@
-"""What QGIS loads: the plugin, its Processing provider and the launcher of worker processes."""
+"""The ways in to DEMsmith, the QGIS plugin and the command line, and the installation and launcher that they share."""

@@ -45,10 +45,10 @@ def calls_of(name: str, fields: str) -> None:
     api.run(job)
     from numba.core.dispatcher import Dispatcher
 
-    from demsmith.kernels.signatures import described
+    from demsmith.kernels.compiler.signatures import described, name_of
 
     calls = [
-        (f"{kernel.__module__.rpartition('.')[2]}.{kernel.__name__}", list(map(described, signature)))
+        (name_of(kernel), list(map(described, signature)))
         for kernel in gc.get_objects()
         if isinstance(kernel, Dispatcher) and kernel.targetoptions.get("nogil") and "demsmith" in kernel.__module__
         for signature in kernel.signatures
@@ -61,7 +61,7 @@ def cost_of(kernel: str, arguments: str) -> None:
     runpy.run_path(str(ROOT / "engine" / "worker_entry.py"))["load_package"]()
     from numba import njit
 
-    from demsmith.kernels import signatures
+    from demsmith.kernels.compiler import signatures
 
     njit(lambda: 0)()
     start = time.process_time()

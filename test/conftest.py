@@ -17,7 +17,7 @@ from demsmith.engine.runtime.environment import activate_packages, kernel_cache_
 
 activate_packages()
 
-from demsmith.kernels import jit  # noqa: E402
+from demsmith.kernels.compiler import jit  # noqa: E402
 
 with jit.session(kernel_cache_folder, lambda: None):
     pass  # from here on, kernels are cached even if a test imports them before it runs a job

@@ -4,6 +4,7 @@ import ast
 import subprocess
 import sys
 from collections import Counter
+from graphlib import CycleError, TopologicalSorter
 
 import pytest
 from support import ROOT
@@ -17,16 +18,25 @@ FORBIDDEN = {
 NEVER = {"demsmith", "PyQt5", "PyQt6", "pickle", "pyproj"}
 
 
-# The folders of the engine, from the top down. Each may import from the rows below it.
-ENGINE_ROWS = [
-    {"tools"}, {"methods"}, {"reports"}, {"points", "rasters"}, {"io"}, {"geometry"}, {"jobs"}, {"expression"},
-    {"runtime"},
-]  # fmt: skip
+# The folders of each package, from the top down. Each may import from the rows below it.
+ROWS = {
+    "provider": [{"plugin", "command_line"}, {"installation"}, {"launcher"}],
+    "algorithms/framework": [{"inputs", "outputs"}, {"display"}, {"parameters"}, {"host"}],
+    "engine": [
+        {"tools"}, {"methods"}, {"reports"}, {"points", "rasters"}, {"io"}, {"geometry"}, {"jobs"}, {"expression"},
+        {"runtime"},
+    ],
+    "kernels": [
+        {"gridding", "tin", "gaps", "curvature", "ground", "rasters", "demz", "points"}, {"search"}, {"compiler"},
+    ],
+}  # fmt: skip
+SOURCE = ("provider", "algorithms", "engine", "kernels", "training", "benchmarks")
+LISTS = {ROOT / "engine/jobs", ROOT / "algorithms"}
 
 
-def imports_of(path):
+def imports_of(path, root=ROOT):
     """Each as the parts of its name: from the project's root if it is relative."""
-    package = path.relative_to(ROOT).parts[:-1]
+    package = path.relative_to(root).parts[:-1]
     for node in ast.walk(ast.parse(path.read_text("utf-8"))):
         if isinstance(node, ast.Import):
             yield from (tuple(alias.name.split(".")) for alias in node.names)
@@ -40,10 +50,6 @@ def imported_by(path):
     return (name[0] for name in imports_of(path))
 
 
-def engine_folders(within=""):
-    return sorted(path.parent for path in (ROOT / "engine" / within).glob("*/__init__.py"))
-
-
 @pytest.mark.parametrize("layer", FORBIDDEN)
 def test_layers_import_downwards_only(layer):
     paths = list((ROOT / layer).rglob("*.py"))
@@ -52,17 +58,63 @@ def test_layers_import_downwards_only(layer):
         assert not set(imported_by(path)) & (FORBIDDEN[layer] | NEVER), path
 
 
-def test_the_engines_folders_import_downwards_only():
-    assert {folder.name for folder in engine_folders()} == set().union(*ENGINE_ROWS)
-    for row, names in enumerate(ENGINE_ROWS):
+def folders_of(package):
+    return sorted(path.parent for path in (ROOT / package).glob("*/__init__.py"))
+
+
+def circle_in(root, packages):
+    """Modules that import each other, even within a function or for types alone; or None."""
+    paths = {
+        path.relative_to(root).with_suffix("").parts: path for name in packages for path in (root / name).rglob("*.py")
+    }
+    imports = {
+        module: {each for name in imports_of(path, root) for each in (name, name[:-1]) if each in paths}
+        for module, path in paths.items()
+    }
+    try:
+        TopologicalSorter(imports).prepare()
+    except CycleError as error:
+        return error.args[1]
+    return None
+
+
+@pytest.mark.parametrize("package", ROWS)
+def test_folders_import_downwards_only(package):
+    rows, prefix = ROWS[package], tuple(package.split("/"))
+    assert {folder.name for folder in folders_of(package)} == set().union(*rows)
+    for row, names in enumerate(rows):
         for name in names:
-            allowed = {name}.union(*ENGINE_ROWS[row + 1 :])
-            for path in (ROOT / "engine" / name).rglob("*.py"):
-                assert {parts[1] for parts in imports_of(path) if parts[0] == "engine"} <= allowed, path
+            allowed = {name}.union(*rows[row + 1 :])
+            for path in (ROOT / package / name).rglob("*.py"):
+                within = {parts[len(prefix)] for parts in imports_of(path) if parts[: len(prefix)] == prefix}
+                assert within <= allowed, path
+
+
+def test_no_modules_import_each_other():
+    assert circle_in(ROOT, SOURCE) is None
+
+
+def test_a_circle_is_noticed(tmp_path):
+    modules = {
+        "one/a": "from ..two import b",
+        "two/b": "from .c import f",
+        "two/c": "def f():\n    from ..one.a import b",
+    }
+    for name, text in modules.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / f"{name}.py").write_text(text + "\n")
+    assert set(circle_in(tmp_path, ["one", "two"])) == {("one", "a"), ("two", "b"), ("two", "c")}
+    (tmp_path / "two/c.py").write_text("f = 1\n")
+    assert circle_in(tmp_path, ["one", "two"]) is None
+
+
+def test_no_folder_is_a_heap():
+    modules = Counter(path.parent for name in SOURCE for path in (ROOT / name).rglob("[!_]*.py"))
+    assert [folder for folder, count in modules.items() if count > 20 and folder not in LISTS] == []
 
 
 def test_no_tool_imports_another():
-    for tool in engine_folders("tools"):
+    for tool in folders_of("engine/tools"):
         for path in tool.rglob("*.py"):
             assert {parts[2] for parts in imports_of(path) if parts[:2] == ("engine", "tools")} <= {tool.name}, path
 
@@ -82,15 +134,15 @@ def test_a_shared_class_name_has_one_meaning():
 
 def test_the_architecture_page_lists_every_folder():
     page = (ROOT / "docs/architecture.md").read_text("utf-8")
-    for folder in (*engine_folders(), *engine_folders("methods"), *engine_folders("io")):
-        assert f"`{folder.name}/" in page, folder
+    for package in (*ROWS, "engine/methods", "engine/io"):
+        assert [folder for folder in folders_of(package) if f"`{folder.name}/" not in page] == []
 
 
 def test_loading_the_plugin_imports_nothing_heavy():
     pytest.importorskip("qgis")
     script = (
         "import runpy, sys; runpy.run_path(sys.argv[1])['load_package']();"
-        "import demsmith.provider.plugin, demsmith.algorithms as a; assert a.algorithm_types();"
+        "import demsmith.provider.plugin.plugin, demsmith.algorithms as a; assert a.algorithm_types();"
         "print(*{'numba', 'scipy', 'laspy', 'lazrs', 'matplotlib'} & set(sys.modules))"
     )
     heavy = subprocess.check_output([sys.executable, "-c", script, ROOT / "engine/worker_entry.py"], text=True)

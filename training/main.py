@@ -10,14 +10,14 @@ from pathlib import Path
 
 from ..engine.methods.ground.model import MODEL_FILE, Model
 from ..engine.runtime.environment import kernel_cache_folder
-from ..kernels import jit
-from .exams import FOLDS, Mark, marks_for, on_simulated_noise, print_tables
-from .lessons import Lesson, trained
+from ..kernels.compiler import jit
+from .evaluation import FOLDS, SiteScore, on_simulated_noise, print_tables, scores_for
+from .fitting import TrainingCloud, trained
 from .sites import SITES
-from .syllabus import real_lessons, simulated_lessons
+from .training_set import real_clouds, simulated_clouds
 
 # Made before the processes are forked, so that they share it.
-_lessons: list[Lesson] = []
+_training_set: list[TrainingCloud] = []
 
 
 def main(arguments: list[str]) -> None:
@@ -31,29 +31,31 @@ def main(arguments: list[str]) -> None:
     if missing := [site.pattern for site in SITES if not site.files(options.data)]:
         parser.error(f"{options.data} lacks {', '.join(missing)}")
     with jit.session(kernel_cache_folder, lambda: None):
-        _lessons.extend([*real_lessons(options.data, options.seed), *simulated_lessons(options.seed)])
+        _training_set.extend([*real_clouds(options.data, options.seed), *simulated_clouds(options.seed)])
         tasks = [(options, left_out) for left_out in [(), *(FOLDS if options.leave_out else ())]]
         with multiprocessing.get_context("fork").Pool(options.processes, maxtasksperchild=1) as pool:
-            marks = pool.starmap(_train_without, tasks, chunksize=1)
+            site_scores = pool.starmap(_train_without, tasks, chunksize=1)
         if options.leave_out:
-            print_tables([mark for some in marks for mark in some])
+            print_tables([site_score for some in site_scores for site_score in some])
             print(on_simulated_noise(Model.read(options.output)))
 
 
-def _train_without(options: argparse.Namespace, left_out: tuple[str, ...]) -> list[Mark]:
+def _train_without(options: argparse.Namespace, left_out: tuple[str, ...]) -> list[SiteScore]:
     def say(text: str) -> None:
         print(f"Without {' and '.join(left_out)}." if left_out else "All sites.", text, file=sys.stderr, flush=True)
 
-    model = trained([lesson for lesson in _lessons if lesson.site not in left_out], options.seed, say)
+    model = trained(
+        [training_cloud for training_cloud in _training_set if training_cloud.site not in left_out], options.seed, say
+    )
     if not left_out:
         _save(model, options.output)
     if not options.leave_out:
         return []
     unseen = [site for site in SITES if (site.name in left_out if left_out else not site.for_training)]
-    marks = [mark for site in unseen for mark in marks_for(model, site, options.data)]
-    for mark in marks:
-        say(str(mark))
-    return marks
+    site_scores = [site_score for site in unseen for site_score in scores_for(model, site, options.data)]
+    for site_score in site_scores:
+        say(str(site_score))
+    return site_scores
 
 
 def _save(model: Model, path: Path) -> None:

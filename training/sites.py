@@ -10,9 +10,9 @@ import numpy as np
 from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import cKDTree
 
-from ..engine.methods.ground.classifier import echoes_of
+from ..engine.methods.ground.classifier import return_kinds
 from ..engine.methods.ground.model import ON_GROUND, OVER_GROUND, UNDER_GROUND
-from ..kernels.lowest_points import EARLIER_ECHO
+from ..kernels.ground.lowest_points import EARLIER_ECHO
 from .cloud import UNKNOWN, Cloud
 
 _GROUND, _LOW_NOISE, WATER = 2, 7, 9
@@ -73,7 +73,7 @@ class SiteFile(NamedTuple):
             table = np.loadtxt(path)
             return cls(path.stem, table[:, :3], np.zeros(len(table), np.int8), np.where(table[:, 3], 1, _GROUND))
         las = laspy.read(path)
-        echoes = echoes_of(np.asarray(las.return_number), np.asarray(las.number_of_returns)).astype(np.int8)
+        echoes = return_kinds(np.asarray(las.return_number), np.asarray(las.number_of_returns)).astype(np.int8)
         real = ~np.isin(las.classification, _NOT_SURVEYED)
         return cls(path.stem, las.xyz[real] * unit, echoes[real], np.asarray(las.classification)[real])
 

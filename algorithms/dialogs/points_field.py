@@ -13,9 +13,9 @@ from qgis.core import QgsApplication, QgsMimeDataUtils, QgsProject, QgsSettings,
 from qgis.PyQt.QtCore import Qt, QUrl, pyqtSignal
 from qgis.PyQt.QtWidgets import QFileDialog, QHBoxLayout, QLineEdit, QMenu, QToolButton, QWidget
 
-from ..framework import compat
-from ..framework.form import tr
-from ..framework.parameters import POINT_FILES
+from ..framework.host import compat
+from ..framework.parameters.form import tr
+from ..framework.parameters.parameter_types import POINT_FILES
 
 _LAST_FOLDER = "/Processing/LastInputPath"
 

@@ -7,8 +7,8 @@ from typing import Any
 from qgis.core import QgsProcessingParameterMultipleLayers
 from qgis.gui import QgsGui, QgsProcessingParameterWidgetFactoryInterface
 
-from ..framework import compat
-from .disowning import kept_alive
+from ..framework.host import compat
+from .ownership import kept_alive
 from .wrappers import MODEL_INPUTS, MODEL_OUTPUTS, ChoiceWrapper, ColumnWrapper, NumberWrapper, PointsWrapper
 
 # Each with the kinds of a model's inputs and outputs that can feed it.

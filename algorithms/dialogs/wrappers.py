@@ -10,9 +10,9 @@ from qgis.gui import QgsAbstractProcessingParameterWidgetWrapper, QgsDoubleSpinB
 from qgis.PyQt import sip
 from qgis.PyQt.QtWidgets import QComboBox, QHBoxLayout, QLabel, QWidget
 
-from ..framework import compat
-from ..framework.form import tr
-from .disowning import Handle, kept_alive
+from ..framework.host import compat
+from ..framework.parameters.form import tr
+from .ownership import Handle, kept_alive
 from .points_field import PointsField
 
 # What a model may feed the points from.

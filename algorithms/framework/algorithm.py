@@ -19,19 +19,19 @@ from ...engine.jobs.base import Job
 from ...engine.jobs.resources import Resources
 from ...engine.runtime.errors import Cancelled, DemsmithError
 from ...engine.runtime.feedback import Feedback
-from ...engine.runtime.naming import Renamed
-from . import sections
-from .demz_copies import stand_ins_of
-from .desktop import message_names
-from .form import Form, tr
-from .loaded_outputs import Released
-from .loading import keep_loading
+from ...engine.runtime.parameter_names import Renamed
+from . import parameter_groups
+from .display.loading import keep_loading
+from .display.styles import Style
+from .host.desktop import message_names
+from .inputs.demz_copies import stand_ins_of
+from .inputs.point_layers import with_layer_points, with_layers_sorted
+from .inputs.vector_files import with_vector_files
 from .manual import help_url
-from .point_layers import with_layer_points, with_layers_sorted
-from .results import input_name, open_points, prepare_results
-from .styles import Style
-from .values import job_fields, objection, unknown_parameters
-from .vector_files import with_vector_files
+from .outputs.loaded_outputs import Released
+from .outputs.results import input_name, open_points, prepare_results
+from .parameters.form import Form, tr
+from .parameters.values import job_fields, objection, unknown_parameters
 
 RESOURCES = Path(__file__).resolve().parents[2] / "resources"
 GROUPS = {
@@ -123,7 +123,7 @@ class Algorithm(QgsProcessingAlgorithm):
         form = Form(self, self.JOB)
         self.define(form)
         if issubclass(self.JOB, Resources):
-            sections.resources(form)
+            parameter_groups.resources(form)
             if not self.JOB.USES_CLUSTER:
                 form.hide("SCHEDULER")
         for name in self.IGNORED:

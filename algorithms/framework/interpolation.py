@@ -19,11 +19,11 @@ from ...engine.jobs.decompress import is_demz
 from ...engine.jobs.interpolation import INTERPOLATORS
 from ...engine.runtime.errors import DemsmithError
 from ...engine.runtime.feedback import Feedback, Relay, Stage
-from . import compat
 from .algorithm import Algorithm
-from .demz_copies import copy_of, stand_ins_of
-from .form import Form
-from .values import is_file, job_fields
+from .host import compat
+from .inputs.demz_copies import copy_of, stand_ins_of
+from .parameters.form import Form
+from .parameters.values import is_file, job_fields
 
 
 def dem_parameters(form: Form) -> None:

@@ -13,7 +13,7 @@ from qgis.PyQt.QtGui import QTextDocument
 
 from ...engine.reports.page import page_of
 from ...engine.runtime.environment import ROOT, plugin_version
-from .desktop import Desktop
+from .host.desktop import Desktop
 
 _PAGES = {
     "autodem": "autodem", "idw": "idw", "grid": "grid", "ircim": "curvature", "alignstrips": "curvature",

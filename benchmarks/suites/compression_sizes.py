@@ -11,7 +11,7 @@ from ...engine.io.raster.reader import Dem
 from ...engine.jobs.compress import CompressJob
 from ...engine.jobs.grid import GridJob
 from ...engine.jobs.idw import IdwJob
-from ...engine.tools.compress.rival_sizes import geotiff_settings, geotiff_size, gzip_size, lerc_settings
+from ...engine.tools.compress.other_formats import geotiff_settings, geotiff_size, gzip_size, lerc_settings
 from .. import jpeg_xl
 from ..bench import Bench, table
 

@@ -14,8 +14,8 @@ from ...engine.methods.gridding import Gridding
 from ...engine.runtime.feedback import Feedback, Stage
 from ...engine.runtime.staging import Staging
 from ...engine.runtime.threads import in_order
-from ...kernels.idw import Weighting, sector_heights
-from ...kernels.neighbours import Index, room_for
+from ...kernels.gridding.idw import Weighting, sector_heights
+from ...kernels.search.neighbours import Index, neighbour_buffer
 from .. import inputs
 from ..bench import Bench, Row, command, python_peer, race, table, worker
 
@@ -52,7 +52,7 @@ def _kernel_seconds(bench: Bench, job: IdwJob) -> list[float]:
     def search(task: tuple[Tile, Index]) -> None:
         xs, ys = grid.corners(task[0])
         shape = len(ys), len(xs)
-        sector_heights(task[1], xs, ys, np.ones(shape, bool), np.empty(shape), rule.radius, rule, room_for(8))
+        sector_heights(task[1], xs, ys, np.ones(shape, bool), np.empty(shape), rule.radius, rule, neighbour_buffer(8))
 
     def search_all(threads: int) -> None:
         list(in_order(search, tasks, threads))

@@ -18,7 +18,7 @@ from ...engine.rasters.surface import DemSurface, Window
 from ...engine.runtime.threads import thread_count
 from ...engine.tools.samplesurvey.run import CRS, SOUTH, WEST
 from ...engine.tools.samplesurvey.site import SampleSite
-from ...kernels.stencils import HALO
+from ...kernels.rasters.stencils import HALO
 from ..bench import Bench, Row, command, race, table, through_qgis, worker
 from ..inputs import made_once
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ...engine.io.raster.reader import Dem
 from ...engine.jobs.interpolation import INTERPOLATORS
-from ...kernels.stencils import HALO
+from ...kernels.rasters.stencils import HALO
 from ..bench import Bench, table
 from ..interpolation_errors import CONTESTANTS, against_gdal, franke_rmse, rank_sums, rmse
 

@@ -9,7 +9,7 @@ import laspy
 
 from ...engine.geometry.grid import Grid
 from ...engine.jobs.ircim import IrcimJob
-from ...kernels.buckets import Box
+from ...kernels.search.buckets import Box
 from .. import inputs
 from ..bench import Bench, Cost, Row, race, run_once, worker
 

@@ -13,7 +13,7 @@ from ...engine.jobs.autodem import AutoDemJob
 from ...engine.jobs.idw import IdwJob
 from ...engine.runtime.environment import WORKER
 from ...engine.runtime.feedback import Feedback
-from ...provider import launcher
+from ...provider.launcher import launcher
 from .. import inputs
 from ..bench import Bench, Cost, call, run_once, table
 from .real import CELL, a_read

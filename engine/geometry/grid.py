@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.buckets import Box
+from ...kernels.search.buckets import Box
 from ..runtime.feedback import Stage
 from ..runtime.progress import each_result
 from ..runtime.threads import Result

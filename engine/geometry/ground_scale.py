@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from ...kernels.buckets import Box
+from ...kernels.search.buckets import Box
 from ..runtime.errors import DemsmithError
 from .crs import Crs
 from .reprojection import Reprojection

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...kernels.buckets import Box
+from ...kernels.search.buckets import Box
 
 
 def ring_area(ring: np.ndarray) -> float:

@@ -9,7 +9,7 @@ from typing import cast
 
 import numpy as np
 
-from ...kernels.buckets import Box
+from ...kernels.search.buckets import Box
 from ..geometry.crs import Crs
 from ..geometry.reprojection import Reprojection
 from ..runtime.errors import DemsmithError

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ...kernels.buckets import Box
+from ...kernels.search.buckets import Box
 from ..geometry.crs import Crs
 
 # Points read at a time: enough to hide the cost of Python, few enough to stay in the processor's cache.

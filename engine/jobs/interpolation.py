@@ -8,7 +8,7 @@ from typing import ClassVar
 from .base import choice
 from .dem_input import DemInput
 
-# In the order of their numbers in kernels/interpolation.py.
+# In the order of their numbers in kernels/rasters/interpolation.py.
 INTERPOLATORS = (
     "nearest", "level-mean", "plane-nwse", "plane-nesw", "plane-nearest", "double-linear", "bilinear",
     "biquadratic-8", "biquadratic-9", "jancaitis", "piecewise-cubic", "bicubic-12", "bicubic", "bicubic-akima",

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...kernels.buckets import Box, bounds_of
-from ...kernels.kriging import Variogram, krige, workspace
-from ...kernels.neighbours import NONE, Index, room_for
-from ...kernels.patches import empty_patches, gather_patches_in_sight
-from ...kernels.polynomials import hold_to_range
-from ...kernels.walls import OFFSET, Walls
+from ...kernels.gridding.kriging import Variogram, krige, workspace
+from ...kernels.gridding.patches import empty_patches, gather_patches_in_sight
+from ...kernels.gridding.polynomials import hold_to_range
+from ...kernels.search.break_lines import OFFSET, Walls
+from ...kernels.search.buckets import Box, bounds_of
+from ...kernels.search.neighbours import NONE, Index, neighbour_buffer
 from ..geometry.polygons import clipped, subdivided
 from ..io.vector.reader import named, read_lines
 from ..points.store import Batch, PointStore, even_spacing, sorted_into_buckets
@@ -46,7 +46,7 @@ def with_break_lines(
 
     With `drape` 2D lines get points too, whose heights on each side come from that side. A TIN needs them.
     """
-    stage, spacing, z_unit = gridding.stage.part(0, 0), points.spacing, gridding.crs.z_unit
+    stage, spacing, z_unit = gridding.stage.still(), points.spacing, gridding.crs.z_unit
     lines = read_lines(source, "BREAK_LINES", gridding.crs, stage)
     pieces = _pieces(lines, points.bounds.union(gridding.grid.bounds()).grown(_MARGIN * spacing), _PIECE * spacing)
     if not len(pieces.starts):
@@ -162,7 +162,7 @@ def _draped(
                 np.full((2, len(nodes)), np.nan),
             )
             x, y = places[nodes, 0], places[nodes, 1]
-            gather_patches_in_sight(index, walls, x, y, radius, False, room_for(_DRAPING_NEIGHBOURS), patches)
+            gather_patches_in_sight(index, walls, x, y, radius, False, neighbour_buffer(_DRAPING_NEIGHBOURS), patches)
             pending[pending] = patches.counts == NONE
             krige(patches, variogram, workspace(_DRAPING_NEIGHBOURS), values, deviations)
             hold_to_range(patches, slack, values)

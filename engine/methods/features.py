@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...kernels import polynomials as row
-from ...kernels.patches import Patches
+from ...kernels.gridding import polynomials as row
+from ...kernels.gridding.patches import Patches
 
 
 def feature(name: str, fit: np.ndarray, patches: Patches, weights: np.ndarray, z_scale: float) -> np.ndarray:
-    """One value for each node. `fit` has the rows of `kernels.polynomials`; `z_scale` is map units per unit of z."""
+    """One value for each node. `fit` has the rows of `polynomials`; `z_scale` is map units per unit of z."""
     if name in ("sigmaz", "sigma0"):
         return fit[row.SIGMAZ if name == "sigmaz" else row.SIGMA0]
     if name == "density":

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...kernels.buckets import Box
+from ...kernels.search.buckets import Box
 from ..geometry.crs import Crs
 from ..geometry.grid import Grid, Tile
 from ..geometry.ground_scale import GroundScale
@@ -16,9 +16,10 @@ from ..io.raster.writer import RasterTarget, RasterWriter
 from ..io.source import Source
 from ..jobs.gridding import GriddingJob
 from ..points.lattice import lattice_of
+from ..points.reading import XYZ, Columns, NothingSelected, read_survey
 from ..points.selection import Selection
 from ..points.sources import Sources, open_sources
-from ..points.survey import XYZ, Columns, NothingSelected, Survey, read_survey
+from ..points.survey import Survey
 from ..points.tiler import GriddingMethod, Neighbourhood, grid_tiles
 from ..rasters.grid_plan import GridPlan, in_words
 from ..runtime.feedback import Stage
@@ -62,7 +63,10 @@ class Gridding:
     def prepare(
         cls, job: GriddingJob, staging: Staging, stage: Stage, columns: Columns = XYZ, cell_size_y: float | None = None
     ) -> Gridding:
-        return cls.read(job, *opened_and_planned(job, staging, stage), staging, stage, columns, cell_size_y)
+        """The result's `stage` is what is left for making the tiles."""
+        steps = stage.steps(read=2, tiles=3)
+        sources, plan = opened_and_planned(job, staging, stage)
+        return replace(cls.read(job, sources, plan, staging, steps["read"], columns, cell_size_y), stage=steps["tiles"])
 
     @classmethod
     def read(
@@ -70,7 +74,7 @@ class Gridding:
         columns: Columns = XYZ, cell_size_y: float | None = None, *, with_others: bool = False,
     ) -> Gridding:  # fmt: skip
         """For a job that has something to do between opening its files and reading them."""
-        survey = _read_around(job, sources, plan.region, staging, stage.part(0, 0.4), columns, with_others)
+        survey = _read_around(job, sources, plan.region, staging, stage, columns, with_others)
         water = survey.others.water if survey.others else None
         bounds = survey.store.bounds.union(water.bounds) if water else survey.store.bounds
         lattice = lattice_of(survey.store, survey.spacing)
@@ -92,7 +96,7 @@ class Gridding:
             grid,
             plan.crs,
             staging,
-            stage.part(0.4, 1),
+            stage.part(1, 1),
             bool(lattice and lattice.is_that_of(grid)),
         )
 

@@ -9,9 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.box_tree import LEAF, BoxTree, curve_places, fit_boxes
-from ...kernels.buckets import Box
-from ...kernels.idw import (
+from ...kernels.gridding.idw import (
     WIDEST,
     Weighting,
     classic_heights,
@@ -20,8 +18,10 @@ from ...kernels.idw import (
     sector_heights,
     sector_heights_by_blocks,
 )
-from ...kernels.neighbours import Index, room_for
-from ...kernels.sector_blocks import node_block
+from ...kernels.search.box_tree import LEAF, BoxTree, curve_places, fit_boxes
+from ...kernels.search.buckets import Box
+from ...kernels.search.neighbours import Index, neighbour_buffer
+from ...kernels.search.sector_blocks import node_block
 from ..geometry.grid import Grid, Tile
 from ..io.raster.reader import Dem
 from ..io.raster.writer import RasterTarget, RasterWriter
@@ -80,7 +80,7 @@ class _Idw:
         search: Callable[[Index, np.ndarray], None],
     ) -> None:  # fmt: skip
         """With a long reach, the tree takes the nodes that a tile's first index leaves."""
-        reach, found = _reach(self.rule), room_for(neighbours or 8)
+        reach, found = _reach(self.rule), neighbour_buffer(neighbours or 8)
 
         def near_then_far(index: Index, pending: np.ndarray) -> None:
             search(index, pending)
@@ -94,7 +94,7 @@ class _Idw:
 class SectorIdw(_Idw):
     def __call__(self, points: Neighbourhood, grid: Grid, tile: Tile) -> np.ndarray:
         xs, ys = grid.corners(tile)
-        corners, found, reach = np.full((len(ys), len(xs)), np.nan), room_for(8), _reach(self.rule)
+        corners, found, reach = np.full((len(ys), len(xs)), np.nan), neighbour_buffer(8), _reach(self.rule)
         in_blocks = max(abs(grid.x.step), abs(grid.y.step)) < _BLOCKS_PAY_BELOW * points.spacing and not points.focus
 
         def search(index: Index, pending: np.ndarray) -> None:
@@ -115,7 +115,7 @@ class ClassicIdw(_Idw):
     def __call__(self, points: Neighbourhood, grid: Grid, tile: Tile) -> np.ndarray:
         xs, ys = grid.centres(tile)
         cells = np.full((tile.rows, tile.cols), np.nan)
-        found, reach = room_for(self.neighbours), _reach(self.rule)
+        found, reach = neighbour_buffer(self.neighbours), _reach(self.rule)
 
         def search(index: Index, pending: np.ndarray) -> None:
             classic_heights(index, xs, ys, pending, cells, reach, self.rule, self.neighbours, found)

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels import polynomials
-from ...kernels.kriging import Variogram, krige, workspace
-from ...kernels.neighbours import NONE, Index, room_for
-from ...kernels.patches import Patches, empty_patches, gather_patches, gather_patches_in_sight
-from ...kernels.polynomials import SIGMAZ, VALUE
+from ...kernels.gridding import polynomials
+from ...kernels.gridding.kriging import Variogram, krige, workspace
+from ...kernels.gridding.patches import Patches, empty_patches, gather_patches, gather_patches_in_sight
+from ...kernels.gridding.polynomials import SIGMAZ, VALUE
+from ...kernels.search.neighbours import NONE, Index, neighbour_buffer
 from ..expression.evaluate import evaluate
 from ..expression.parser import DISTANCE2, NODE_X, NODE_Y, Formula
 from ..geometry.grid import Grid, Tile
@@ -47,7 +47,7 @@ class MovingSurface:
     def __call__(self, points: Neighbourhood, grid: Grid, tile: Tile) -> np.ndarray:
         xs, ys = grid.centres(tile)
         bands = np.full((len(self.features) + 2, tile.rows * tile.cols), np.nan)
-        found, at_a_time = room_for(self.neighbours), _BATCH // self.neighbours
+        found, at_a_time = neighbour_buffer(self.neighbours), _BATCH // self.neighbours
         walls = points.own_walls()
 
         def search(index: Index, pending: np.ndarray) -> None:

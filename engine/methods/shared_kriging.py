@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...kernels.kriging import LANES, workspace
-from ...kernels.neighbours import NONE, Index, room_for
-from ...kernels.patches import Patches, empty_patches, gather_patches
-from ...kernels.shared_kriging import SHARES, WEIGHTED, Lenders, lend_surfaces
+from ...kernels.gridding.kriging import LANES, workspace
+from ...kernels.gridding.patches import Patches, empty_patches, gather_patches
+from ...kernels.gridding.shared_kriging import SHARES, WEIGHTED, SolutionNodes, blend_solutions
+from ...kernels.search.neighbours import NONE, Index, neighbour_buffer
 from ..geometry.grid import Grid, Tile
 from ..points.tiler import Neighbourhood
 from .moving_surface import MovingSurface
@@ -48,7 +48,7 @@ class SharedKriging:
             heights[left] = self.one_by_one(replace(points, focus=lambda *_: left.copy()), grid, tile)[0][left]
         return np.asarray(heights)[None]
 
-    def _sums(self, points: Neighbourhood, lattice: Lenders, xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
+    def _sums(self, points: Neighbourhood, lattice: SolutionNodes, xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
         method, sums = self.one_by_one, np.zeros((2, len(ys), len(xs)))
         most_cells = (np.diff(lattice.cells)[:, ::2].prod(axis=1)).max(initial=0)
         rows = np.zeros((3, most_cells + LANES))
@@ -57,9 +57,9 @@ class SharedKriging:
         # The nodes keep their order, so that a cell's sum has the same bits in any tile.
         for start in range(0, len(lattice.x), _NODES_AT_A_TIME):
             nodes = slice(start, start + _NODES_AT_A_TIME)
-            some = Lenders(lattice.x[nodes], lattice.y[nodes], lattice.cells[nodes], lattice.step)
+            some = SolutionNodes(lattice.x[nodes], lattice.y[nodes], lattice.cells[nodes], lattice.step)
             patches = self._patches(points, some.x, some.y)
-            lend_surfaces(patches, some, xs, ys, method.variogram, method.radius, slack, *scratch, sums)
+            blend_solutions(patches, some, xs, ys, method.variogram, method.radius, slack, *scratch, sums)
         return sums
 
     def _patches(self, points: Neighbourhood, x: np.ndarray, y: np.ndarray) -> Patches:
@@ -69,7 +69,7 @@ class SharedKriging:
         def search(index: Index, pending: np.ndarray) -> None:
             nodes = np.flatnonzero(pending)
             part = patches if pending.all() else empty_patches(len(nodes), self._neighbours)
-            gather_patches(index, x[nodes], y[nodes], radius, False, room_for(self._neighbours), part)
+            gather_patches(index, x[nodes], y[nodes], radius, False, neighbour_buffer(self._neighbours), part)
             for whole, piece in zip(patches, part if part is not patches else ()):
                 whole[nodes] = piece
             pending[nodes] = part.counts == NONE
@@ -78,14 +78,14 @@ class SharedKriging:
         return patches
 
 
-def _lattice(xs: np.ndarray, ys: np.ndarray, step: float, wanted: np.ndarray) -> Lenders:
+def _lattice(xs: np.ndarray, ys: np.ndarray, step: float, wanted: np.ndarray) -> SolutionNodes:
     """The multiples of `step` that lie within it of a `wanted` cell."""
     (x, first_cols, end_cols), (y, first_rows, end_rows) = _nodes_along(xs, step), _nodes_along(ys, step)
     totals = np.pad(wanted, (1, 0)).cumsum(axis=0, dtype=np.int32).cumsum(axis=1)
     in_rows = totals[end_rows] - totals[first_rows]
     rows, cols = np.nonzero(in_rows[:, end_cols] > in_rows[:, first_cols])
     cells = np.column_stack([first_cols[cols], end_cols[cols], first_rows[rows], end_rows[rows]])
-    return Lenders(x[cols], y[rows], cells, step)
+    return SolutionNodes(x[cols], y[rows], cells, step)
 
 
 def _nodes_along(centres: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

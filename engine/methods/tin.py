@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.delaunay import delaunay_at_points, delaunay_heights
-from ...kernels.neighbours import Index, room_for
-from ...kernels.triangulation import empty_mesh, mesh_heights, triangulate
+from ...kernels.search.neighbours import Index, neighbour_buffer
+from ...kernels.tin.delaunay import delaunay_at_points, delaunay_heights
+from ...kernels.tin.triangulation import empty_mesh, mesh_heights, triangulate
 from ..geometry.grid import Grid, Tile
 from ..points.tiler import Neighbourhood
 
@@ -30,7 +30,7 @@ def _from_a_mesh(
 
 def tin_at(points: Neighbourhood, x: np.ndarray, y: np.ndarray, longest: float) -> tuple[np.ndarray, np.ndarray]:
     """Heights at scattered places, and how near to each a new point can matter. Both are NaN far from all points."""
-    (heights, reaches), found = np.full((2, len(x)), np.nan), room_for(1)
+    (heights, reaches), found = np.full((2, len(x)), np.nan), neighbour_buffer(1)
 
     def search(index: Index, pending: np.ndarray) -> None:
         _from_a_mesh(index, x, y, longest, pending, heights, reaches)
@@ -46,7 +46,7 @@ class Delaunay:
 
     def __call__(self, points: Neighbourhood, grid: Grid, tile: Tile) -> np.ndarray:
         xs, ys = grid.centres(tile)
-        heights, found = np.full((1, tile.rows, tile.cols), np.nan), room_for(1)
+        heights, found = np.full((1, tile.rows, tile.cols), np.nan), neighbour_buffer(1)
         bounds = points.bounds
         walls = points.own_walls()
         longest = min(self.longest_edge, math.hypot(bounds.width, bounds.height) + points.spacing)

@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.kriging import Variogram, krige, workspace
-from ...kernels.neighbours import NONE, Index, room_for
-from ...kernels.patches import Patches, empty_patches, gather_patches
-from ...kernels.polynomials import void_extrapolations
-from ..points.lots import sample_points
+from ...kernels.gridding.kriging import Variogram, krige, workspace
+from ...kernels.gridding.patches import Patches, empty_patches, gather_patches
+from ...kernels.gridding.polynomials import void_extrapolations
+from ...kernels.search.neighbours import NONE, Index, neighbour_buffer
+from ..points.sampling import sample_points
 from ..points.tiler import Neighbourhood
 from ..runtime.threads import in_order
 
@@ -47,7 +47,9 @@ def leave_one_out(points: Neighbourhood, sample: np.ndarray, radius: float, neig
         def search(index: Index, pending: np.ndarray) -> None:
             nodes = group[pending]
             part = empty_patches(len(nodes), neighbours + 1)
-            gather_patches(index, sample[nodes, 0], sample[nodes, 1], radius, False, room_for(neighbours + 1), part)
+            gather_patches(
+                index, sample[nodes, 0], sample[nodes, 1], radius, False, neighbour_buffer(neighbours + 1), part
+            )
             for whole, piece in zip(patches, part):
                 whole[nodes] = piece
             pending[pending] = part.counts == NONE

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ...kernels.buckets import mark_occupied
+from ...kernels.search.buckets import mark_occupied
 from ..runtime.threads import in_order
 from .store import Batch, PointStore, even_spacing
 

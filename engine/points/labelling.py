@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.buckets import Box
+from ...kernels.search.buckets import Box
 from ..geometry.grid import Tile
 from ..io.las.layout import LasLayout
 from ..io.source import Chunk, Source

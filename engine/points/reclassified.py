@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from ...kernels.buckets import Box
+from ...kernels.search.buckets import Box
 from ..io.source import Chunk, Source, is_divisible
 
 _CLASS = "classification"

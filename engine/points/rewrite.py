@@ -8,7 +8,7 @@ from itertools import accumulate
 import numpy as np
 
 from ..io.las.layout import LasLayout
-from ..io.las.parcels import Parcel
+from ..io.las.packed_records import PackedRecords
 from ..io.las.writer import las_writer
 from ..io.source import Chunk, Source
 from ..runtime.feedback import Stage
@@ -42,11 +42,11 @@ def rewrite(
     with las_writer(path, layout) as writer:
         packer = writer.packer
 
-        def packed(number: int, source: Source, chunk: Chunk) -> Parcel:
-            return packer.parcel(records_of(number, source, chunk))
+        def packed(number: int, source: Source, chunk: Chunk) -> PackedRecords:
+            return packer.packed_records(records_of(number, source, chunk))
 
-        for parcel in sources.each_chunk(packed, lambda source: None, threads, stage):
-            writer.deliver(parcel)
+        for packed_records in sources.each_chunk(packed, lambda source: None, threads, stage):
+            writer.deliver(packed_records)
     return writer.count
 
 
@@ -62,10 +62,10 @@ def rewrite_all(
     with las_writer(path, layout) as writer:
         packer, on_cluster = writer.packer, stage.cluster is not None
 
-        def packed(number: int, source: Source, chunk: Chunk) -> tuple[Parcel, Result]:
+        def packed(number: int, source: Source, chunk: Chunk) -> tuple[PackedRecords, Result]:
             records, more = work(number, source, chunk)
-            return packer.parcel(records, starts[number] if on_cluster else None), more
+            return packer.packed_records(records, starts[number] if on_cluster else None), more
 
-        for parcel, more in survey.sources.each_chunk(packed, lambda source: None, threads, stage):
-            writer.deliver(parcel)
+        for packed_records, more in survey.sources.each_chunk(packed, lambda source: None, threads, stage):
+            writer.deliver(packed_records)
             yield more

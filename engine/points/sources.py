@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from operator import itemgetter
 from pathlib import Path
 
-from ...kernels.buckets import Box
+from ...kernels.search.buckets import Box
 from ..geometry.crs import Crs
 from ..io import remote
 from ..io.archives import unpack
@@ -25,8 +25,8 @@ from ..runtime.feedback import Stage
 from ..runtime.progress import each_result
 from ..runtime.staging import Staging
 from ..runtime.threads import Result
+from .coordinate_systems import in_one_system
 from .omissions import named
-from .systems import in_one_system
 
 
 @dataclass(frozen=True)

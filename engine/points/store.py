@@ -13,7 +13,7 @@ from functools import reduce
 
 import numpy as np
 
-from ...kernels.buckets import Box, Buckets, bounds_of, copy_inside, count_near, sort_into
+from ...kernels.search.buckets import Box, Buckets, bounds_of, copy_inside, count_near, sort_into
 from ..runtime.memory import MappedFile
 
 _POINTS_PER_BLOCK = 256

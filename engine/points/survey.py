@@ -1,86 +1,21 @@
-"""Reading the selected points of a job's input into a store."""
+"""The points that a job works on, once `reading` has selected and stored them."""
 
 from __future__ import annotations
 
-from collections import Counter
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import NamedTuple
+from dataclasses import dataclass
 
-import numpy as np
-
-from ..expression.parser import Formula
 from ..geometry.crs import Crs
-from ..io.attributes import find_attribute
-from ..io.source import Chunk, Source
-from ..jobs.point_input import PointInput
-from ..runtime.errors import DemsmithError
-from ..runtime.feedback import Stage
-from ..runtime.memory import Memory
-from ..runtime.staging import Staging
-from .density import point_spacing
-from .kept import kept_or_read
-from .omissions import Omissions, named, tally
-from .others import Notes, NoteTaker, OtherPoints
-from .repeats import Repeats
-from .selection import NOISE, Selection
+from .other_points import OtherPoints
+from .selection import Selection
 from .sources import Sources
-from .store import RANK_BITS, Batch, PointStore, StoreBuilder
-
-# No airborne survey is this dense in metres or feet, and none is this sparse in degrees.
-_SPACING_IN_DEGREES = 0.002
-
-
-@dataclass(frozen=True)
-class Columns:
-    """What is kept of each point.
-
-    After x and y comes z, or the attribute `value` in its place; then the attributes that `formula` reads;
-    then the `extras`, as zeros where a file lacks them; then, if `numbered`, a number that
-    rises with the point's place in the input.
-    """
-
-    value: str | None = None
-    formula: Formula | None = None
-    numbered: bool = False
-    extras: tuple[str, ...] = ()
-
-    def attributes(self, source: Source) -> list[str]:
-        names = [find_attribute(source, self.value, "ATTRIBUTE")] if self.value else []
-        if self.formula:
-            names += [find_attribute(source, name, self.formula.parameter) for name in self.formula.attributes]
-        return [*names, *self.extras]
-
-    def also_reads(self) -> tuple[str, ...]:
-        """Attributes that a subclass needs, where a file has them, without a column of their own."""
-        return ()
-
-    def read(self, source: Source, chunk: Chunk, keep: np.ndarray, chunk_number: int) -> np.ndarray:
-        names = self.attributes(source)
-        if self.value:
-            keep = keep & np.isfinite(chunk.attribute(names[0]))
-        first = 2 if self.value else 3
-        points = np.empty((np.count_nonzero(keep), first + len(names) + self.numbered))
-        chunk.coordinates(keep, points)
-        for column, name in enumerate(names, first):
-            points[:, column] = chunk.attribute(name)[keep] if name in source.attributes else 0
-        if self.numbered:
-            points[:, -1] = (chunk_number << RANK_BITS) + np.arange(len(points))
-        return points
-
-
-XYZ = Columns()
-
-
-class NothingSelected(DemsmithError):
-    """The input has points, but none that the job may use."""
+from .store import Batch, PointStore
 
 
 @dataclass(frozen=True)
 class Survey:
-    """The points that a job works on. `spacing` is their usual distance apart; `total` counts all read, but repeats.
+    """The points that a job works on. `spacing` is their usual distance apart; `total` counts all read, but duplicates.
 
-    `twins` are as `Repeats` collects them, if the points are numbered.
+    `originals` pair each duplicate with its first copy, as `Duplicates` collects them, if the points are numbered.
     """
 
     sources: Sources
@@ -91,7 +26,7 @@ class Survey:
     file_of_chunk: tuple[int, ...] = ()
     size_of_chunk: tuple[int, ...] = ()
     others: OtherPoints | None = None
-    twins: tuple[Batch, ...] = ()
+    originals: tuple[Batch, ...] = ()
 
     @property
     def crs(self) -> Crs:
@@ -99,147 +34,5 @@ class Survey:
 
     @property
     def is_in_memory(self) -> bool:
-        batches = [*self.store.batches, *self.twins, *(self.others.batches if self.others else ())]
+        batches = [*self.store.batches, *self.originals, *(self.others.batches if self.others else ())]
         return not any(batch.spill for batch in batches)
-
-
-def read_survey(
-    job: PointInput, sources: Sources, staging: Staging, stage: Stage, columns: Columns = XYZ,
-    *, planar: bool = True, with_others: bool = False, noise: tuple[int, ...] = NOISE, room: int | None = None,
-) -> Survey:  # fmt: skip
-    """`planar` refuses coordinates in degrees, for a job that measures distances.
-
-    `with_others` also notes, in the same pass, what the points that were not selected are. The `noise` classes
-    stay out. The points may take `room` bytes, or else half of the spare memory, or with the others a quarter.
-    """
-    if planar and sources.crs.in_degrees:
-        raise _degrees_error(sources, f"is in {sources.crs.name}, whose coordinates are degrees")
-    if room is None:
-        room = Memory.of(job, staging).spare // (4 if with_others else 2)
-    read = partial(_read_anew, job, sources, staging, columns, planar, with_others, noise, room)
-    # Other kinds of columns may collect something on the side.
-    how = (columns, planar, with_others, noise, room, stage.informs) if type(columns) is Columns else None
-    return kept_or_read(job, sources, how, read, stage)
-
-
-def _read_anew(
-    job: PointInput, sources: Sources, staging: Staging, columns: Columns, planar: bool, with_others: bool,
-    noise: tuple[int, ...], room: int, stage: Stage,
-) -> Survey:  # fmt: skip
-    # A cluster's workers fetch their points from the file.
-    builder = StoreBuilder(0 if stage.cluster else room, lambda: staging.scratch_path("points"))
-    others = OtherPoints(sources.crs, room // 4, staging) if with_others else None
-    points = "ground" if job.prefers_ground() else "all" if job.points == "auto" else job.points
-    asked = Selection(points, job.filter_formula(), noise)
-    selection, sizes, files = _read_batches(job, asked, sources, columns, builder, others, stage.part(0, 0.95))
-    total = sum(sizes)
-    if not builder.batches:
-        raise NothingSelected(
-            f"No points are left after selection: none of the {total:,} points in {sources.name} are "
-            f"{selection} that are not withheld. Change POINTS or FILTER, or run classifyground first."
-        )
-    twins = StoreBuilder(room // 8, lambda: staging.scratch_path("twins"))
-    repeats = Repeats(files, stage, twins if columns.numbered else None)
-    store = PointStore(repeats.removed_from(builder.batches), builder.batches)
-    total -= store.places - store.count
-    if repeats.counts and others:
-        others.count_once(Repeats(files, stage), store.count / store.places)
-    if repeats.counts and stage.informs:
-        _warn_of_repeats(repeats, sources, stage)
-    survey = Survey(
-        sources, selection, store, point_spacing(store, job.threads), total, files, sizes, others, tuple(twins.batches)
-    )
-    if planar and _looks_like_degrees(survey):
-        raise _degrees_error(sources, "has coordinates that look like degrees of longitude and latitude")
-    why = ""
-    if job.prefers_ground():
-        why = ", as POINTS is auto and the input has " + ("ground" if selection == asked else "no ground class")
-    stage.info(f"Using {store.count:,} of {total:,} points: {selection}{why}.")
-    stage.info(
-        f"They lie about {survey.spacing:.3g} map units apart. CRS: {sources.crs.name if sources.crs else 'none'}."
-    )
-    if any(batch.spill for batch in store.batches) and not stage.cluster:
-        stage.info("To save memory, some of them are kept on disk beside the output.")
-    stage.reach(1)
-    return survey
-
-
-def _warn_of_repeats(repeats: Repeats, sources: Sources, stage: Stage) -> None:
-    later, earlier = (dict.fromkeys(sources.files[pair[side]].path for pair in repeats.counts) for side in (0, 1))
-    stage.warn(
-        f"{sum(repeats.counts.values()):,} points of {named(later)} are repeated from {named(earlier)}, as in a copy "
-        "or a tile's buffer, and count once. If a file is a duplicate, leave it out of INPUT."
-    )
-
-
-class _Reading(NamedTuple):
-    """What came of a chunk of the `file` with this number."""
-
-    file: int
-    selection: Selection
-    batch: Batch | None
-    notes: Notes | None
-    tally: Counter[str]
-
-
-def _read_batches(
-    job: PointInput, asked: Selection, sources: Sources, columns: Columns, builder: StoreBuilder,
-    others: OtherPoints | None, stage: Stage,
-) -> tuple[Selection, tuple[int, ...], tuple[int, ...]]:  # fmt: skip
-    """Returns the selection that was made, and for each chunk its count of points and the file that it came from.
-
-    One pass serves `auto` too: all points are kept only until the first ground point turns up.
-    """
-    undecided, everything = job.prefers_ground(), replace(asked, points="all")
-    needed = {
-        source: {*asked.attributes(source), *columns.attributes(source), *columns.also_reads()}
-        for source in sources.files
-    }
-    numbers = {source: number for number, source in enumerate(sources.files)}
-    note_taker = NoteTaker(asked.filter, others.mark_side, asked != Selection("ground")) if others else None
-    if note_taker:
-        needed = {source: names | note_taker.ATTRIBUTES for source, names in needed.items()}
-
-    def read(number: int, source: Source, chunk: Chunk) -> _Reading:
-        selection = asked
-        keep = selection.mask(chunk, source)
-        counts = tally(source, chunk, keep, asked)
-        if undecided and not keep.any():
-            selection, keep = everything, everything.mask(chunk, source)
-        points = columns.read(source, chunk, keep, number)
-        notes = note_taker(number, source, chunk) if note_taker else None
-        return _Reading(numbers[source], selection, Batch.of(points, number) if len(points) else None, notes, counts)
-
-    files, sizes, omissions = [], [], Omissions()
-    for file, selection, batch, notes, counts in sources.each_chunk(read, needed.__getitem__, job.threads, stage):
-        # A filter may leave out all the ground, and what stands above it must not take its place.
-        if undecided and (selection == asked or counts["ground"]):
-            undecided = False
-            builder.clear()
-        if batch is not None and (undecided or selection == asked):
-            builder.add(batch)
-        if others and notes:
-            others.add(notes)
-        omissions.add(sources.files[file], counts)
-        files.append(file)
-        sizes.append(counts["all"])
-    selection = everything if undecided else asked
-    if builder.batches and stage.informs:
-        omissions.report(selection, job.is_widened_by_filter(), stage)
-    return selection, tuple(sizes), tuple(files)
-
-
-def _looks_like_degrees(survey: Survey) -> bool:
-    store, bounds = survey.store, survey.store.bounds
-    on_the_globe = bounds.west >= -180 and bounds.east <= 360 and bounds.south >= -90 and bounds.north <= 90
-    if not on_the_globe or survey.spacing >= _SPACING_IN_DEGREES:
-        return False
-    # A projected CRS is believed, unless the ground would be far higher than it is wide.
-    return not survey.crs or store.highest - store.lowest > 3 * max(bounds.width, bounds.height)
-
-
-def _degrees_error(sources: Sources, finding: str) -> DemsmithError:
-    return DemsmithError(
-        f"{sources.name} {finding}. Distances in degrees would distort the result. Reproject the points to a CRS in "
-        "metres or feet, such as their UTM zone, by setting TARGET_CRS. CRS only says what system they are in now."
-    )

@@ -14,9 +14,9 @@ from typing import Protocol
 
 import numpy as np
 
-from ...kernels.buckets import Box, bounds_of
-from ...kernels.neighbours import Index
-from ...kernels.walls import Walls
+from ...kernels.search.break_lines import Walls
+from ...kernels.search.buckets import Box, bounds_of
+from ...kernels.search.neighbours import Index
 from ..geometry.grid import BLOCK, Grid, Tile, each_tile
 from ..runtime.feedback import Stage
 from ..runtime.threads import thread_count

@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ...kernels.buckets import Box
+from ...kernels.search.buckets import Box
 from ..geometry.grid import Tile, split
 from .store import PointStore
 

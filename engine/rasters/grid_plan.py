@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ...kernels.buckets import Box
+from ...kernels.search.buckets import Box
 from ..geometry.crs import Crs
 from ..geometry.grid import Grid, Lattice
 from ..geometry.rounding import round_size

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from osgeo import gdal
 
-from ...kernels.bilinear import blend
+from ...kernels.rasters.bilinear import blend
 from ..geometry.crs import Crs
 from ..geometry.grid import BLOCK, Tile
 from ..io.raster.reader import Dem

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.slope import best_splits, horn_slope
+from ...kernels.rasters.slope import best_splits, horn_slope
 from ..geometry.crs import Crs
 from ..geometry.grid import BLOCK, Grid, Tile, each_tile
 from ..geometry.ground_scale import GroundScale

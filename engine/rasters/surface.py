@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ...kernels import interpolation
-from ...kernels.buckets import Box
-from ...kernels.stencils import HALO, MAX_TAPS
+from ...kernels.rasters import interpolation
+from ...kernels.rasters.stencils import HALO, MAX_TAPS
+from ...kernels.search.buckets import Box
 from ..geometry.crs import Crs
 from ..geometry.grid import BLOCK, Grid, Tile
 from ..geometry.ground_scale import GroundScale

@@ -20,7 +20,7 @@ _CONNECT_SECONDS = 10
 _PARCELS_PER_THREAD = 3
 
 
-def _errand() -> Callable[..., Any]:
+def _remote_task() -> Callable[..., Any]:
     """A function defined within another travels whole, so the cluster needs DEMsmith only on the shared storage."""
 
     def demsmith_tasks(entry: str, context: str, tasks: bytes) -> Any:
@@ -72,14 +72,14 @@ class DaskCluster:
         """The workers find `work` in a scratch file. The scheduler reruns the tasks of one that is lost."""
         from distributed.protocol import pickle
 
-        context, errand, waiting = self._staging.scratch_path("work"), _errand(), iter(tasks)
+        context, remote_task, waiting = self._staging.scratch_path("work"), _remote_task(), iter(tasks)
         Path(context).write_bytes(pickle.dumps(work))
         at_a_time = _PARCELS_PER_THREAD * max(sum(self._client.nthreads().values()), 2)
         running: deque[Any] = deque()
         while True:
-            while len(running) < at_a_time and (parcel := list(islice(waiting, together))):
-                arguments = str(environment.WORKER), context, pickle.dumps(parcel)
-                running.append(self._client.submit(errand, *arguments, pure=False))
+            while len(running) < at_a_time and (batch := list(islice(waiting, together))):
+                arguments = str(environment.WORKER), context, pickle.dumps(batch)
+                running.append(self._client.submit(remote_task, *arguments, pure=False))
             if not running:
                 return
             outcome = self._awaited(running.popleft(), stage)

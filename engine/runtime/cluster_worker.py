@@ -26,7 +26,7 @@ class Outcome:
 def load(context: str) -> Callable[[Any], Any]:
     """What does one task of the step that is described in the file `context`."""
     environment.activate_packages()
-    from ...kernels import jit
+    from ...kernels.compiler import jit
 
     with jit.session(environment.kernel_cache_folder, lambda: None):
         work: Callable[[Any], Any] = pickle.loads(Path(context).read_bytes())

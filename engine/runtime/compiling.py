@@ -42,7 +42,7 @@ class Entry(NamedTuple):
 
 def _marks_folder() -> Path:
     """Its name changes with all that makes numba compile again, but for the processor."""
-    files = sorted([*(environment.ROOT / "kernels").glob("*.py"), LIST])
+    files = sorted([*(environment.ROOT / "kernels").rglob("*.py"), LIST])
     digest = hashlib.sha256(
         b"".join([repr((sys.version, environment.private_versions())).encode(), *map(Path.read_bytes, files)])
     )
@@ -101,7 +101,7 @@ def compile_share(group: str) -> None:
     if group == EVERYTHING and hasattr(os, "nice"):
         os.nice(10)
     environment.activate_packages()
-    from ...kernels import jit, signatures
+    from ...kernels.compiler import jit, signatures
 
     _marks_folder().mkdir(exist_ok=True)
     with jit.session(environment.kernel_cache_folder, lambda: None):

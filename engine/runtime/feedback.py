@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import accumulate
 from typing import Any, Protocol
 
 from .errors import Cancelled
@@ -54,7 +55,7 @@ class Relay(Feedback):
         return self._feedback.is_cancelled()
 
 
-class Spokesman(Relay):
+class MessageFilter(Relay):
     """Passes a job's messages on as they are `shown`, and each only once however often a file is read."""
 
     def __init__(self, feedback: Feedback, shown: Callable[[str], str]) -> None:
@@ -74,7 +75,7 @@ class Spokesman(Relay):
             say(self._shown(text))
 
 
-class Transcript(Relay):
+class MessageRecorder(Relay):
     """Passes messages on, and can repeat them to another job."""
 
     def __init__(self, feedback: Feedback) -> None:
@@ -119,6 +120,19 @@ class Stage:
         """The stretch between two fractions of this one."""
         span = self.end - self.start
         return replace(self, start=self.start + start * span, end=self.start + end * span)
+
+    def steps(self, **shares: float) -> dict[str, Stage]:
+        """A stretch for each named step in turn, in proportion to its share. One that will be skipped has 0."""
+        ends = [end / sum(shares.values()) for end in accumulate(shares.values())]
+        return {name: self.part(start, end) for name, start, end in zip(shares, [0.0, *ends], ends)}
+
+    def nth(self, number: int, count: int) -> Stage:
+        """One of `count` equal stretches, counted from 0."""
+        return self.part(number / count, (number + 1) / count)
+
+    def still(self) -> Stage:
+        """For a step that is too short to move the bar."""
+        return self.part(0, 0)
 
     def quiet(self) -> Stage:
         """For a step whose account of itself would be taken for the job's. It can still warn."""

@@ -53,25 +53,25 @@ def publish(folders: Mapping[Path, Path]) -> None:
         _move(*arrivals[0])
         return
     # Not among the job's scratch folders, which go if it is killed.
-    shelves = {path.parent: path.with_name(f".demsmith-{os.urandom(6).hex()}.earlier") for path in earlier}
+    backups = {path.parent: path.with_name(f".demsmith-{os.urandom(6).hex()}.earlier") for path in earlier}
     done = []
     try:
-        for shelf in shelves.values():
-            shelf.mkdir()
-        for move in [*((path, shelves[path.parent] / path.name) for path in earlier), *arrivals]:
+        for backup in backups.values():
+            backup.mkdir()
+        for move in [*((path, backups[path.parent] / path.name) for path in earlier), *arrivals]:
             _move(*move)
             done.append(move)
     except OSError:
         for source, target in reversed(done):
             _move(target, source)
-        _remove(shelves)
+        _remove(backups)
         raise
-    _remove(shelves)
+    _remove(backups)
 
 
-def _remove(shelves: Mapping[Path, Path]) -> None:
-    for shelf in shelves.values():
-        shutil.rmtree(shelf, ignore_errors=True)
+def _remove(backups: Mapping[Path, Path]) -> None:
+    for backup in backups.values():
+        shutil.rmtree(backup, ignore_errors=True)
 
 
 def publish_aside(folders: Mapping[Path, Path]) -> list[Path]:

@@ -22,7 +22,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NoReturn
 
-from . import compiling, proof
+from . import compiling, worker_check
 from .environment import Role
 from .errors import DemsmithError
 from .feedback import Feedback
@@ -161,8 +161,8 @@ def compile_kernels(group: str, with_parent: bool) -> NoReturn:
 
 def prove(packages: str) -> NoReturn:
     try:
-        proof.prove(Path(packages))
-        print(f"{proof.PASSED} {sys.version_info.major}.{sys.version_info.minor}", flush=True)
+        worker_check.prove(Path(packages))
+        print(f"{worker_check.PASSED} {sys.version_info.major}.{sys.version_info.minor}", flush=True)
     except DemsmithError as error:
         print(" ".join(str(error).split()).encode("ascii", "replace").decode(), flush=True)
     os._exit(0)

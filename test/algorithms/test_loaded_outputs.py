@@ -9,7 +9,7 @@ from qgis.core import QgsProcessingException, QgsProject, QgsRasterLayer
 from support import hilly_las
 
 from demsmith.algorithms.framework.algorithm import Algorithm
-from demsmith.provider import provider
+from demsmith.provider.plugin import provider
 
 
 def is_open(path):

@@ -15,7 +15,7 @@ from qgis.core import (
 from support import EAST, NORTH, hilly_las, made, qgis_process, read_raster, scatter, write_las, write_shapes
 
 from demsmith import GridJob
-from demsmith.algorithms.framework import styles
+from demsmith.algorithms.framework.display import styles
 
 LINES = "LINESTRING Z(5 5 101,30 20 102)", "LINESTRING Z(5 25 100,35 27 101)"
 

@@ -13,10 +13,10 @@ from demsmith.engine.methods.ground.cells import Block, CellPlanes
 from demsmith.engine.methods.ground.features import ground_planes
 from demsmith.engine.methods.ground.model import Network
 from demsmith.engine.rasters.morphology import dilated, eroded
-from demsmith.kernels import ground_scans, lowest_points, smooth_patches
-from demsmith.kernels.ground_planes import ABOVE, EAST, NORTH, RIM, mean_around
+from demsmith.kernels.ground import directional_scans, lowest_points, segments
+from demsmith.kernels.ground.wide_planes import ABOVE, BORDER, EAST, NORTH, mean_around
 
-INNER = np.s_[..., RIM:-RIM, RIM:-RIM]
+INNER = np.s_[..., BORDER:-BORDER, BORDER:-BORDER]
 
 
 def cells_of(x, y, z, side=20):
@@ -61,7 +61,7 @@ def test_planes_fit_the_ground_and_pass_under_the_rest():
     y, x = np.indices((40, 40)) + 0.5
     above = 5.0 * (np.random.default_rng(2).random(x.shape) < 0.2)
     cells = lattice(300 + 0.4 * x - 0.7 * y + above)
-    planes = ground_planes(cells, np.pad(above == 0, RIM).astype(np.float32))[INNER]
+    planes = ground_planes(cells, np.pad(above == 0, BORDER).astype(np.float32))[INNER]
     for plane, expected in ((ABOVE, above), (EAST, 0.4), (NORTH, -0.7)):
         np.testing.assert_allclose(planes[plane], expected, atol=0.01)
 
@@ -70,24 +70,24 @@ def test_patches_are_connected_components():
     z = np.random.default_rng(3).integers(3, size=(20, 20)) * 2.0
     cells = lattice(z)
     patches = np.arange(cells.filled.size)
-    tallies = np.zeros((len(patches), smooth_patches.TALLIES), np.float32)
-    smooth_patches.find_patches(cells.lowest.reshape(-1, len(patches)), cells.shape[1], 0.1, 0.25, patches, tallies)
+    tallies = np.zeros((len(patches), segments.TALLIES), np.float32)
+    segments.find_patches(cells.lowest.reshape(-1, len(patches)), cells.shape[1], 0.1, 0.25, patches, tallies)
     numbers = np.arange(400).reshape(20, 20)
     pairs = np.hstack([[numbers[:, 1:].ravel(), numbers[:, :-1].ravel()], [numbers[1:].ravel(), numbers[:-1].ravel()]])
     pairs = pairs[:, z.ravel()[pairs[0]] == z.ravel()[pairs[1]]]
     expected = csgraph.connected_components(coo_matrix((np.ones(pairs.shape[1]), tuple(pairs)), (400, 400)))[1]
     found = patches.reshape(cells.shape)[INNER].ravel()
     np.testing.assert_array_equal(found[:, None] == found, expected[:, None] == expected)
-    np.testing.assert_array_equal(tallies[found, smooth_patches.CELLS], np.bincount(expected)[expected])
+    np.testing.assert_array_equal(tallies[found, segments.CELLS], np.bincount(expected)[expected])
 
 
-@pytest.mark.parametrize("direction", ground_scans.DIRECTIONS)
+@pytest.mark.parametrize("direction", directional_scans.DIRECTIONS)
 def test_a_roof_is_climbed_from_every_side(direction):
     cells = lattice(np.pad(np.full((4, 4), 6.0), 8))
-    found = np.zeros((ground_scans.FINDINGS, *cells.shape), np.float32)
-    lines = np.zeros((sum(cells.shape), ground_scans.LINE_STATE))
-    ground_scans.scan(cells.lowest, cells.filled.astype(np.float32), *direction, 1.0, lines, found)
-    climbed = found[ground_scans.CLIMBED][INNER]
+    found = np.zeros((directional_scans.FINDINGS, *cells.shape), np.float32)
+    lines = np.zeros((sum(cells.shape), directional_scans.LINE_STATE))
+    directional_scans.scan(cells.lowest, cells.filled.astype(np.float32), *direction, 1.0, lines, found)
+    climbed = found[directional_scans.CLIMBED][INNER]
     assert climbed[8:12, 8:12].min() > 5 and climbed[[0, 0, -1, -1], [0, -1, 0, -1]].max() < 0.5
 
 

@@ -10,10 +10,10 @@ from demsmith.engine.geometry.grid import Grid
 from demsmith.engine.methods import idw, tin
 from demsmith.engine.points.store import Batch, PointStore
 from demsmith.engine.points.tiler import Neighbourhood, index_of
-from demsmith.kernels.idw import Weighting
-from demsmith.kernels.jit import kernel
-from demsmith.kernels.powers import power_of, rough_power_of
-from demsmith.kernels.triangulation import empty_mesh, mesh_heights, triangulate
+from demsmith.kernels.compiler.jit import kernel
+from demsmith.kernels.compiler.powers import power_of, rough_power_of
+from demsmith.kernels.gridding.idw import Weighting
+from demsmith.kernels.tin.triangulation import empty_mesh, mesh_heights, triangulate
 
 SHAPES = st.sampled_from(["even", "lattice", "coarse", "clusters", "corridor", "line"])
 

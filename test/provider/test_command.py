@@ -18,8 +18,8 @@ from support import EAST, NORTH, ROOT, hilly_las, idw, linux_only, read_raster
 import demsmith
 from demsmith.engine.jobs import job_types
 from demsmith.engine.jobs.description import fields_of_job
-from demsmith.engine.runtime.naming import Renaming
-from demsmith.provider import command
+from demsmith.engine.runtime.parameter_names import Renaming
+from demsmith.provider.command_line import main
 
 STARTER = "import runpy, sys; runpy.run_path(sys.argv.pop(1))['load_package'](); import demsmith.__main__"
 PROGRAM = [sys.executable, "-c", STARTER, str(ROOT / "engine/worker_entry.py")]
@@ -29,7 +29,7 @@ PROGRAM = [sys.executable, "-c", STARTER, str(ROOT / "engine/worker_entry.py")]
 def run(capsys):
     def run(*words):
         try:
-            command.main(list(map(str, words)))
+            main.main(list(map(str, words)))
             status = 0
         except SystemExit as ending:
             status = ending.code

@@ -8,12 +8,12 @@ from pathlib import Path
 
 from support import ROOT, hilly_las, read_raster, rms
 
-from demsmith.provider import command
+from demsmith.provider.command_line import main
 
 
 def test_a_first_hour_in_the_desktop(tmp_path, sample, raw_sample):
     hilly_las(), hilly_las("more hills.las", 500), shutil.copy(raw_sample, "raw.laz")
-    command.main(["install", "--profile", "config/profiles/default", "--no-packages"])
+    main.main(["install", "--profile", "config/profiles/default", "--no-packages"])
     variables = {**os.environ, "PYTHONPATH": "", "QT_QPA_PLATFORM": "xcb", "DEMSMITH_HOME": str(tmp_path / "home")}
     variables["DEMSMITH_TEST_FOLDER"] = str(Path(__file__).parent)
     variables.pop("QGIS_CUSTOM_CONFIG_PATH", None)

@@ -14,7 +14,8 @@ import pytest
 from support import QGIS_PROCESS, ROOT, hilly_las, idw, linux_only, read_raster
 
 from demsmith.engine.runtime import environment
-from demsmith.provider import command, installation
+from demsmith.provider.command_line import main
+from demsmith.provider.installation import plugin_files
 
 
 def call(*words, **variables):
@@ -90,7 +91,7 @@ def test_pip_gives_the_api_and_the_command(points, route):
     call("venv/bin/demsmith", "install", QGIS_CUSTOM_CONFIG_PATH=os.path.abspath("config"))
     shutil.rmtree("venv")
     installed = Path("config/profiles/default/python/plugins/demsmith")
-    assert all((installed / name).exists() for name in installation.plugin_files())
+    assert all((installed / name).exists() for name in plugin_files.plugin_files())
     assert_grids(points)
     np.testing.assert_array_equal(read_raster("api.tif").values, read_raster("dem.tif").values)
 
@@ -100,7 +101,7 @@ def test_installing_again_keeps_the_other_settings():
     settings.parent.mkdir(parents=True)
     settings.write_text("[UI]\nstate=@ByteArray(\\0;#%)\n\n[PythonPlugins]\nother=true\ndemsmith=false\n\n[app]\na=1\n")
     for _ in range(2):
-        command.main(["install", "--profile", "./profile", "--no-packages"])
+        main.main(["install", "--profile", "./profile", "--no-packages"])
     assert (
         settings.read_text("utf-8")
         == "[UI]\nstate=@ByteArray(\\0;#%)\n\n[PythonPlugins]\ndemsmith=true\nother=true\n\n[app]\na=1\n"

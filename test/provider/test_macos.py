@@ -11,7 +11,8 @@ from support import Log, hilly_las, idw, linux_only, read_raster
 
 import demsmith
 from demsmith.engine.runtime import environment
-from demsmith.provider import diagnosis, interpreter, launcher
+from demsmith.provider.launcher import interpreter, launcher
+from demsmith.provider.plugin import selfcheck
 
 pytestmark = linux_only
 NAME = f"python{sys.version_info.major}.{sys.version_info.minor}"
@@ -79,7 +80,7 @@ def test_a_hardened_python_leaves_the_job_to_qgis_which_says_so(bundle):
     refuse_wheels(bundle)
     (warning,) = gridded().warnings
     assert all(words in warning for words in ("inside QGIS", "Team IDs", "selfcheck"))
-    results = diagnosis.self_check(demsmith.SelfCheckJob(), Log())
+    results = selfcheck.self_check(demsmith.SelfCheckJob(), Log())
     assert results["OK"] and "Team IDs" in results["TEXT"] and "Jobs run: inside QGIS" in results["TEXT"]
 
 

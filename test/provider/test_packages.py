@@ -13,7 +13,9 @@ import demsmith
 from demsmith.engine.runtime import environment
 from demsmith.engine.runtime.processes import Python
 from demsmith.engine.runtime.requirements import APPLE_MAC, INTEL_MAC, LINUX, WINDOWS, Build, pinned, versions_for
-from demsmith.provider import diagnosis, host, launcher, packages
+from demsmith.provider.installation import packages
+from demsmith.provider.launcher import host, launcher
+from demsmith.provider.plugin import selfcheck
 
 
 @pytest.mark.parametrize(
@@ -132,7 +134,7 @@ def test_pip_goes_through_the_proxy_of_qgis(qgis, working, monkeypatch):
 
 
 def test_selfcheck_passes_and_keeps_the_users_name_out():
-    results = diagnosis.self_check(demsmith.SelfCheckJob(report="check.html"), Log())
+    results = selfcheck.self_check(demsmith.SelfCheckJob(report="check.html"), Log())
     launcher.dismiss()
     assert results["OK"], results["TEXT"]
     assert all(

@@ -14,10 +14,10 @@ import pytest
 from support import ROOT, Log, hilly_las, idw, linux_only, made, read_raster
 
 import demsmith
-from demsmith.engine.io.las import head_start
+from demsmith.engine.io.las import prefetch
 from demsmith.engine.io.las.header import read_header
 from demsmith.engine.io.las.laz import LazPoints
-from demsmith.provider import launcher
+from demsmith.provider.launcher import launcher
 
 
 @pytest.fixture(autouse=True)
@@ -209,9 +209,9 @@ def test_a_warm_worker_ends_when_idle_and_is_replaced_if_it_dies(monkeypatch):
 def test_a_head_start_gives_the_same_records():
     path = hilly_las("large.laz", 1_000_000)
     points = LazPoints(read_header(path))
-    with head_start.begun(path, 2):
+    with prefetch.begun(path, 2):
         for _ in range(600):
             time.sleep(0.05 * bool(workers()))
-        assert head_start.fill(path, points.table[3].start, np.empty((50_000, 30), np.uint8).data)
+        assert prefetch.fill(path, points.table[3].start, np.empty((50_000, 30), np.uint8).data)
         records = points.decompress(points.table[2:], None)
     assert records.tobytes() == laspy.read(path).points.array[100_000:].tobytes()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....kernels.level_coder import LEVEL_LIMIT
+from ....kernels.demz.level_coder import LEVEL_LIMIT
 from ..voids import SENTINELS
 from .mappings import Fixed, Linear, Mapping, Scaled, Table, bits_of, keys_of
 

@@ -11,8 +11,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ....kernels.level_coder import LEVEL_LIMIT
-from ....kernels.side_coders import MEMORY, SIDE_COUNTERS, code_nudges, code_remainders
+from ....kernels.demz.level_coder import LEVEL_LIMIT
+from ....kernels.demz.side_coders import MEMORY, SIDE_COUNTERS, code_nudges, code_remainders
 from .wire import Reader, Writer, counters, require
 
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....kernels import correction_coders as coders
-from ....kernels import level_coder
-from ....kernels.level_coder import BIAS, LEVEL_LIMIT, MARGIN, MAX_PREDICTORS, Room, Scheme, code_levels
-from ....kernels.range_coder import FRESH_WEIGHT
-from ....kernels.side_coders import SIDE_COUNTERS, code_classes
+from ....kernels.demz import correction_coders as coders
+from ....kernels.demz import level_coder
+from ....kernels.demz.level_coder import BIAS, LEVEL_LIMIT, MARGIN, MAX_PREDICTORS, Room, Scheme, code_levels
+from ....kernels.demz.range_coder import FRESH_WEIGHT
+from ....kernels.demz.side_coders import SIDE_COUNTERS, code_classes
 from .predictors import WEIGHT_REACH, Weights, for_steps, repeats_for, weights_for
 from .wire import Reader, Writer, counters, require
 
@@ -22,11 +22,11 @@ _INSIDE = slice(MARGIN, None), slice(MARGIN, -MARGIN)
 
 
 class Method(NamedTuple):
-    """A PREDICTOR and a CODER. With `thrifty`, `auto` leaves out blending and mixing where they save little."""
+    """A PREDICTOR and a CODER. With `quick`, `auto` leaves out blending and mixing where they save little."""
 
     predictor: str = "auto"
     coder: str = "auto"
-    thrifty: bool = False
+    quick: bool = False
 
 
 def _with_margins(cells: np.ndarray | int, shape: tuple[int, ...], margin: int, dtype: type) -> np.ndarray:
@@ -93,28 +93,28 @@ def _coded_size(levels: np.ndarray, classes: np.ndarray, weights: Weights, schem
 
 
 def _by_trial(
-    levels: np.ndarray, classes: np.ndarray, options: list[Weights], top: int, thrifty: bool
+    levels: np.ndarray, classes: np.ndarray, options: list[Weights], top: int, quick: bool
 ) -> tuple[Weights, Scheme]:
-    """What `auto` makes of a tile: the best in trials on all of it or, if thrifty, on a strip across its middle."""
+    """What `auto` makes of a tile: the best in trials on all of it or, if quick, on a strip across its middle."""
     weights, scheme = options[0], Scheme(top, coders.MIXED, repeats_for(levels, classes))
-    strip = slice(max(len(levels) - _TRIAL_ROWS, 0) // 2, (len(levels) + _TRIAL_ROWS) // 2) if thrifty else slice(None)
+    strip = slice(max(len(levels) - _TRIAL_ROWS, 0) // 2, (len(levels) + _TRIAL_ROWS) // 2) if quick else slice(None)
     part, gaps = levels[strip], classes[strip]
 
     def cost(weights: Weights, scheme: Scheme) -> float:
         return _coded_size(part, gaps, weights, scheme) + 1.3 * np.count_nonzero(weights.rows) * part.size / levels.size
 
     least = cost(weights, scheme)
-    if thrifty:
+    if quick:
         # A strip of sea says nothing about the land.
         if least < part.size / 16:
             return weights, scheme
         lean = options[-1], scheme._replace(coder=coders.ARITHMETIC)
         if least > (1 - _WORTHWHILE) * cost(*lean):
             return lean
-    for repeats in (level_coder.ON_FLATS, level_coder.EVERYWHERE)[thrifty:]:
+    for repeats in (level_coder.ON_FLATS, level_coder.EVERYWHERE)[quick:]:
         if repeats != scheme.repeats and (size := cost(weights, scheme._replace(repeats=repeats))) < least:
             least, scheme = size, scheme._replace(repeats=repeats)
-    for other in [] if thrifty else [options[-1], *for_steps(levels, classes)]:
+    for other in [] if quick else [options[-1], *for_steps(levels, classes)]:
         if (size := cost(other, scheme)) < least:
             least, weights = size, other
     return weights, scheme
@@ -123,10 +123,10 @@ def _by_trial(
 def write_levels(out: Writer, levels: np.ndarray, classes: np.ndarray, method: Method) -> np.ndarray:
     """Write the levels of the cells of class 0. Returns the corrections, which mean nothing for other cells."""
     first, coder = int(levels.flat[np.argmin(classes)]), _CODERS[method.coder]
-    options = weights_for(method.predictor, levels, classes, method.thrifty)
+    options = weights_for(method.predictor, levels, classes, method.quick)
     weights, scheme = options[0], Scheme(int(levels.max()), coder, level_coder.NOWHERE)
     if method.predictor == method.coder == "auto":
-        weights, scheme = _by_trial(levels, classes, options, scheme.top, method.thrifty)
+        weights, scheme = _by_trial(levels, classes, options, scheme.top, method.quick)
     out.numbers(*scheme, first, weights.precision, len(weights.rows) - 1)
     for row in weights.rows:
         used = np.trim_zeros(row, "b")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....kernels.level_coder import BIAS, EVERYWHERE, FACETS, MARGIN, NOWHERE, ON_FLATS, gather_equations
+from ....kernels.demz.level_coder import BIAS, EVERYWHERE, FACETS, MARGIN, NOWHERE, ON_FLATS, gather_equations
 
 WEIGHT_REACH = 256
 # The weights of N and NW in quarters; W has the rest of the whole.
@@ -30,12 +30,12 @@ def jpeg(*numbers: int) -> Weights:
     return Weights(2, rows)
 
 
-def weights_for(predictor: str, levels: np.ndarray, classes: np.ndarray, thrifty: bool) -> list[Weights]:
+def weights_for(predictor: str, levels: np.ndarray, classes: np.ndarray, quick: bool) -> list[Weights]:
     """The best weights first. The last are a single set, which is quicker to use than a blend."""
     family, _, number = predictor.partition("-")
     if family == "jpeg":
         return [jpeg(int(number))]
-    samples = _samples(levels, classes, _MOST_PATCHES // 2 if thrifty else _MOST_PATCHES)
+    samples = _samples(levels, classes, _MOST_PATCHES // 2 if quick else _MOST_PATCHES)
     if len(samples) < 8:
         return [jpeg(4)] if family == "optimal" else [jpeg(4, 7), jpeg(4)]
     if family == "optimal":

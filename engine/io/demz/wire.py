@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ....kernels.range_coder import AT, DAMAGED, END, FRESH_COUNTER, LOW, settle_carries
+from ....kernels.demz.range_coder import AT, DAMAGED, END, FRESH_COUNTER, LOW, settle_carries
 
 
 class Damaged(Exception):

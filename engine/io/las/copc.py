@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from laspy.copc import Bounds, CopcInfoVlr, HierarchyPage
 
-from ....kernels.buckets import Box
+from ....kernels.search.buckets import Box
 from ..remote import opened
 from .header import LasHeader
 

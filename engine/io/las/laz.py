@@ -16,7 +16,7 @@ import numpy as np
 
 from ...runtime.errors import DemsmithError
 from ..remote import opened
-from . import head_start
+from . import prefetch
 from .header import LASZIP_RECORD, LasHeader, damaged
 
 _POINTWISE, _LAYERED = 1, 3
@@ -133,7 +133,7 @@ class LazPoints:
         """The records of these chunks, as an (n, record length) array. lazrs spreads them over its threads."""
         records = np.empty((sum(chunk.points for chunk in chunks), self._header.record_length), np.uint8)
         rest = records
-        while chunks and head_start.fill(self._header.path, chunks[0].start, rest[: chunks[0].points].data):
+        while chunks and prefetch.fill(self._header.path, chunks[0].start, rest[: chunks[0].points].data):
             rest, chunks = rest[chunks[0].points :], chunks[1:]
         if not chunks:
             return records

@@ -9,8 +9,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ....kernels.buckets import Box
-from ....kernels.records import decode_coordinates
+from ....kernels.points.las_records import decode_coordinates
+from ....kernels.search.buckets import Box
 from ...geometry.reprojection import Reprojection
 from ...runtime.errors import DemsmithError
 from ..remote import opened

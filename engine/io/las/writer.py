@@ -18,7 +18,7 @@ from ...runtime.errors import DemsmithError, present
 from ..remote import opened, size_of
 from .header import LASZIP_RECORD, STANDARD_LENGTHS, TIME_OFFSET_AT, VLR_HEADER
 from .layout import LasLayout
-from .parcels import LazStream, Packer, Parcel, Summary
+from .packed_records import LazStream, PackedRecords, Packer, Summary
 
 # Places in the header. Up to the first, it says what the file is and who made it.
 _IDENTITY_END, _SHORT_COUNTS_AT, _WAVEFORMS_AT = 94, 107, 227
@@ -88,20 +88,20 @@ class LasWriter:
         return self._summary.points
 
     def write(self, records: np.ndarray) -> None:
-        self.deliver(self.packer.parcel(records))
+        self.deliver(self.packer.packed_records(records))
 
-    def deliver(self, parcel: Parcel) -> None:
+    def deliver(self, packed_records: PackedRecords) -> None:
         """For records that the `packer` has made ready."""
-        self._summary = self._summary.joined(parcel.summary)
+        self._summary = self._summary.joined(packed_records.summary)
         if self.count > self._header.max_point_count():
             raise DemsmithError(
                 f"LAS {self._header.version} cannot hold more than {self._header.max_point_count():,} points. "
                 "Work on fewer files at a time."
             )
         if self._laz:
-            self._laz.write(parcel)
+            self._laz.write(packed_records)
         else:
-            self._stream.write(parcel.head.data)
+            self._stream.write(packed_records.head.data)
 
     def _describe_points(self) -> None:
         header, (count, by_return, lowest, highest) = self._header, self._summary

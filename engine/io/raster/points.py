@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from osgeo import gdal
 
-from ....kernels.buckets import Box
+from ....kernels.search.buckets import Box
 from ...geometry.grid import Tile
 from ...runtime.errors import DemsmithError
 from ...runtime.feedback import Stage

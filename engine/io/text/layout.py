@@ -7,7 +7,7 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ....kernels.text import VOID_WORDS
+from ....kernels.points.delimited_text import VOID_WORDS
 from ...expression.names import plain
 from ...runtime.errors import DemsmithError
 from ..attributes import column_name

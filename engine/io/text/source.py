@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ....kernels.buckets import Box
-from ....kernels.text import Dialect, parse_rows
+from ....kernels.points.delimited_text import Dialect, parse_rows
+from ....kernels.search.buckets import Box
 from ...geometry.crs import Crs
 from ...runtime.errors import DemsmithError, present
 from ..arrays import TableChunk

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....kernels.curvature import misfit_at_data
+from ....kernels.curvature.operators import misfit_at_data
 from ...geometry.grid import Tile, split
-from ...rasters.sheet import Sheet
+from ...rasters.scratch_raster import ScratchRaster
 from ...runtime.feedback import Stage
 from ...runtime.memory import Memory
 from ...runtime.threads import in_order, thread_count
@@ -44,28 +44,28 @@ class Goal(NamedTuple):
 class Fit(NamedTuple):
     """`misfits` is the RMS after each round."""
 
-    surface: Sheet
+    surface: ScratchRaster
     misfits: list[float]
 
 
 def fit_surface(
     known_cells: KnownCells, goal: Goal, memory: Memory, threads: int, stage: Stage,
-    start: Sheet | None = None, on_round: Callable[[int, float], None] = lambda number, misfit: None,
+    start: ScratchRaster | None = None, on_round: Callable[[int, float], None] = lambda number, misfit: None,
 ) -> Fit:  # fmt: skip
     """`start` is a surface to improve, which is changed."""
     area, held = known_cells.heights.area, fits(known_cells.heights.area, memory)
-    surface = start or Sheet.blank(area, np.float32, memory, held)
+    surface = start or ScratchRaster.blank(area, np.float32, memory, held)
     overview = None
     if not held:
         from .overview import Overview  # with scipy.ndimage, which a grid that fits need not wait for
 
         stage.info("The grid does not fit in MEMORY_MB, so it is solved in overlapping windows.")
-        at_once = stage.part(0, 0)
+        at_once = stage.still()
         overview = Overview(
             known_cells, lambda few, room: fit_surface(few, goal, room, threads, at_once).surface, memory, at_once
         )
     plan = overview.windows() if overview else [(area, area)]
-    corrected = surface if held else Sheet.blank(area, np.float32, memory, False)
+    corrected = surface if held else ScratchRaster.blank(area, np.float32, memory, False)
     misfits: list[float] = []
     catchments: dict[Tile, tuple[str, float]] = {}
     progress = 0.0
@@ -132,7 +132,7 @@ def fit_surface(
     return Fit(surface, misfits)
 
 
-def _measure(known_cells: KnownCells, surface: Sheet, threads: int) -> tuple[float, float]:
+def _measure(known_cells: KnownCells, surface: ScratchRaster, threads: int) -> tuple[float, float]:
     """The RMS and the largest misfit at the data."""
 
     def of_piece(piece: Tile) -> tuple[float, int, float]:

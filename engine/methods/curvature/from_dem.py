@@ -9,7 +9,7 @@ import numpy as np
 from ...geometry.grid import Tile, each_tile, split
 from ...geometry.ground_scale import GroundScale
 from ...io.raster.reader import Dem
-from ...rasters.reach import near_data
+from ...rasters.distance import near_data
 from ...rasters.slopes import cell_sizes
 from ...runtime.errors import DemsmithError
 from ...runtime.feedback import Stage

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...geometry.grid import Grid, Tile, split
-from ...points.lots import sample_points
+from ...points.sampling import sample_points
 from ...points.store import PointStore
 from ...points.tiles import points_in
 from ...runtime.errors import DemsmithError

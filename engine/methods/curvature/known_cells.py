@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....kernels.curvature import OFFSET_STEPS, accumulate, cell_means
+from ....kernels.curvature.operators import OFFSET_STEPS, accumulate, cell_means
 from ...geometry.grid import Tile, split
-from ...rasters.sheet import Sheet
+from ...rasters.scratch_raster import ScratchRaster
 from ...runtime.feedback import Stage
 from ...runtime.memory import Memory
 from .window import CellSize
@@ -30,16 +30,18 @@ class KnownCells:
     `spacing` is the usual distance between them, in cells.
     """
 
-    heights: Sheet
-    across: Sheet
-    down: Sheet
+    heights: ScratchRaster
+    across: ScratchRaster
+    down: ScratchRaster
     cell: CellSize
     spacing: float
 
     @classmethod
     def blank(cls, area: Tile, cell: CellSize, spacing: float, memory: Memory) -> KnownCells:
         held = fits(area, memory)
-        heights, across, down = (Sheet.blank(area, dtype, memory, held) for dtype in (np.float32, np.int8, np.int8))
+        heights, across, down = (
+            ScratchRaster.blank(area, dtype, memory, held) for dtype in (np.float32, np.int8, np.int8)
+        )
         return cls(heights, across, down, cell, spacing)
 
     def read(self, tile: Tile) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

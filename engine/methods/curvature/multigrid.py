@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....kernels import multigrid as sweeps
-from ....kernels.multigrid import Operator
+from ....kernels.curvature import multigrid as sweeps
+from ....kernels.curvature.multigrid import Operator
 
 # A stage reads up to this many rows beyond its own.
 _SHYNESS = 2

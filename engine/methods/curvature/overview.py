@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...geometry.grid import Tile, split
-from ...rasters.sheet import Sheet
+from ...rasters.scratch_raster import ScratchRaster
 from ...runtime.feedback import Stage
 from ...runtime.memory import Memory
 from .known_cells import BYTES_PER_CELL, KnownCells, coarsened
@@ -34,7 +34,11 @@ def _even_parts(area: Tile, longest: int) -> list[Tile]:
 
 class Overview:
     def __init__(
-        self, known_cells: KnownCells, solve: Callable[[KnownCells, Memory], Sheet], memory: Memory, stage: Stage
+        self,
+        known_cells: KnownCells,
+        solve: Callable[[KnownCells, Memory], ScratchRaster],
+        memory: Memory,
+        stage: Stage,
     ) -> None:
         self._area = area = known_cells.heights.area
         self._halo = max(_LEAST_HALO, round(_HALO_SPACINGS * known_cells.spacing))

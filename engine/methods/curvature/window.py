@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....kernels import curvature as ops
+from ....kernels.curvature import operators as ops
 from .multigrid import Multigrid, padded
 
 # ε of the regularised |∇φ|, as rise over run. Steeper ground than this passes on less of its curvature.

@@ -1,6 +1,6 @@
 """Heights in gaps of any width, from work near each place alone.
 
-A patch of `kernels.gaps` sees some twenty point spacings far. Deeper in a gap it leans on stand-ins: heights on a
+A patch of `gap_kriging` sees some twenty point spacings far. Deeper in a gap it leans on stand-ins: heights on a
 lattice, found in the same way from points thinned to four times the spacing, and so on. Every step depends on
 the coordinates alone, so tiles agree to the bit, and the cost follows the number of places.
 """
@@ -15,17 +15,17 @@ from typing import Any
 
 import numpy as np
 
-from ....kernels import gaps
-from ....kernels.buckets import Box, Buckets
-from ....kernels.gaps import SIDE, GapModel, Nodes
-from ....kernels.neighbours import Index
-from ....kernels.rims import REACH, central_points, nearest_distances
-from ....kernels.walls import Walls, move_beside
+from ....kernels.gaps import gap_kriging
+from ....kernels.gaps.gap_kriging import SIDE, GapModel, Nodes
+from ....kernels.gaps.gap_neighbours import REACH, central_points, nearest_distances
+from ....kernels.search.break_lines import Walls, move_beside
+from ....kernels.search.buckets import Box, Buckets
+from ....kernels.search.neighbours import Index
 from ...geometry.grid import split
 from ...points.store import Batch, PointStore, StoreBuilder
 from ...points.tiler import Neighbourhood, index_of
 from ...points.tiles import Squares
-from ..cover import Cover
+from ..land_cover import LandCover
 
 _THINNING = 4
 # In lags: the stand-ins' spacing, and how far they keep from every point.
@@ -47,11 +47,11 @@ def box_of(x: np.ndarray, y: np.ndarray) -> Box:
 
 
 def patched(
-    measured: Buckets, stand_ins: np.ndarray, walls: Walls | None, model: GapModel, cover: Cover | None,
+    measured: Buckets, stand_ins: np.ndarray, walls: Walls | None, model: GapModel, cover: LandCover | None,
     x: np.ndarray, y: np.ndarray,
 ) -> np.ndarray:  # fmt: skip
     """Rows of the height and its raw deviation at these places. NaN where no point is in sight and in reach."""
-    side, space, extra = SIDE * model.lag, gaps.workspace(), index_of(stand_ins).buckets
+    side, space, extra = SIDE * model.lag, gap_kriging.workspace(), index_of(stand_ins).buckets
     cols, rows = Squares(side).cells_of(x, y)
     west, south, width = cols.min(), rows.min(), cols.max() - cols.min() + 3
     squares = (rows - south + 1) * width + cols - west + 1
@@ -70,15 +70,15 @@ def patched(
 
     nodes = nodes_at((numbers % width + west - 1) * side, (numbers // width + south - 1) * side, members)
     sums = np.zeros((len(x), 3))
-    gaps.fill_gaps(measured, extra, walls, model, nodes, x, y, space, sums)
-    if walls is not None and len(alone := np.flatnonzero(sums[:, gaps.SHARE] == 0)):
+    gap_kriging.fill_gaps(measured, extra, walls, model, nodes, x, y, space, sums)
+    if walls is not None and len(alone := np.flatnonzero(sums[:, gap_kriging.SHARE] == 0)):
         # Between lines that are close together a place may see no node, and gets a patch of its own.
         members = np.zeros((len(alone), 4, 2), np.int64)
         members[:, 0] = alone[:, None] + (0, 1)
-        gaps.fill_gaps(measured, extra, walls, model, nodes_at(x[alone], y[alone], members), x, y, space, sums)
+        gap_kriging.fill_gaps(measured, extra, walls, model, nodes_at(x[alone], y[alone], members), x, y, space, sums)
     results = np.full((2, len(x)), np.nan)
-    served = sums[:, gaps.SHARE] > 0
-    results[:, order[served]] = sums[served, :2].T / sums[served, gaps.SHARE]
+    served = sums[:, gap_kriging.SHARE] > 0
+    results[:, order[served]] = sums[served, :2].T / sums[served, gap_kriging.SHARE]
     return results
 
 
@@ -90,7 +90,7 @@ class GapFiller:
     model: GapModel
     region: Box
     new_store: Callable[[], StoreBuilder]
-    cover: Cover | None = None
+    cover: LandCover | None = None
     _coarser: GapFiller | None = field(default=None, init=False)
     _lock: threading.Lock = field(default_factory=threading.Lock, init=False)
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....kernels.neighbours import NONE, Index, room_for
-from ....kernels.patches import empty_patches, gather_patches
-from ...points.lots import sample_points
+from ....kernels.gridding.patches import empty_patches, gather_patches
+from ....kernels.search.neighbours import NONE, Index, neighbour_buffer
+from ...points.sampling import sample_points
 from ...points.tiler import Neighbourhood
 
 _GLANCE, _SAMPLE, _FEWEST_POINTS = 40, 240, 100
@@ -77,7 +77,7 @@ def _nearest(points: Neighbourhood, x: float, y: float, count: int) -> np.ndarra
     xs, ys, patches, reach = np.array([x]), np.array([y]), empty_patches(1, count), _FURTHEST_SPACINGS * points.spacing
 
     def search(index: Index, pending: np.ndarray) -> None:
-        gather_patches(index, xs, ys, reach, False, room_for(count), patches)
+        gather_patches(index, xs, ys, reach, False, neighbour_buffer(count), patches)
         pending[:] = patches.counts == NONE
 
     patches.counts[:] = 0

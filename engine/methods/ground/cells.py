@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....kernels.ground_planes import RIM
-from ....kernels.lowest_points import (
+from ....kernels.ground.lowest_points import (
     APART,
     COUNT,
     EARLIER_SHARE,
@@ -18,6 +17,7 @@ from ....kernels.lowest_points import (
     sort_by_cell,
     summarise,
 )  # fmt: skip
+from ....kernels.ground.wide_planes import BORDER
 from ...geometry.grid import Tile
 
 # In metres. Cells hold about a pulse or more, and are never so small that a crown hides many of them.
@@ -53,10 +53,10 @@ class Block(NamedTuple):
 
 
 class CellPlanes:
-    """The planes of `kernels.lowest_points` for an area and an empty rim."""
+    """The planes of `kernels.ground.lowest_points` for an area and an empty border."""
 
     def __init__(self, area: Tile, side: float, metres: float, z_unit: float) -> None:
-        area = area.grown(RIM)
+        area = area.grown(BORDER)
         self.shape = area.rows, area.cols
         self.frame = CellFrame(side, metres, z_unit, area.col, area.row)
         self.lowest, self.stand_in = np.zeros((2, ECHO + 1, *self.shape), np.float32)
@@ -66,7 +66,7 @@ class CellPlanes:
     def add(self, block: Block) -> None:
         summarise(block.points, block.starts, tuple(block.cells), self.frame, self.lowest, self.stand_in, self.contents)
 
-    def doubt_echoes(self) -> None:
+    def discard_unreliable_returns(self) -> None:
         """Once all points are in: forget the return numbers if they cannot be right."""
         earlier = (self.contents[COUNT] * self.contents[EARLIER_SHARE]).sum(dtype=float)
         if earlier > (1 - _FEWEST_LAST_ECHOES) * self.contents[COUNT].sum(dtype=float):

@@ -8,14 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....kernels.lowest_points import ECHO_BITS
+from ....kernels.ground.lowest_points import ECHO_BITS
 from ...io.source import Chunk, Source
 from ...jobs.point_input import PointInput
+from ...points.reading import read_survey
 from ...points.reclassified import classes_in
 from ...points.selection import Selection
 from ...points.sources import Sources
 from ...points.store import PointStore
-from ...points.survey import Survey, read_survey
+from ...points.survey import Survey
 from ...runtime.compiling import after_compiling
 from ...runtime.feedback import Stage
 from ...runtime.memory import MB, Memory
@@ -59,7 +60,7 @@ class SurveyClasses:
             stage = after_compiling("classifyground", threads, stage)
             classifier = Classifier(store, survey.spacing, survey.crs, shipped_model())
             classifier.fill(classes, PointStore(wanted), threads, stage)
-        for batch in survey.twins:
+        for batch in survey.originals:
             repeated, first = (batch.loaded().points[:, [column]].astype(np.int64) >> ECHO_BITS for column in (2, 3))
             classes[store.places_of(repeated)] = classes[store.places_of(first)]
         count = int(store.chunk_starts[min(bisect_left(survey.file_of_chunk, files), len(store.chunk_starts) - 1)])

@@ -12,20 +12,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....kernels.lowest_points import EARLIER_ECHO, ECHO_BITS, LAST_ECHO
+from ....kernels.ground.lowest_points import EARLIER_ECHO, ECHO_BITS, LAST_ECHO
 from ...geometry.crs import Crs
 from ...geometry.grid import Tile, split
 from ...io.source import Chunk, Source
+from ...points.reading import Columns
 from ...points.selection import GROUND, HIGH_NOISE, LOW_NOISE, UNCLASSIFIED
 from ...points.store import PointStore
-from ...points.survey import Columns
 from ...points.tiles import Squares, box_around, occupied_tiles
 from ...runtime.feedback import Stage
 from ...runtime.progress import each_result, run_all
 from .cells import Block, CellPlanes
 from .features import mean_around
-from .model import ON_GROUND, UNDER_GROUND, Judgement, Model, Verdict
-from .strays import StrayRule
+from .high_noise import HighNoiseRule
+from .model import ON_GROUND, UNDER_GROUND, CellClassification, GroundSurface, Model
 
 # In cells: the longest side of the part of a window that is labelled, and what is seen around that.
 _CORE, _HALO = 500, 72
@@ -58,11 +58,11 @@ class TaggedColumns(Columns):
         points = super().read(source, chunk, keep, chunk_number)
         points[:, 3] *= 1 << ECHO_BITS
         if set(self.also_reads()) <= set(source.attributes):
-            points[:, 3] += echoes_of(*map(chunk.attribute, self.also_reads()))[keep]
+            points[:, 3] += return_kinds(*map(chunk.attribute, self.also_reads()))[keep]
         return points
 
 
-def echoes_of(return_numbers: np.ndarray, returns: np.ndarray) -> np.ndarray:
+def return_kinds(return_numbers: np.ndarray, returns: np.ndarray) -> np.ndarray:
     kinds = np.where(return_numbers >= returns, np.uint8(LAST_ECHO), np.uint8(EARLIER_ECHO))
     return np.asarray(kinds * ((returns > 1) & (return_numbers > 0)))
 
@@ -72,8 +72,8 @@ class Classifier:
 
     def __init__(self, store: PointStore, spacing: float, crs: Crs, model: Model) -> None:
         self._store, self._crs, self._model = store, crs, model
-        self._strays, self._is_sparse = StrayRule(spacing, crs), spacing * crs.map_unit > _SPARSE_METRES
-        self._squares = Squares(self._strays.side)
+        self._high_noise, self._is_sparse = HighNoiseRule(spacing, crs), spacing * crs.map_unit > _SPARSE_METRES
+        self._squares = Squares(self._high_noise.side)
         self._whole = self._squares.cells_under(store.bounds)
         self._block_side = max(round(math.sqrt(_POINTS_PER_BLOCK) * spacing / self._squares.cell_size), 4)
 
@@ -108,32 +108,32 @@ class Classifier:
         cells = CellPlanes(window, side, side * self._crs.map_unit, self._crs.z_unit)
         for part in self._blocks(window):
             cells.add(self._fetch(part, stage))
-        cells.doubt_echoes()
-        judgement = Judgement(cells)
-        self._judge(judgement, 1, stage)
+        cells.discard_unreliable_returns()
+        classification = CellClassification(cells)
+        self._judge(classification, 1, stage)
         # Much noise spoils the first round around it, and the later ones would follow that.
-        if mean_around(judgement.set_aside.astype(np.float32), _NOISY_REACH).max() > _NOISY_SHARE:
-            judgement = Judgement(cells)
-        self._judge(judgement, len(self._model.rounds), stage)
-        verdict = judgement.verdict()
+        if mean_around(classification.set_aside.astype(np.float32), _NOISY_REACH).max() > _NOISY_SHARE:
+            classification = CellClassification(cells)
+        self._judge(classification, len(self._model.rounds), stage)
+        ground_surface = classification.ground_surface()
         for part in self._blocks(core):
-            block = self._fetch(part.grown(self._strays.margin).clipped(window), stage)
+            block = self._fetch(part.grown(self._high_noise.margin).clipped(window), stage)
             own = block.within(part)
             numbers = block.points[own, 3].astype(np.int64) >> ECHO_BITS
-            yield self._store.places_of(numbers[:, None]), self._classes_of(block, verdict)[own]
+            yield self._store.places_of(numbers[:, None]), self._classes_of(block, ground_surface)[own]
 
-    def _judge(self, judgement: Judgement, rounds: int, stage: Stage) -> None:
-        while judgement.round < rounds:
+    def _judge(self, classification: CellClassification, rounds: int, stage: Stage) -> None:
+        while classification.round < rounds:
             stage.check_cancelled()
-            features, judged = judgement.question()
-            leaning = _SPARSE_LEANING if self._is_sparse and judgement.round >= _FIRST_LEANING_ROUND else 0.0
-            judgement.answer(judged, self._model.rounds[judgement.round].chances(features, judged, leaning))
+            features, judged = classification.features_to_classify()
+            leaning = _SPARSE_LEANING if self._is_sparse and classification.round >= _FIRST_LEANING_ROUND else 0.0
+            classification.update(judged, self._model.rounds[classification.round].chances(features, judged, leaning))
             del features
 
-    def _classes_of(self, block: Block, verdict: Verdict) -> np.ndarray:
-        heights, near, features = verdict.near_ground(block)
+    def _classes_of(self, block: Block, ground_surface: GroundSurface) -> np.ndarray:
+        heights, near, features = ground_surface.near_ground(block)
         chances = self._model.points.chances(features, np.arange(len(near)))
-        classes = np.where(self._strays(block) & (heights > 0), np.uint8(HIGH_NOISE), np.uint8(UNCLASSIFIED))
+        classes = np.where(self._high_noise(block) & (heights > 0), np.uint8(HIGH_NOISE), np.uint8(UNCLASSIFIED))
         low = near[(chances[UNDER_GROUND] > _SURELY_NOISE) & (heights[near] < -_NOISE_DEPTH)]
         shallow = low[heights[low] > -_DRAIN_DEPTH]
         classes[np.setdiff1d(low, shallow[self._in_a_row(block, shallow)])] = LOW_NOISE
@@ -147,5 +147,5 @@ class Classifier:
         rows, cols = np.divmod(np.searchsorted(block.starts[:-1], points, "right") - 1, block.cells.cols)
         marked = np.zeros((block.cells.rows, block.cells.cols), np.float32)
         marked[rows, cols] = 1
-        reach = self._strays.margin
+        reach = self._high_noise.margin
         return np.asarray(mean_around(marked, reach)[rows, cols] * (2 * reach + 1) ** 2 > _DRAIN_CELLS - 0.5)

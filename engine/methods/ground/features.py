@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ....kernels import ground_planes as planes
-from ....kernels import ground_scans as scans
-from ....kernels import narrow_planes
-from ....kernels import smooth_patches as patches
-from ....kernels.lowest_points import (
+from ....kernels.ground import directional_scans as scans
+from ....kernels.ground import narrow_planes
+from ....kernels.ground import segments as patches
+from ....kernels.ground import wide_planes as planes
+from ....kernels.ground.lowest_points import (
     APART,
     COUNT,
     EARLIER_ECHO,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....kernels import near_ground, network
+from ....kernels.ground import network, point_features
 from ...runtime.errors import DemsmithError
 from .cells import Block, CellPlanes
 from .features import CELL_FEATURES, CellFeatures, ground_planes
@@ -72,7 +72,7 @@ def shipped_model() -> Model:
         raise DemsmithError(f"The ground model {MODEL_FILE} cannot be read. Install DEMsmith again.") from error
 
 
-class Judgement:
+class CellClassification:
     """The chances that each cell's candidate is ground and that it is noise, as they improve round by round."""
 
     def __init__(self, cells: CellPlanes) -> None:
@@ -81,7 +81,7 @@ class Judgement:
         self.set_aside = np.zeros(cells.shape, bool)
         self._features: CellFeatures | None = None
 
-    def question(self) -> tuple[np.ndarray, np.ndarray]:
+    def features_to_classify(self) -> tuple[np.ndarray, np.ndarray]:
         """The features as [feature, cell], and the cells that this round is to judge."""
         features = self._features or CellFeatures(self.cells)
         if self.round == 0:
@@ -94,7 +94,7 @@ class Judgement:
         features.describe_ground(self.ground, self.noise, wanted)
         return features.values.reshape(len(features.values), -1), np.flatnonzero(wanted)
 
-    def answer(self, judged: np.ndarray, chances: np.ndarray) -> None:
+    def update(self, judged: np.ndarray, chances: np.ndarray) -> None:
         self.ground.ravel()[judged], self.noise.ravel()[judged] = chances[ON_GROUND], chances[UNDER_GROUND]
         if self.round < _NOISE_ROUNDS:
             noise = (self.noise > _SURELY_NOISE) & self.cells.filled
@@ -107,9 +107,11 @@ class Judgement:
         """They take most of the memory, and can be made again."""
         self._features = None
 
-    def verdict(self) -> Verdict:
+    def ground_surface(self) -> GroundSurface:
         self.forget_features()
-        return Verdict(self.cells, np.concatenate([ground_planes(self.cells, self.ground), [self.ground, self.noise]]))
+        return GroundSurface(
+            self.cells, np.concatenate([ground_planes(self.cells, self.ground), [self.ground, self.noise]])
+        )
 
 
 class NearGround(NamedTuple):
@@ -120,8 +122,8 @@ class NearGround(NamedTuple):
     features: np.ndarray
 
 
-class Verdict(NamedTuple):
-    """The ground of a window, as the planes of `kernels.near_ground`."""
+class GroundSurface(NamedTuple):
+    """The ground of a window, as the planes of `kernels.ground.point_features`."""
 
     cells: CellPlanes
     planes: np.ndarray
@@ -129,9 +131,9 @@ class Verdict(NamedTuple):
     def near_ground(self, block: Block) -> NearGround:
         cells, count = self.cells, len(block.points)
         heights, chosen = np.empty(count, np.float32), np.empty(count, np.int64)
-        features = np.empty((near_ground.POINT_FEATURES, count), np.float32)
-        scratch = np.empty((9, 4)), np.empty((2, near_ground.PARTS**2)), np.empty(near_ground.BINS, np.int32)
-        found = near_ground.describe_points(
+        features = np.empty((point_features.POINT_FEATURES, count), np.float32)
+        scratch = np.empty((9, 4)), np.empty((2, point_features.PARTS**2)), np.empty(point_features.BINS, np.int32)
+        found = point_features.describe_points(
             block.points, block.starts, tuple(block.cells), cells.frame, cells.has_echoes,
             cells.lowest, cells.contents, self.planes, scratch, heights, chosen, features,
         )  # fmt: skip

@@ -9,9 +9,9 @@ from functools import partial
 
 import numpy as np
 
-from ....kernels.buckets import Box
+from ....kernels.search.buckets import Box
+from ...io.las.decompressed import DecompressedSource
 from ...io.las.source import LasSource
-from ...io.las.unpacked import UnpackedSource
 from ...io.source import Chunk, Source, is_divisible
 from ...jobs.point_input import PointInput
 from ...points.omissions import named
@@ -38,7 +38,7 @@ _READ = frozenset({"classification", "withheld", "return_number", "number_of_ret
 
 
 @dataclass
-class GroundSupply:
+class RawFileClassifier:
     """Turns a survey's files into ones that have ground. `classified` then names those that it was found for.
 
     Files are classified if they lack ground, or `always`. Text and layers that lack it are all ground if
@@ -59,7 +59,7 @@ class GroundSupply:
         suspects = [source for source in filled if source not in given]
         if not self.always:
             travels = _PEEKS_TOGETHER * all(map(is_divisible, suspects))
-            shows = each_result(_shows_ground, suspects, self.job.threads, self.stage.part(0, 0), travels=travels)
+            shows = each_result(_shows_ground, suspects, self.job.threads, self.stage.still(), travels=travels)
             suspects = [source for source, shown in zip(suspects, shows) if not shown]
         readers = {source: self._unpacked(source) for source in suspects}
         raw = suspects if self.always else self._lacking_ground(readers, sources, self.stage.part(0, 0.35))
@@ -83,7 +83,7 @@ class GroundSupply:
         if self.stage.cluster or not (isinstance(source, LasSource) and source.header.compressed):
             return source
         kept = {*_READ, *self.attributes, *Selection("all", self.job.filter_formula()).attributes(source)}
-        return UnpackedSource(source, kept, self.staging.scratch_path("records"))
+        return DecompressedSource(source, kept, self.staging.scratch_path("records"))
 
     def _lacking_ground(self, readers: dict[Source, Source], sources: Sources, stage: Stage) -> list[Source]:
         def count(_number: int, source: Source, chunk: Chunk) -> tuple[str, float]:

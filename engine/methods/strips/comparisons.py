@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....kernels import polynomials
-from ....kernels.neighbours import room_for
-from ....kernels.patches import empty_patches, gather_patches
-from ....kernels.polynomials import SIGMA0, SIGMAZ, VALUE
+from ....kernels.gridding import polynomials
+from ....kernels.gridding.patches import empty_patches, gather_patches
+from ....kernels.gridding.polynomials import SIGMA0, SIGMAZ, VALUE
+from ....kernels.search.neighbours import neighbour_buffer
 from ...geometry.grid import Grid, Tile, each_tile
 from ...geometry.rounding import round_size
-from ...points.lots import draw_for
+from ...points.sampling import random_draws
 from ...points.survey import Survey
 from ...points.tiler import index_of
 from ...points.tiles import points_around
@@ -93,21 +93,21 @@ def measure_points(survey: Survey, strips: Strips, grid: Grid, threads: int, sta
 
     def measure(tile: Tile) -> Comparisons:
         points, _, _, asked = points_around(store, grid, tile, reach)
-        labels, lots = strips.of_points(points), draw_for(points, 0)
-        # The lot's later digits are a second draw.
-        asked &= (lots * 1024) % 1 < np.where(lots < _HELD_OUT, for_judging, for_fitting)
+        labels, draws = strips.of_points(points), random_draws(points, 0)
+        # The draw's later digits are a second draw.
+        asked &= (draws * 1024) % 1 < np.where(draws < _HELD_OUT, for_judging, for_fitting)
         parts = []
         several_strips = np.any(labels != labels[:1])
         for strip in np.unique(labels) if several_strips else ():
             others = asked & (labels != strip)
             x, y, z = points[others, :3].T.copy()
-            height, variance = _plane_heights(points[(labels == strip) & (lots >= _HELD_OUT)], x, y, reach)
+            height, variance = _plane_heights(points[(labels == strip) & (draws >= _HELD_OUT)], x, y, reach)
             own = labels[others]
             difference = np.where(own < strip, z - height, height - z)
             # Each point serves as a neighbour too, so the comparisons are worth about half their number.
             found = Comparisons(
                 x, y, np.minimum(own, strip), np.maximum(own, strip), difference, 0.5 / (variance + floor2),
-                lots[others] < _HELD_OUT,
+                draws[others] < _HELD_OUT,
             )  # fmt: skip
             parts.append(found.where(np.isfinite(variance)))
         return Comparisons.joined(parts).pooled(grid.cell_size)
@@ -122,7 +122,7 @@ def _plane_heights(points: np.ndarray, x: np.ndarray, y: np.ndarray, reach: floa
     NaN where the place is not among the points.
     """
     patches, fit = empty_patches(len(x), _NEIGHBOURS), np.full((polynomials.RESULT_ROWS, len(x)), np.nan)
-    gather_patches(index_of(points), x, y, reach, False, room_for(_NEIGHBOURS), patches)
+    gather_patches(index_of(points), x, y, reach, False, neighbour_buffer(_NEIGHBOURS), patches)
     polynomials.fit_polynomials(patches, np.ones(patches.east.shape), 3, polynomials.scratch_space(), fit)
     among = (
         (patches.counts == _NEIGHBOURS)

@@ -18,7 +18,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from ....kernels.strip_lifts import lifts_at
+from ....kernels.points.strip_corrections import corrections_at
 from ...geometry.grid import Grid
 from ...points.survey import Survey
 from ...runtime.feedback import Stage
@@ -67,9 +67,9 @@ class Correction:
 
     def at(self, labels: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """What to add to the heights of points of these strips."""
-        lifts = np.zeros(len(x))
-        lifts_at(*self._tables, *map(np.ascontiguousarray, (labels, x, y)), lifts)
-        return lifts
+        corrections = np.zeros(len(x))
+        corrections_at(*self._tables, *map(np.ascontiguousarray, (labels, x, y)), corrections)
+        return corrections
 
     @cached_property
     def _tables(self) -> tuple[np.ndarray, np.ndarray]:
@@ -98,8 +98,10 @@ def fit_correction(
     starts = np.cumsum([0] + [basis.knots * basis.terms for basis in bases])
     solution = np.zeros(starts[-1])
     if len(checks.x):
-        lots = (checks.where(slice(row, row + _ROWS_AT_A_TIME)) for row in range(0, len(checks.x), _ROWS_AT_A_TIME))
-        design = [_design(bases, starts, lot.one, lot) - _design(bases, starts, lot.other, lot) for lot in lots]
+        batches = (checks.where(slice(row, row + _ROWS_AT_A_TIME)) for row in range(0, len(checks.x), _ROWS_AT_A_TIME))
+        design = [
+            _design(bases, starts, batch.one, batch) - _design(bases, starts, batch.other, batch) for batch in batches
+        ]
         whole, bends = _whole_strips(bases), sparse.block_diag([_bends(basis) for basis in bases], "csr")
         identity = sparse.identity(whole.shape[1])
         size = _signal(checks, checks.difference, cell)

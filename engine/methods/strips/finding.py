@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...io.source import Chunk, Source
+from ...points.reading import Columns
 from ...points.selection import Selection
 from ...points.store import RANK_BITS, Batch
-from ...points.survey import Columns, Survey
+from ...points.survey import Survey
 from ...runtime.threads import in_order
 from .passes import follows_a_line, turns_in
 
@@ -53,7 +54,6 @@ class Strips:
     rule: str
     keys: np.ndarray
     file_of_chunk: np.ndarray
-    selection: Selection
     certain: bool = True
 
     def __len__(self) -> int:
@@ -84,11 +84,12 @@ class Strips:
             return self._of_values(self.file_of_chunk[points[:, -1].astype(np.int64) >> RANK_BITS])
         return self._of_values(points[:, {_BY_ID: _SOURCE_ID, _BY_TIME: _TIME, _BY_ORDER: -1}[self.rule]])
 
-    def of_chunk(self, number: int, source: Source, chunk: Chunk) -> np.ndarray:
+    def of_chunk(self, selection: Selection, number: int, source: Source, chunk: Chunk) -> np.ndarray:
+        """`selection` is that of the survey in which the strips were found."""
         if self.rule == _BY_FILE:
             return self._of_values(np.full(len(chunk), self.file_of_chunk[number]))
         if self.rule == _BY_ORDER:
-            return self._of_values((number << RANK_BITS) + np.cumsum(self.selection.mask(chunk, source)) - 1)
+            return self._of_values((number << RANK_BITS) + np.cumsum(selection.mask(chunk, source)) - 1)
         name = "gps_time" if self.rule == _BY_TIME else "point_source_id"
         return self._of_values(chunk.attribute(name) if name in source.attributes else np.zeros(len(chunk)))
 
@@ -104,7 +105,7 @@ def find_strips(survey: Survey, threads: int) -> Strips:
     stride, files = survey.store.count // _SAMPLE_OF_ALL + 1, np.array(survey.file_of_chunk)
     ids, seconds, sample = map(np.concatenate, zip(*in_order(seen, survey.store.batches, threads)))
     ids, seconds, spacing = np.unique(ids), np.unique(seconds), survey.spacing * math.sqrt(stride)
-    strips = partial(Strips, file_of_chunk=files, selection=survey.selection)
+    strips = partial(Strips, file_of_chunk=files)
     usual_ids = np.unique(sample[:, _SOURCE_ID], return_counts=True)[1] > _STRAY_SHARE * len(sample)
     if len(ids) > 1 and np.count_nonzero(usual_ids) != 1:
         return strips(_BY_ID, ids)

@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ....kernels.buckets import Box
+from ....kernels.search.buckets import Box
 from ...geometry.polygons import Polygon, Polygons, clipped
 from ...io.vector.reader import feature_names, named, read_polygons
-from ...points.lots import sample_points
-from ...points.others import WATER
+from ...points.other_points import WATER
+from ...points.sampling import sample_points
 from ...points.store import Batch, PointStore
 from ...points.tiler import Neighbourhood
 from ...runtime.feedback import Stage
 from ...runtime.progress import each_result
-from ..cover import Cover
 from ..gridding import Gridding
-from .levels import Gauge, WaterBody
+from ..land_cover import LandCover
+from .levels import LevelEstimator, WaterBody
 from .outlines import Outlines, may_be_wet
 from .shore import NO_SHORE, Shore, shore_of
 from .trimming import Limits, trimmed
@@ -41,6 +42,10 @@ class Waters:
         self.bodies = bodies
         self._polygons = Polygons([body.polygon for body in bodies])
 
+    def in_words(self) -> str:
+        counts = Counter(body.kind for body in self.bodies)
+        return " and ".join(f"{count:,} {kind}{'s' * (count > 1)}" for kind, count in sorted(counts.items())) or "none"
+
     def on_nodes(self, xs: np.ndarray, ys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The level at each node (xs[col], ys[row]), NaN on land; and the number of its body, −1 on land."""
         levels, numbers = np.full((len(ys), len(xs)), np.nan), np.full((len(ys), len(xs)), -1)
@@ -59,17 +64,17 @@ class WaterFinder:
     gridding: Gridding
     land: Neighbourhood
     returns: PointStore | None
-    cover: Cover
+    cover: LandCover
 
     @cached_property
     def _outlines(self) -> Outlines:
         return Outlines(self.cover, self.land.spacing, self.gridding.crs.map_unit)
 
     @cached_property
-    def _gauge(self) -> Gauge:
+    def _estimator(self) -> LevelEstimator:
         crs, region = self.gridding.crs, self.land.bounds.union(self.gridding.grid.bounds())
         side = self._outlines.side
-        return Gauge(1 / crs.z_unit, 1 / crs.map_unit, region.grown(4 * side), self._outlines.surveyed, side)
+        return LevelEstimator(1 / crs.z_unit, 1 / crs.map_unit, region.grown(4 * side), self._outlines.surveyed, side)
 
     def _thinned(self) -> WaterFinder:
         """With no more returns than a level needs."""
@@ -96,40 +101,40 @@ class WaterFinder:
 
     @property
     def _least_unseen(self) -> float:
-        return max(_LEAST_UNSEEN_SQUARES * self._outlines.side**2, _LEAST_UNSEEN_AREA * self._gauge.map_metre**2)
+        return max(_LEAST_UNSEEN_SQUARES * self._outlines.side**2, _LEAST_UNSEEN_AREA * self._estimator.map_metre**2)
 
     def _judged(self, outline: Polygon) -> list[WaterBody]:
         """The water within an outline, if there is any."""
-        gauge, kinds, side = self._gauge, self._outlines.kinds_within(outline), self._outlines.side
-        if not outline.bounds.meets(gauge.region) or may_be_wet(kinds).sum() <= _IN_THE_OPEN * len(kinds):
+        estimator, kinds, side = self._estimator, self._outlines.kinds_within(outline), self._outlines.side
+        if not outline.bounds.meets(estimator.region) or may_be_wet(kinds).sum() <= _IN_THE_OPEN * len(kinds):
             return []
         returns = self._returns_on(outline)
         is_seen = len(returns) >= _FEWEST_RETURNS
-        if not is_seen and (outline.area < self._least_unseen or gauge.mouths_of(outline)[1] > _MOST_OPEN):
+        if not is_seen and (outline.area < self._least_unseen or estimator.mouths_of(outline)[1] > _MOST_OPEN):
             return []
         shore = self._shore(outline)
         if is_seen:
-            body = gauge.by_heights(self._outlines.with_islands_only(outline), returns, shore, "returns")
-            if np.mean(kinds & WATER != 0) < _WELL_SEEN and not gauge.fits_its_shore(body, shore):
+            body = estimator.by_heights(self._outlines.with_islands_only(outline), returns, shore, "returns")
+            if np.mean(kinds & WATER != 0) < _WELL_SEEN and not estimator.fits_its_shore(body, shore):
                 return []
-        elif gauge.has_banks(shore):
-            body = gauge.by_shore(self._outlines.with_islands_only(outline), shore, may_be_steep=False)
-            if not gauge.lies_in_its_shore(body, shore):
+        elif estimator.has_banks(shore):
+            body = estimator.by_shore(self._outlines.with_islands_only(outline), shore, may_be_steep=False)
+            if not estimator.lies_in_its_shore(body, shore):
                 return []
         else:
             return []
         limits = Limits(
-            narrow=min(_BAY_SPACINGS * self.land.spacing + side, _BAY_WIDTHS * gauge.width_of(body.polygon)),
-            tolerance=_HIGH_BAY_METRES * gauge.metre,
+            narrow=min(_BAY_SPACINGS * self.land.spacing + side, _BAY_WIDTHS * estimator.width_of(body.polygon)),
+            tolerance=_HIGH_BAY_METRES * estimator.metre,
             least_area=_LEAST_SQUARES * side**2 if is_seen else self._least_unseen,
             precision=side,
             z_scale=self.gridding.crs.z_scale,
         )
-        return trimmed(body, shore, returns, gauge.mouths_of(outline)[0], limits)
+        return trimmed(body, shore, returns, estimator.mouths_of(outline)[0], limits)
 
     def given(self, source: str, stage: Stage) -> Waters:
-        finder, features = self._thinned(), read_polygons(source, "WATER_BODIES", self.gridding.crs, stage.part(0, 0))
-        near = [(number, polygon) for number, polygon in features if _meets(polygon, finder._gauge.region)]
+        finder, features = self._thinned(), read_polygons(source, "WATER_BODIES", self.gridding.crs, stage.still())
+        near = [(number, polygon) for number, polygon in features if _meets(polygon, finder._estimator.region)]
         if not near:
             stage.warn(f"No polygon of WATER_BODIES {source} lies on the points, so there is no water. Check its CRS.")
         near = _with_islands_as_holes(near, finder._outlines.side / 4)
@@ -151,22 +156,24 @@ class WaterFinder:
 
     def _levelled(self, polygon: Polygon) -> tuple[WaterBody | None, bool]:
         """Also whether the polygon's own heights had to be set aside."""
-        gauge, shore, too_high = self._gauge, self._shore(polygon), False
-        vertices = polygon.outline(self._outlines.side, gauge.region)
+        estimator, shore, too_high = self._estimator, self._shore(polygon), False
+        vertices = polygon.outline(self._outlines.side, estimator.region)
         vertices = vertices if len(vertices) else polygon.rings[0]
         # Many programs give a 2D polygon heights of 0.
-        blank = not vertices[:, 2].any() and len(shore.lows) and abs(np.quantile(shore.lows, 0.05)) > 2 * gauge.metre
+        blank = (
+            not vertices[:, 2].any() and len(shore.lows) and abs(np.quantile(shore.lows, 0.05)) > 2 * estimator.metre
+        )
         if np.isfinite(vertices[:, 2]).all() and not blank:
-            body = gauge.by_heights(polygon, vertices, NO_SHORE, "given")
+            body = estimator.by_heights(polygon, vertices, NO_SHORE, "given")
             freeboard = shore.lows - body.levels_at(shore.x, shore.y)
-            too_high = len(freeboard) > 0 and np.median(freeboard) < -_ABOVE_SHORE_METRES * gauge.metre
+            too_high = len(freeboard) > 0 and np.median(freeboard) < -_ABOVE_SHORE_METRES * estimator.metre
             if not too_high:
                 return body, False
         returns = self._returns_on(polygon)
         if len(returns) >= _FEWEST_RETURNS:
-            return gauge.by_heights(polygon, returns, shore, "returns"), too_high
+            return estimator.by_heights(polygon, returns, shore, "returns"), too_high
         if len(shore.lows):
-            return gauge.by_shore(polygon, shore, may_be_steep=True), too_high
+            return estimator.by_shore(polygon, shore, may_be_steep=True), too_high
         return None, False
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ....kernels.buckets import Box
+from ....kernels.search.buckets import Box
 from ...geometry.grid import Grid
 from ...geometry.polygons import Polygon, lengths_of
 from .river import LOW_SHARE, Channel, Slope
@@ -27,17 +27,17 @@ _LEAST_RISE, _BANKED_SHARE = 0.03, 0.7
 # Most of the shore lies within this of the water, plus a share of the bank's rise. Large waters rise and fall
 # between flights, so for them half the shore will do, and a share of their width is added.
 _LEVEL, _SHARE_OF_RISE, _SHARE_OF_WIDTH, _LARGE_SQUARE_METRES = 0.15, 0.1, 0.01, 8000.0
-# Returns do not speak for an outline with a quarter of its shore this far below them, or half this far above.
+# Returns give no level to an outline with a quarter of its shore this far below them, or half this far above.
 _SUNKEN, _HIGH = 0.3, 3.0
 
 
 @dataclass(frozen=True)
 class WaterBody:
-    """`surface` is a lake's level or a river's slope, `doubt` its standard deviation, and `basis` its source."""
+    """`surface` is a lake's level or a river's slope, `deviation` its standard deviation, and `basis` its source."""
 
     polygon: Polygon
     surface: float | Slope
-    doubt: float
+    deviation: float
     basis: str
     name: str = ""
 
@@ -55,7 +55,7 @@ def _scatter(values: np.ndarray) -> float:
 
 
 @dataclass(frozen=True)
-class Gauge:
+class LevelEstimator:
     """`metre` is in units of height, `map_metre` in map units, and `region` where there are points or cells.
 
     `surveyed` is the hull of all returns, which is known to within `step`.
@@ -94,7 +94,7 @@ class Gauge:
 
     def by_heights(self, polygon: Polygon, heights: np.ndarray, shore: Shore, basis: str) -> WaterBody:
         """From rows of x, y and z on the water: its returns, or the vertices of a 3D polygon."""
-        level, doubt, is_long = float(np.median(heights[:, 2])), _scatter(heights[:, 2]), self._is_long(polygon)
+        level, deviation, is_long = float(np.median(heights[:, 2])), _scatter(heights[:, 2]), self._is_long(polygon)
         # Water of any shape has two levels if there is a weir or a sluice in it.
         least_fall = (_FALL_OF_RETURNS if is_long or basis == "given" else _FALL_AT_WEIR) * self.metre
         # Returns from one end of a river say nothing of the other, where the shore may be far lower.
@@ -107,8 +107,8 @@ class Gauge:
                 return WaterBody(polygon, slope, max(rest, _LEEWAY * self.metre / 3), basis)
         if len(shore.lows):
             lowered = float(np.clip(np.quantile(shore.lows, LOW_SHARE), level - _LEEWAY * self.metre, level))
-            level, doubt = lowered, math.hypot(doubt, level - lowered)
-        return WaterBody(polygon, level, doubt, basis)
+            level, deviation = lowered, math.hypot(deviation, level - lowered)
+        return WaterBody(polygon, level, deviation, basis)
 
     def by_shore(self, polygon: Polygon, shore: Shore, *, may_be_steep: bool) -> WaterBody:
         surface: float | Slope = float(np.quantile(shore.lows, LOW_SHARE))
@@ -138,7 +138,7 @@ class Gauge:
         return bool(np.median(above) <= allowed)
 
     def fits_its_shore(self, body: WaterBody, shore: Shore) -> bool:
-        """For water whose returns are too few to speak for all of its outline."""
+        """For water whose returns are too few to give a level to all of its outline."""
         if not len(shore.lows):
             return True
         low, middle = np.quantile(shore.lows - body.levels_at(shore.x, shore.y), (0.25, 0.5))

@@ -15,14 +15,14 @@ from ...geometry.grid import Tile, split
 from ...geometry.polygons import Polygon, ring_area, subdivided
 from ...io.raster.writer import create_geotiff
 from ...io.vector.reader import vertices_of
-from ...points.others import BRIDGE, BUILDING, LEAVES, SOLID, WATER
-from ...rasters.reach import grown
+from ...points.other_points import BRIDGE, BUILDING, LEAVES, SOLID, WATER
+from ...rasters.distance import grown
 from ...runtime.errors import present
 from ...runtime.feedback import Stage
 from ...runtime.gdal_errors import reported
 from ...runtime.progress import each_result
 from ...runtime.staging import Staging
-from ..cover import NOT_WATER, Cover, is_dry
+from ..land_cover import NOT_WATER, LandCover, has_land_point
 
 _TILE = 512
 # Water has room for a disc of this radius in squares, which chance leaves empty once in a hundred million times.
@@ -35,14 +35,14 @@ _SPECK, _SURELY_ISLAND = 3.5, 2000
 
 
 def may_be_wet(kinds: np.ndarray) -> np.ndarray:
-    return np.asarray(~is_dry(kinds) & ((kinds & WATER != 0) | (kinds & NOT_WATER == 0)))
+    return np.asarray(~has_land_point(kinds) & ((kinds & WATER != 0) | (kinds & NOT_WATER == 0)))
 
 
 @dataclass(frozen=True)
 class Outlines:
     """`spacing` is that of the ground points, and `map_unit` the metres in a map unit."""
 
-    cover: Cover
+    cover: LandCover
     spacing: float
     map_unit: float
 
@@ -79,7 +79,7 @@ class Outlines:
         if not cores.any():
             return cores[tile.within(window)]
         wet = ndimage.binary_dilation(ndimage.binary_dilation(cores, _DISC), np.ones((3, 3))) & possible
-        groundless = ~is_dry(kinds) & (kinds & BUILDING == 0)
+        groundless = ~has_land_point(kinds) & (kinds & BUILDING == 0)
         hidden = grown(~grown(~groundless, clearing), clearing) & ~wet
         decks = hidden & ((kinds & BRIDGE != 0) | (kinds & (SOLID | LEAVES) == SOLID))
         joined = wet
@@ -136,6 +136,6 @@ class Outlines:
             if not _SPECK < squares < _SURELY_ISLAND:
                 return squares > _SPECK
             kinds = self.kinds_within(Polygon((ring,)))
-            return bool((is_dry(kinds) | (kinds & BUILDING != 0)).any())
+            return bool((has_land_point(kinds) | (kinds & BUILDING != 0)).any())
 
         return Polygon((polygon.rings[0], *filter(is_island, polygon.rings[1:])))

@@ -16,7 +16,7 @@ from scipy import ndimage, sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from ....kernels.buckets import Box
+from ....kernels.search.buckets import Box
 from ...geometry.grid import Grid
 from ...geometry.polygons import Polygon
 from .shore import Shore, quantiles_by

@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from ....kernels import polynomials
-from ....kernels.buckets import Box
-from ....kernels.neighbours import room_for
-from ....kernels.patches import empty_patches, gather_patches
+from ....kernels.gridding import polynomials
+from ....kernels.gridding.patches import empty_patches, gather_patches
+from ....kernels.search.buckets import Box
+from ....kernels.search.neighbours import neighbour_buffer
 from ...jobs.alignstrips import AlignStripsJob
 from ...methods.strips.correction import Alignment
 from ...methods.strips.misfit_table import add_misfits, by_pair
@@ -76,7 +76,7 @@ def _add_section(report: Report, survey: Survey, alignment: Alignment) -> None:
 
     patches, fit = empty_patches(len(points), _NEIGHBOURS), np.full((polynomials.RESULT_ROWS, len(points)), np.nan)
     gather_patches(
-        index_of(points), points[:, 0].copy(), points[:, 1].copy(), reach, False, room_for(_NEIGHBOURS), patches
+        index_of(points), points[:, 0].copy(), points[:, 1].copy(), reach, False, neighbour_buffer(_NEIGHBOURS), patches
     )
     polynomials.fit_polynomials(patches, np.ones(patches.east.shape), 3, polynomials.scratch_space(), fit)
     along, across = frame.coordinates(points[:, 0], points[:, 1])

@@ -13,9 +13,10 @@ from ...jobs.alignstrips import AlignStripsJob
 from ...methods.strips.comparisons import Comparisons, check_grid
 from ...methods.strips.correction import Alignment, align
 from ...methods.strips.finding import STRIP_COLUMNS
+from ...points.reading import read_survey
 from ...points.rewrite import layout_for, rewrite
 from ...points.sources import open_sources
-from ...points.survey import Survey, read_survey
+from ...points.survey import Survey
 from ...runtime.feedback import Stage
 from ...runtime.staging import Staging
 from .report import write_report
@@ -25,8 +26,9 @@ def run(job: AlignStripsJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     path = staging.path_for(job.output, "OUTPUT")
     target = RasterTarget.claim(staging, job.differences, "DIFFERENCES") if job.differences else None
     report_path = staging.path_for(job.report, "REPORT") if job.report else None
-    survey = read_survey(job, open_sources(job, staging, stage), staging, stage.part(0, 0.25), STRIP_COLUMNS)
-    alignment = align(survey, job.threads, stage.part(0.25, 0.55), job.spacing, job.anchor == "centre-line")
+    steps = stage.steps(read=25, align=30, write=40, report=5)
+    survey = read_survey(job, open_sources(job, staging, stage), staging, steps["read"], STRIP_COLUMNS)
+    alignment = align(survey, job.threads, steps["align"], job.spacing, job.anchor == "centre-line")
     correction, store = alignment.correction, survey.store
     layout = layout_for(survey.sources, stage, (store.bounds.west, store.bounds.south, store.lowest))
 
@@ -34,10 +36,14 @@ def run(job: AlignStripsJob, staging: Staging, stage: Stage) -> dict[str, Any]:
         records = layout.records(source, chunk, np.ones(len(chunk), bool))
         if len(alignment.checks.x):
             x, y, z = map(chunk.attribute, "xyz")
-            layout.put(records, "z", z + correction.at(correction.strips.of_chunk(number, source, chunk), x, y))
+            layout.put(
+                records,
+                "z",
+                z + correction.at(correction.strips.of_chunk(survey.selection, number, source, chunk), x, y),
+            )
         return records
 
-    rewrite(survey.sources, layout, path, records_of, job.threads, stage.part(0.55, 0.95))
+    rewrite(survey.sources, layout, path, records_of, job.threads, steps["write"])
     if target:
         _write_differences(target, survey, alignment, check_grid(survey, job.spacing), job.threads)
     if report_path:

@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from ....kernels.idw import Weighting
-from ....kernels.kriging import Variogram
+from ....kernels.gridding.idw import Weighting
+from ....kernels.gridding.kriging import Variogram
 from ...geometry.grid import Grid, Tile
 from ...methods.idw import ClassicIdw, SectorIdw
 from ...methods.moving_surface import MovingSurface
@@ -17,7 +17,7 @@ from ...methods.tin import Delaunay
 from ...points.tiler import GriddingMethod, Neighbourhood
 
 
-def contenders(radius: float, variogram: Variogram, slack: float, with_walls: bool) -> dict[str, GriddingMethod]:
+def candidate_methods(radius: float, variogram: Variogram, slack: float, with_walls: bool) -> dict[str, GriddingMethod]:
     """By name, the usual winners first: a later one has to do clearly better to be chosen.
 
     The first has a value wherever there is a point within the radius.
@@ -35,6 +35,19 @@ def contenders(radius: float, variogram: Variogram, slack: float, with_walls: bo
     }
     # IDW does not see walls.
     return {name: method for name, method in methods.items() if not (with_walls and name.startswith("idw"))}
+
+
+@dataclass(frozen=True)
+class MethodSettings:
+    """One of the `candidate_methods`, as plain values."""
+
+    name: str
+    radius: float
+    variogram: Variogram
+    slack: float
+
+    def built(self) -> GriddingMethod:
+        return candidate_methods(self.radius, self.variogram, self.slack, with_walls=False)[self.name]
 
 
 @dataclass(frozen=True)

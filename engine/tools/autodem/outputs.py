@@ -15,7 +15,6 @@ from ...io.raster.writer import RasterTarget, RasterWriter
 from ...io.vector.writer import VectorTarget
 from ...jobs.autodem import AutoDemJob
 from ...methods.gridding import Gridding
-from ...methods.water.bodies import Waters
 from ...methods.water.levels import WaterBody
 from ...runtime.staging import Staging
 from .report import ORIGIN_COLOURS, ORIGIN_NAMES, Overview
@@ -46,9 +45,9 @@ class Outputs:
         overview, place = Overview(gridding.grid), (gridding.grid, gridding.crs, gridding.job.threads)
         with contextlib.ExitStack() as files:
             dem = files.enter_context(RasterWriter(self.dem, *place))
-            doubts = origins = None
+            deviations = origins = None
             if self.uncertainty:
-                doubts = files.enter_context(RasterWriter(self.uncertainty, *place, bands=["standard deviation"]))
+                deviations = files.enter_context(RasterWriter(self.uncertainty, *place, bands=["standard deviation"]))
             if self.origin:
                 origins = files.enter_context(
                     RasterWriter(self.origin, *place, bands=["origin"], heights=False, dtype=np.uint8, no_data=0)
@@ -61,15 +60,15 @@ class Outputs:
             for tile, made in tiles:
                 dem.write(tile, made.heights)
                 overview.add(tile, made)
-                if doubts:
-                    doubts.write(tile, made.doubts)
+                if deviations:
+                    deviations.write(tile, made.deviations)
                 if origins:
                     origins.write(tile, made.origins)
         return overview
 
-    def write_outlines(self, gridding: Gridding, waters: Waters) -> None:
+    def write_outlines(self, gridding: Gridding, bodies: Iterable[WaterBody]) -> None:
         if self.outlines:
-            shown = (body for body in waters.bodies if body.polygon.bounds.meets(gridding.grid.bounds()))
+            shown = (body for body in bodies if body.polygon.bounds.meets(gridding.grid.bounds()))
             self.outlines.write(gridding.crs, _OUTLINE_FIELDS, map(_feature, shown))
 
 

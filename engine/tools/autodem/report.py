@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -11,16 +10,17 @@ import numpy as np
 from ...geometry.grid import Grid, Tile
 from ...geometry.rounding import round_ticks
 from ...jobs.autodem import AutoDemJob
-from ...methods.gaps.cutouts import GapTrial
 from ...methods.gridding import Gridding
-from ...methods.strips.correction import Alignment
 from ...methods.strips.misfit_table import add_misfits
 from ...methods.water.bodies import Waters
 from ...reports import picture, provenance
 from ...reports.maps import Map
 from ...reports.page import Report
-from ...runtime.naming import Renaming
-from .choice import Choice
+from ...runtime.parameter_names import Renaming
+from .deciding import Evidence
+from .decisions import Decisions
+from .method_choice import RMSE_CAVEAT, Choice
+from .reading import is_bare_earth
 from .terrain import TerrainTile
 
 _DENSITY_SPACINGS = 6
@@ -28,18 +28,14 @@ ORIGIN_NAMES = ("measured", "filled", "water")
 ORIGIN_COLOURS = ((240, 236, 214), (232, 140, 60), (43, 90, 160))
 _LISTED_WATERS = 20
 _PLAIN_WORDS = Renaming({"MAX_GAP": "the largest gap", "BOUNDARY": "the boundary", "BREAK_LINES": "break lines"}, "")
-RMSE_CAVEAT = "The RMSE takes the points for true ground, and does not cover errors of classification."
 
 
 class Findings(NamedTuple):
-    bare_earth: bool
+    """`classified` names the files that the ground was found in."""
+
     classified: str
-    alignment: Alignment | None
-    corrected: bool
-    choice: Choice
-    in_gaps: GapTrial
-    between_lines: float | None
-    waters: Waters
+    decisions: Decisions
+    evidence: Evidence
     void_causes: list[str]
 
 
@@ -57,11 +53,6 @@ class Overview:
         self.void_cells += int(np.count_nonzero(np.isnan(made.heights)))
 
 
-def water_in_words(waters: Waters) -> str:
-    counts = Counter(body.kind for body in waters.bodies)
-    return " and ".join(f"{count:,} {kind}{'s' * (count > 1)}" for kind, count in sorted(counts.items())) or "none"
-
-
 def _error_in_words(rmse: float | None, unit: str, tested: int, where: str) -> str:
     return "unknown: there are too few points" if rmse is None else f"{rmse:.4f} {unit}, at {tested:,} points {where}"
 
@@ -71,11 +62,12 @@ def _method_name(method: str) -> str:
 
 
 def write_report(path: str, job: AutoDemJob, gridding: Gridding, overview: Overview, findings: Findings) -> None:
-    survey, grid, choice, in_gaps = gridding.survey, gridding.grid, findings.choice, findings.in_gaps
+    survey, grid, waters = gridding.survey, gridding.grid, Waters(findings.decisions.water_bodies)
+    strips, choice, in_gaps, between_lines = findings.evidence
     crs, across, up = gridding.crs, gridding.crs.length_name, gridding.crs.height_name
-    stretches = "in stretches withheld from the lines" if findings.between_lines else ""
+    stretches = "in stretches withheld from the lines" if between_lines else ""
     report = provenance.begun("Automatic DEM", job, crs)
-    if not findings.bare_earth:
+    if not is_bare_earth(gridding):
         report.paragraph("The points are unclassified, so this is not bare earth: it includes any trees and buildings.")
     if findings.classified:
         report.paragraph(f"DEMsmith found the ground in {findings.classified}.")
@@ -89,21 +81,21 @@ def write_report(path: str, job: AutoDemJob, gridding: Gridding, overview: Overv
                 in_gaps.rmse, up, in_gaps.tested, stretches or "in discs that were cut out"
             ),
             "Filling of gaps": f"kriging with a variogram of power {in_gaps.model.power:g} (1 is taut, 2 is stiff)",
-            "Water": water_in_words(findings.waters),
+            "Water": waters.in_words(),
             "Void": f"{overview.void_cells / grid.cells:.1%} of the cells"
             + (f": {_PLAIN_WORDS(', or '.join(findings.void_causes))}" if overview.void_cells else ""),
         }
     )
     report.paragraph(RMSE_CAVEAT)
     report.drawing(Map.of_relief("Hillshade", overview.heights.values, overview.heights.grid, crs))
-    _add_origins(report, overview, findings.waters, gridding)
+    _add_origins(report, overview, waters, gridding)
     _add_density(report, gridding)
     if choice.ranking:
         _add_ranking(report, choice, up)
     report.heading("Flight strips")
-    if findings.alignment:
-        add_misfits(report, findings.alignment, up)
-    report.paragraph("The strips were corrected." if findings.corrected else "No correction was applied.")
+    if strips.alignment:
+        add_misfits(report, strips.alignment, up)
+    report.paragraph("The strips were corrected." if strips.corrected else "No correction was applied.")
     provenance.add_command(report, job if job.template else dataclasses.replace(job, cell_size=grid.cell_size))
     report.save(path)
 

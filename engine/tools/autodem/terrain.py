@@ -10,14 +10,14 @@ import numpy as np
 
 from ...geometry.grid import Grid, Tile
 from ...geometry.polygons import Polygons
-from ...methods.cover import Cover
+from ...methods.gaps.blending import blended, in_wide_gaps, share_of_gap
 from ...methods.gaps.filler import HALO, GapFiller
-from ...methods.gaps.handover import blended, in_wide_gaps, share_of_gap
+from ...methods.land_cover import LandCover
 from ...methods.water.bodies import Waters
-from ...points.others import BRIDGE, BUILDING, LEAVES, SOLID
-from ...points.others import WATER as WATER_RETURNS
+from ...points.other_points import BRIDGE, BUILDING, LEAVES, SOLID
+from ...points.other_points import WATER as WATER_RETURNS
 from ...points.tiler import GriddingMethod, Neighbourhood
-from ...rasters.sheet import Sheet
+from ...rasters.scratch_raster import ScratchRaster
 
 VOID, MEASURED, FILLED, WATER = range(4)
 
@@ -33,9 +33,9 @@ def _nodes_of(cells: np.ndarray, xs: np.ndarray, _ys: np.ndarray) -> np.ndarray:
 class Hidden(NamedTuple):
     """Ground that was surveyed but not seen, and how far from the points it is filled under buildings and otherwise."""
 
-    cover: Cover
-    under_buildings: Sheet
-    under_others: Sheet
+    cover: LandCover
+    under_buildings: ScratchRaster
+    under_others: ScratchRaster
 
     def cells(self, tile: Tile, xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
         built_over = self.cover.near_kinds(xs, ys, BUILDING | BRIDGE) & self.under_buildings.read(tile)
@@ -45,7 +45,7 @@ class Hidden(NamedTuple):
 class TerrainTile(NamedTuple):
     heights: np.ndarray
     origins: np.ndarray
-    doubts: np.ndarray
+    deviations: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -57,22 +57,22 @@ class Terrain:
     hidden: what is filled beyond that too, if anything.
     always_wet: for each water body, whether it holds beyond MAX_GAP.
     floor: the height below which no land is put.
-    doubt, doubt_scale: the deviation among the points, and the factor for that in gaps. None if it is not wanted.
+    uncertainty, deviation_scale: the deviation among the points, and the factor for that in gaps, if they are wanted.
     """
 
     grid: Grid
     method: GriddingMethod | None
     filler: GapFiller
     without_lines: Neighbourhood | None
-    near: Sheet
+    near: ScratchRaster
     hidden: Hidden | None
     boundary: Polygons | None
     waters: Waters
     always_wet: np.ndarray
     water_rule: str
     floor: float
-    doubt: GriddingMethod | None
-    doubt_scale: float | None
+    uncertainty: GriddingMethod | None
+    deviation_scale: float | None
 
     def __call__(self, tile: Tile) -> TerrainTile:
         xs, ys = self.grid.centres(tile)
@@ -87,27 +87,27 @@ class Terrain:
         land &= near
 
         wanted = land | wet if self.water_rule == "fill" else land
-        if self.water_rule == "flatten" and self.doubt_scale is not None and self.filler.cover:
-            # Near the shore, water without returns might be land. The ground's own height there is a measure of doubt.
+        if self.water_rule == "flatten" and self.deviation_scale is not None and self.filler.cover:
+            # Near the shore, water without returns might be land. The ground's own height there measures that.
             wanted = land | (wet & self.near.read(tile) & ~self.filler.cover.near_kinds(xs, ys, WATER_RETURNS))
-        heights, origins, doubts = self._ground(tile, wanted)
+        heights, origins, deviations = self._ground(tile, wanted)
         if self.water_rule == "flatten" and np.isfinite(levels_around).any():
             # No water stands above the cells that border it.
             beside = np.fmax.reduce(
                 [levels_around[row:, col:][: tile.rows, : tile.cols] for row, col in np.ndindex(3, 3)]
             )
-            of_level = np.array([body.doubt for body in self.waters.bodies])[bodies[wet]]
-            doubts[wet] = np.hypot(of_level, np.fmax(heights[wet] - levels[wet], 0))
+            of_level = np.array([body.deviation for body in self.waters.bodies])[bodies[wet]]
+            deviations[wet] = np.hypot(of_level, np.fmax(heights[wet] - levels[wet], 0))
             heights = np.where(wet, levels, np.where(heights < beside, beside, heights))
         origins[wet] = WATER
-        return TerrainTile(heights.astype(np.float32), origins, doubts.astype(np.float32))
+        return TerrainTile(heights.astype(np.float32), origins, deviations.astype(np.float32))
 
     def _ground(self, tile: Tile, wanted: np.ndarray) -> TerrainTile:
         grid, filler = self.grid, self.filler
-        heights, doubts = np.full((2, *wanted.shape), np.nan)
+        heights, deviations = np.full((2, *wanted.shape), np.nan)
         origins = np.zeros(wanted.shape, np.uint8)
         if not wanted.any():
-            return TerrainTile(heights, origins, doubts)
+            return TerrainTile(heights, origins, deviations)
         (rows, cols), (xs, ys) = np.nonzero(wanted), grid.centres(tile)
         x, y = xs[cols], ys[rows]
         index = filler.index_around(grid.bounds(tile))
@@ -125,15 +125,15 @@ class Terrain:
         local, among_points = np.full((2, len(x)), np.nan), wanted.copy()
         among_points[wanted] = (shares < 1) | (points.walls is not None)
         points = replace(points, focus=partial(_nodes_of, among_points))
-        for values, method in zip(local, (self.method, self.doubt)):
+        for values, method in zip(local, (self.method, self.uncertainty)):
             if method and among_points.any():
                 values[:] = method(points, grid, tile).reshape(-1, *wanted.shape)[0][wanted]
         gap = (shares > 0) | np.isnan(local[0])
-        if self.doubt_scale is not None:
+        if self.deviation_scale is not None:
             gap |= np.isnan(local[1])
         if gap.any():
-            filling = filler.at(x[gap], y[gap], index) * [[1], [self.doubt_scale or 0.0]]
+            filling = filler.at(x[gap], y[gap], index) * [[1], [self.deviation_scale or 0.0]]
             local[:, gap] = blended(local[:, gap], filling, shares[gap])
-        heights[wanted], doubts[wanted] = np.maximum(local[0], self.floor), local[1]
+        heights[wanted], deviations[wanted] = np.maximum(local[0], self.floor), local[1]
         origins[np.isnan(heights)] = VOID
-        return TerrainTile(heights, origins, doubts)
+        return TerrainTile(heights, origins, deviations)

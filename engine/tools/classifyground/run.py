@@ -15,7 +15,7 @@ from ...points.selection import GROUND, NOISE
 from ...points.sources import Sources, open_sources
 from ...runtime.feedback import Stage
 from ...runtime.staging import Staging
-from .glimpses import Glimpse, Glimpses
+from .preview import Preview, PreviewPart
 from .report import write_report
 
 _CLASSES = 256
@@ -25,31 +25,34 @@ def run(job: ClassifyGroundJob, staging: Staging, stage: Stage) -> dict[str, Any
     path = staging.path_for(job.output, "OUTPUT")
     report_path = staging.path_for(job.report, "REPORT") if job.report else None
     sources, kept = open_sources(job, staging, stage), np.isin(np.arange(_CLASSES), list(job.kept_classes()))
-    survey = read_raw(job, sources, tuple(number for number in NOISE if kept[number]), staging, stage.part(0, 0.25))
+    steps = stage.steps(read=25, classify=35, write=37, report=3)
+    survey = read_raw(job, sources, tuple(number for number in NOISE if kept[number]), staging, steps["read"])
     store = survey.store
     layout = layout_for(sources, stage, (store.bounds.west, store.bounds.south, store.lowest))
-    found = SurveyClasses.of(survey, len(sources.files), job, staging, stage.part(0.25, 0.6))
-    glimpses = Glimpses(survey, job.threads) if report_path else None
-    viewer = glimpses.viewer if glimpses else None
+    found = SurveyClasses.of(survey, len(sources.files), job, staging, steps["classify"])
+    preview = Preview(survey, job.threads) if report_path else None
+    sampler = preview.sampler if preview else None
 
-    def records_of(number: int, source: Source, chunk: Chunk) -> tuple[np.ndarray, tuple[np.ndarray, Glimpse | None]]:
+    def records_of(
+        number: int, source: Source, chunk: Chunk
+    ) -> tuple[np.ndarray, tuple[np.ndarray, PreviewPart | None]]:
         old, new = classes_in(source, chunk), found.of_chunk(kept, source, number, chunk)
         tally = np.array([np.bincount(each, minlength=_CLASSES) for each in (new, old[old != new])])
         records = layout.records(source, chunk, np.ones(len(chunk), bool))
         layout.put(records, "classification", new)
-        return records, (tally, viewer(chunk, new) if viewer else None)
+        return records, (tally, sampler(chunk, new) if sampler else None)
 
     tallies = np.zeros((2, _CLASSES), np.int64)
-    for tally, glimpse in rewrite_all(survey, layout, path, records_of, job.threads, stage.part(0.6, 0.97)):
+    for tally, preview_part in rewrite_all(survey, layout, path, records_of, job.threads, steps["write"]):
         tallies += tally
-        if glimpses and glimpse:
-            glimpses.add(glimpse)
+        if preview and preview_part:
+            preview.add(preview_part)
     counts, replaced = tallies
     ground, noise = int(counts[GROUND]), int(counts[list(NOISE)].sum())
     stage.info(f"{ground:,} points ({ground / counts.sum():.1%}) are ground, and {noise:,} are noise.")
     _warn_of_losses(sources, ground, replaced, stage)
-    if report_path and glimpses:
-        write_report(report_path, job, survey, counts, glimpses)
+    if report_path and preview:
+        write_report(report_path, job, survey, counts, preview)
     return {"OUTPUT": job.output, "GROUND_COUNT": ground, "NOISE_COUNT": noise, "REPORT": job.report}
 
 

@@ -21,7 +21,7 @@ from ...reports import provenance
 from ...reports.chart import Chart
 from ...runtime.feedback import Stage
 from ...runtime.progress import each_result
-from .rival_sizes import geotiff_settings, geotiff_size, gzip_size, lerc_settings
+from .other_formats import geotiff_settings, geotiff_size, gzip_size, lerc_settings
 
 MOST_TILES = 9
 _WITHIN = (0, 1, 2, 5)

@@ -37,7 +37,7 @@ def _verify(job: CompressJob, slot: Slot, cells: np.ndarray, data: bytes, tolera
 
 def _write(job: CompressJob, source: ExactReader, path: str, stage: Stage) -> int:
     layout = source.layout
-    method = Method(job.predictor, job.coder, thrifty=layout.cols * layout.rows > _QUICK_ANYWAY)
+    method = Method(job.predictor, job.coder, quick=layout.cols * layout.rows > _QUICK_ANYWAY)
     allowed = tolerances(source.description, job.max_error)
 
     def encode(task: tuple[Slot, np.ndarray]) -> tuple[Slot, bytes]:
@@ -73,14 +73,14 @@ def run(job: CompressJob, staging: Staging, stage: Stage) -> dict[str, Any]:
         stage.warn(f"{job.dem} has a raster attribute table, which a .demz file does not hold. Keep a copy of it.")
     if job.max_error:
         source.description.max_error = repr(float(job.max_error))
-    writing = stage.part(0, 0.3 if report else 1)
-    size = _write(job, source, path, writing.part(0, 0.97))
+    steps = stage.steps(write=97, verify=3, report=230 if report else 0)
+    size = _write(job, source, path, steps["write"])
     if job.verify:
-        _read_back(job, path, writing.part(0.97, 1))
+        _read_back(job, path, steps["verify"])
         kept = f"is within {job.max_error:g} of the DEM" if job.max_error else "has the same bits as in the DEM"
         stage.info(f"Decoded and compared: every cell {kept}.")
     cells = source.layout.cols * source.layout.rows * len(source.description.bands)
     stage.info(f"{cells:,} cells in {size:,} bytes: {8 * size / cells:.3f} bits a cell.")
     if report:
-        write_report(job, source, size, report, stage.part(0.3, 1))
+        write_report(job, source, size, report, steps["report"])
     return {"OUTPUT": job.output, "BITS_PER_CELL": 8 * size / cells, "REPORT": job.report or None}

@@ -15,8 +15,8 @@ from ...io.raster.writer import RasterTarget, RasterWriter
 from ...jobs.bare_earth import BareEarthInput
 from ...jobs.dsm import DsmJob
 from ...methods.gridding import Gridding, opened_and_planned
-from ...methods.ground.level import DemLevel, GroundLevel, TinLevel
-from ...methods.ground.strays import StrayRule
+from ...methods.ground.ground_height import DemLevel, GroundLevel, TinLevel
+from ...methods.ground.high_noise import HighNoiseRule
 from ...methods.tin import Delaunay
 from ...points.store import PointStore, StoreBuilder
 from ...points.tiler import Neighbourhood, tile_side
@@ -40,16 +40,16 @@ def run(job: DsmJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     sources, plan = opened_and_planned(job, staging, stage)
     ground: GroundLevel | None = DemLevel.of(job.dem, sources.crs, staging, stage) if job.canopy and job.dem else None
     finds_ground = bool(job.canopy) and ground is None
-    first = stage.part(0, 0.3 if finds_ground else 0.8)
+    steps = stage.steps(read=30, tops=45, ground=125 if finds_ground else 0, tiles=25)
 
-    gridding = Gridding.read(job, sources, plan, staging, first)
+    gridding = Gridding.read(job, sources, plan, staging, steps["read"])
     radius, grid = gridding.radius(job.radius), gridding.grid
     pits = Pits.of(gridding.survey, grid)
-    gridding = _only_tops(gridding, radius, pits, first.part(0.4, 1))
+    gridding = _only_tops(gridding, radius, pits, steps["tops"])
     tops = gridding.points
     side = job.tile_size or tile_side(tops, grid, job.threads)
     if finds_ground:
-        ground = TinLevel.of(_for_ground(job), sources, staging, stage.part(0.3, 0.8))
+        ground = TinLevel.of(_for_ground(job), sources, staging, steps["ground"])
 
     def work(tile: Tile) -> tuple[np.ndarray, np.ndarray | None]:
         surface = _surface(tops, Delaunay(radius), pits, grid, tile)
@@ -61,7 +61,7 @@ def run(job: DsmJob, staging: Staging, stage: Stage) -> dict[str, Any]:
             canopy_writer = files.enter_context(
                 RasterWriter(canopy_target, grid, gridding.crs, job.threads, bands=["canopy height"], heights=False)
             )
-        for tile, (surface, canopy) in each_tile(work, grid, side, job.threads, stage.part(0.8, 1), travels=True):
+        for tile, (surface, canopy) in each_tile(work, grid, side, job.threads, steps["tiles"], travels=True):
             writer.write(tile, surface)
             if canopy is not None:
                 canopy_writer.write(tile, canopy)
@@ -85,7 +85,7 @@ def _only_tops(gridding: Gridding, radius: float, pits: Pits, stage: Stage) -> G
     staging, strays = gridding.staging, 0
     room = 0 if stage.cluster else Memory.of(job, staging).spare // 4
     builder = StoreBuilder(room, partial(staging.scratch_path, "tops"))
-    tops_in = Tops(survey.store, StrayRule(survey.spacing, survey.crs), grid, pits)
+    tops_in = Tops(survey.store, HighNoiseRule(survey.spacing, survey.crs), grid, pits)
     for batch, count in each_result(tops_in, tiles, job.threads, stage, travels=4):
         strays += count
         if batch:

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....kernels.highest_points import highest_in_cells
+from ....kernels.points.highest_points import highest_in_cells
 from ...geometry.grid import Grid, Tile
 from ...methods.ground.cells import Block
-from ...methods.ground.strays import StrayRule
+from ...methods.ground.high_noise import HighNoiseRule
 from ...points.store import Batch, PointStore
 from ...points.survey import Survey
 from ...points.tiles import Squares, box_around
@@ -56,7 +56,7 @@ class Pits(NamedTuple):
 @dataclass(frozen=True)
 class Tops:
     store: PointStore
-    rule: StrayRule
+    rule: HighNoiseRule
     grid: Grid
     pits: Pits
 

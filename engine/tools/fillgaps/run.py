@@ -27,12 +27,13 @@ def run(job: FillGapsJob, staging: Staging, stage: Stage) -> dict[str, Any]:
         no_data = np.nan if dtype.kind == "f" else None
     # A DEM of integers that has a mask in place of a no-data value needs one for the voids that stay.
     stand_in = 0.0 if dtype.kind == "f" else float(np.iinfo(dtype).min if dtype.kind == "i" else np.iinfo(dtype).max)
+    steps = stage.steps(outline=5, fill=95)
     filled, outside = 0, None
     if job.holes_only:
         from .holes import Outside  # with scipy.ndimage, which a plain run need not wait for
 
-        outside = Outside(dem, PIECE, stage.part(0, 0.05))
-    tiles = filled_tiles(dem, job.max_gap, job.tension, Memory.of(job, staging), job.threads, stage.part(0.05, 1))
+        outside = Outside(dem, PIECE, steps["outline"])
+    tiles = filled_tiles(dem, job.max_gap, job.tension, Memory.of(job, staging), job.threads, steps["fill"])
     with RasterWriter(
         target, dem.grid, dem.crs, job.threads, dtype=dtype.type, no_data=stand_in if no_data is None else no_data
     ) as writer:

@@ -20,7 +20,7 @@ from ...methods.moving_surface import MovingSurface
 from ...methods.shared_kriging import SharedKriging
 from ...methods.tin import Delaunay
 from ...methods.variogram import fit_variogram
-from ...points.survey import Columns
+from ...points.reading import Columns
 from ...points.tiler import GriddingMethod, Neighbourhood
 from ...runtime.feedback import Stage
 from ...runtime.staging import Staging

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....kernels.snap import snap_points
+from ....kernels.gridding.snap import snap_points
 from ...geometry.grid import Grid, Tile
 from ...points.tiler import Neighbourhood
 from ...points.tiles import points_around

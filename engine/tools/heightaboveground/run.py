@@ -9,7 +9,7 @@ import numpy as np
 from ...io.las.layout import LasLayout
 from ...io.source import Chunk, Source
 from ...jobs.heightaboveground import HeightAboveGroundJob
-from ...methods.ground.level import DemLevel, GroundLevel, TinLevel
+from ...methods.ground.ground_height import DemLevel, GroundLevel, TinLevel
 from ...points.rewrite import layout_for, rewrite
 from ...points.sources import Sources, open_sources
 from ...runtime.errors import DemsmithError
@@ -24,13 +24,14 @@ def run(job: HeightAboveGroundJob, staging: Staging, stage: Stage) -> dict[str, 
     path = staging.path_for(job.output, "OUTPUT")
     sources = open_sources(job, staging, stage)
     layout = _layout(job, sources, stage)
+    steps = stage.steps(ground=0 if job.dem else 45, write=55)
     ground: GroundLevel
     if job.dem:
         ground = DemLevel.of(job.dem, sources.crs, staging, stage)
         if job.points != "auto" or job.filter_formula():
             stage.warn("DEM is the ground, so POINTS and FILTER are not used. Every point gets a height.")
     else:
-        ground = TinLevel.of(job, sources, staging, stage.part(0, 0.45))
+        ground = TinLevel.of(job, sources, staging, steps["ground"])
     counts: list[tuple[int, int]] = []
 
     def records_of(_number: int, source: Source, chunk: Chunk) -> np.ndarray:
@@ -42,7 +43,7 @@ def run(job: HeightAboveGroundJob, staging: Staging, stage: Stage) -> dict[str, 
         layout.put(records, "z" if job.replace_z else _DIMENSION, heights[keep])
         return records
 
-    rewrite(sources, layout, path, records_of, job.threads, stage.part(0 if job.dem else 0.45, 1))
+    rewrite(sources, layout, path, records_of, job.threads, steps["write"])
     _report_unknown(job, sources, *map(sum, zip(*counts)), stage=stage)
     return {"OUTPUT": job.output}
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ....kernels.idw import Weighting
+from ....kernels.gridding.idw import Weighting
 from ...io.raster.writer import RasterTarget
 from ...jobs.idw import IdwJob
 from ...methods.gridding import Gridding

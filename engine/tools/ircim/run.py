@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from ....kernels.curvature import OFFSET_STEPS
+from ....kernels.curvature.operators import OFFSET_STEPS
 from ...geometry.grid import Tile, each_tile
 from ...io.raster.writer import RasterTarget, RasterWriter
 from ...jobs.ircim import IrcimJob
 from ...methods.curvature.fit import DEFAULT_TOLERANCE_METRES, fit_surface, goal_for
 from ...methods.curvature.from_points import Adjust, PointCells, known_cells_of
 from ...methods.curvature.known_cells import PIECE, KnownCells
-from ...methods.gridding import Gridding
+from ...methods.gridding import Gridding, opened_and_planned
 from ...methods.strips.finding import STRIP_COLUMNS
-from ...points.survey import XYZ
+from ...points.reading import XYZ
+from ...rasters.distance import near_data
 from ...rasters.lookup import interpolated
-from ...rasters.reach import near_data
-from ...rasters.sheet import Sheet
+from ...rasters.scratch_raster import ScratchRaster
 from ...runtime.feedback import Stage
 from ...runtime.memory import Memory
 from ...runtime.staging import Staging
@@ -34,8 +34,8 @@ class Surface:
 
     cells: PointCells
     known_cells: KnownCells
-    heights: Sheet
-    near: Sheet | None
+    heights: ScratchRaster
+    near: ScratchRaster | None
 
     def finished(self, tile: Tile) -> tuple[np.ndarray, float]:
         """The heights as they are written, and the largest difference from the tile's data, read bilinearly."""
@@ -59,7 +59,9 @@ class Surface:
 
 def run(job: IrcimJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     target = RasterTarget.claim(staging, job.output, "OUTPUT")
-    gridding = Gridding.prepare(job, staging, stage.part(0, 0.3), XYZ if job.strips == "none" else STRIP_COLUMNS)
+    columns = XYZ if job.strips == "none" else STRIP_COLUMNS
+    steps = stage.steps(read=12, strips=18, cells=5, fit=57, gaps=2, write=6)
+    gridding = Gridding.read(job, *opened_and_planned(job, staging, stage), staging, steps["read"], columns)
     survey, grid, crs, memory = gridding.survey, gridding.grid, gridding.crs, Memory.of(job, staging)
     goal = goal_for(job.tolerance or DEFAULT_TOLERANCE_METRES / crs.z_unit, job.max_iterations, crs.z_unit)
     cells = PointCells.of(survey.store, survey.spacing, grid, crs.z_scale, job.threads)
@@ -69,14 +71,14 @@ def run(job: IrcimJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     if job.strips != "none":
         from .strip_surfaces import align_for_ircim  # with scipy.sparse, which a plain run need not wait for
 
-        adjust, start = align_for_ircim(job, survey, cells, goal, memory, stage.part(0.12, 0.3))
-    known_cells = known_cells_of(gridding, cells, memory, stage.part(0.3, 0.35), adjust)
+        adjust, start = align_for_ircim(job, survey, cells, goal, memory, steps["strips"])
+    known_cells = known_cells_of(gridding, cells, memory, steps["cells"], adjust)
     del gridding, survey  # the solver can use the points' memory
 
     def log(number: int, misfit: float) -> None:
         stage.info(f"Round {number}: RMS misfit {misfit:.4g}.")
 
-    fit = fit_surface(known_cells, goal, memory, job.threads, stage.part(0.35, 0.92), start, log)
+    fit = fit_surface(known_cells, goal, memory, job.threads, steps["fit"], start, log)
     if fit.misfits[-1] > goal.tolerance:
         stage.warn(
             f"The rounds stopped short of TOLERANCE {goal.tolerance:g}, at an RMS misfit of {fit.misfits[-1]:.3g}. "
@@ -85,10 +87,10 @@ def run(job: IrcimJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     near = None
     if job.max_gap is not None:
         cell = abs(grid.x.step), abs(grid.y.step)
-        near = near_data(known_cells.heights, cell, job.max_gap, memory, stage.part(0.92, 0.94))
+        near = near_data(known_cells.heights, cell, job.max_gap, memory, steps["gaps"])
     surface, largest, below, above = Surface(cells, known_cells, fit.surface, near), 0.0, 0.0, 0.0
     with RasterWriter(target, grid, crs, job.threads) as writer:
-        for tile, (heights, misfit) in each_tile(surface.finished, grid, PIECE, job.threads, stage.part(0.94, 1)):
+        for tile, (heights, misfit) in each_tile(surface.finished, grid, PIECE, job.threads, steps["write"]):
             writer.write(tile, heights)
             largest = max(largest, misfit)
             below = max(below, lowest - float(np.fmin.reduce(heights, None, initial=np.inf)))

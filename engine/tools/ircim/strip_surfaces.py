@@ -10,7 +10,7 @@ from itertools import combinations
 import numpy as np
 from scipy import ndimage
 
-from ....kernels.buckets import Box, bounds_of
+from ....kernels.search.buckets import Box, bounds_of
 from ...geometry.grid import Grid, Tile, split
 from ...jobs.ircim import IrcimJob
 from ...methods.curvature.fit import Goal, fit_surface
@@ -20,7 +20,7 @@ from ...methods.strips.comparisons import Comparisons
 from ...methods.strips.correction import Correction, align
 from ...methods.strips.finding import Strips
 from ...points.survey import Survey
-from ...rasters.sheet import Sheet
+from ...rasters.scratch_raster import ScratchRaster
 from ...runtime.feedback import Stage
 from ...runtime.memory import Memory
 
@@ -33,14 +33,15 @@ _ROUNDS = 2
 
 def align_for_ircim(
     job: IrcimJob, survey: Survey, cells: PointCells, goal: Goal, memory: Memory, stage: Stage
-) -> tuple[Adjust, Sheet | None]:
+) -> tuple[Adjust, ScratchRaster | None]:
     """What corrects the points, and the blend of the strips' corrected surfaces if that is to be improved."""
     if job.strips == "points":
         return align(survey, job.threads, stage).correction.applied, None
     spare = replace(memory, spare=max(memory.spare - survey.store.bytes_held, memory.spare // 2))
     surfaces = _StripSurfaces(cells, goal._replace(most_rounds=_ROUNDS), spare, {})
-    correction = align(survey, job.threads, stage.part(0, 0.7), measure=surfaces.measure).correction
-    return correction.applied, surfaces.blend(correction, job.threads, stage.part(0.7, 1))
+    steps = stage.steps(align=7, blend=3)
+    correction = align(survey, job.threads, steps["align"], measure=surfaces.measure).correction
+    return correction.applied, surfaces.blend(correction, job.threads, steps["blend"])
 
 
 @dataclass(frozen=True)
@@ -50,12 +51,12 @@ class _StripSurfaces:
     cells: PointCells
     goal: Goal
     memory: Memory
-    layers: dict[int, tuple[Sheet, Sheet]]
+    layers: dict[int, tuple[ScratchRaster, ScratchRaster]]
 
     def measure(self, survey: Survey, strips: Strips, lattice: Grid, threads: int, stage: Stage) -> Comparisons:
         """Steps (i) and (ii): a surface for each strip, compared where both strips have points around."""
         for strip, area in self._areas(survey, strips).items():
-            part = stage.part(strip / len(strips), (strip + 1) / len(strips))
+            part = stage.nth(strip, len(strips))
             self._interpolate(survey, strips, strip, area, threads, part)
         grid, parts = self.cells.grid, []
         stride, noise2 = max(round(self.cells.spacing), 1), (_LEAST_NOISE_METRES / survey.crs.z_unit) ** 2
@@ -97,13 +98,14 @@ class _StripSurfaces:
         def own(points: np.ndarray) -> np.ndarray:
             return points[strips.of_points(points) == strip]
 
-        known_cells = self.cells.known_cells(survey.store, self.memory, threads, stage.part(0, 0.1), own, area)
+        steps = stage.steps(cells=1, fit=9)
+        known_cells = self.cells.known_cells(survey.store, self.memory, threads, steps["cells"], own, area)
         if known_cells is not None:
-            surface = fit_surface(known_cells, self.goal, self.memory, threads, stage.part(0.1, 1)).surface
+            surface = fit_surface(known_cells, self.goal, self.memory, threads, steps["fit"]).surface
             self.layers[strip] = self._on_disk(known_cells.heights), self._on_disk(surface)
 
-    def _on_disk(self, sheet: Sheet) -> Sheet:
-        copy = Sheet.blank(sheet.area, sheet.dtype, self.memory, in_memory=False)
+    def _on_disk(self, sheet: ScratchRaster) -> ScratchRaster:
+        copy = ScratchRaster.blank(sheet.area, sheet.dtype, self.memory, in_memory=False)
         for piece in split(sheet.area, PIECE):
             copy.write(piece, sheet.read(piece))
         return copy
@@ -125,7 +127,7 @@ class _StripSurfaces:
                 layers[strip] = heights, 4 * np.minimum.reduce([counts[corner.within(around)] for corner in corners])
         return layers
 
-    def blend(self, correction: Correction, threads: int, stage: Stage) -> Sheet | None:
+    def blend(self, correction: Correction, threads: int, stage: Stage) -> ScratchRaster | None:
         """Steps (iv) and (v): the corrected surfaces, weighted by their cover, and interpolated where none covers."""
         cells, covered = self.cells, False
         known_cells = KnownCells.blank(cells.area, cells.cell, cells.spacing, self.memory)

@@ -25,13 +25,14 @@ def run(job: ProfileJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     stretches_path = job.sight_lines and claim_table(staging, job.sight_lines, "SIGHT_LINES")
     report_path = job.report and staging.path_for(job.report, "REPORT")
     surface = DemSurface(job, stage)
-    sections = _sections(job, surface, stage.part(0, 0.8))
+    steps = stage.steps(routes=8, stations=32, heights=32, sight=8, stretches=15, report=5)
+    sections = _sections(job, surface, steps)
 
     write_table(points_path, _joined(("x", "y", *POINT_MEASURES), [_points(section) for section in sections]))
     if stretches_path:
         pieces: list[tuple[Any, ...]] = []
         for done, section in enumerate(sections):
-            stage.part(0.8, 0.95).reach(done / len(sections))
+            steps["stretches"].reach(done / len(sections))
             for stretch in _stretches(section):
                 pieces.append((*stretch[:2], len(pieces), *stretch[2:]))
         write_table(stretches_path, _joined(("x", "y", "stretch", *STRETCH_MEASURES), pieces))
@@ -78,18 +79,18 @@ def _routes(job: ProfileJob, surface: DemSurface, stage: Stage) -> list[tuple[in
     return routes
 
 
-def _sections(job: ProfileJob, surface: DemSurface, stage: Stage) -> list[Section]:
-    routes, stations = _routes(job, surface, stage.part(0, 0.1)), []
+def _sections(job: ProfileJob, surface: DemSurface, steps: dict[str, Stage]) -> list[Section]:
+    routes, stations = _routes(job, surface, steps["routes"]), []
     for done, (_, _, route) in enumerate(routes):
-        stage.part(0.1, 0.5).reach(done / len(routes))
+        steps["stations"].reach(done / len(routes))
         stations.append(route.stations(job.step))
     # All lines at once, so that a block which several of them cross is read once.
     places = _joined(("x", "y"), [(own.x, own.y) for own in stations])
-    (heights,) = surface.at(places["x"], places["y"], job.threads, stage.part(0.5, 0.9))
+    (heights,) = surface.at(places["x"], places["y"], job.threads, steps["heights"])
     fall = job.curvature * (1 - job.refraction) * surface.crs.map_unit**2 / (2 * EARTH_RADIUS * surface.crs.z_unit)
     sections, start = [], 0
     for (line, part, _), own in zip(routes, stations):
-        stage.part(0.9, 1).reach(start / len(heights))
+        steps["sight"].reach(start / len(heights))
         elevation, start = heights[start : start + len(own.x)], start + len(own.x)
         sight = look_along(own.distance, elevation, job.observer_height, job.target_height, fall)
         sections.append(Section(line, part, own, elevation, *sight))

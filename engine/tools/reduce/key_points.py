@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...io.source import Chunk, Source
+from ...points.reading import Columns
 from ...points.selection import classes_of, in_key_point_class
-from ...points.survey import Columns
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from ....kernels.buckets import Box
-from ....kernels.reduction import greatest_in_squares
+from ....kernels.points.beta_reduction import greatest_in_squares
+from ....kernels.search.buckets import Box
 from ...geometry.grid import Tile
 from ...methods.gaps.filler import distances_to
 from ...methods.tin import tin_at
@@ -39,7 +39,7 @@ def restore(tiles: PointTiles, removed: np.ndarray, max_error: float, memory: Me
         points = np.ascontiguousarray(survivors(store, removed, 0, batch.loaded().points)[:, :3])
         return Batch.of(points) if len(points) else None
 
-    for batch in filter(None, each_result(kept_of, store.batches, tiles.threads, stage.part(0, 0))):
+    for batch in filter(None, each_result(kept_of, store.batches, tiles.threads, stage.still())):
         builder.add(batch)
     inspector, fresh, total, rounds = _Inspector(tiles, removed, max_error), np.empty((0, 3)), 0, 0
     while True:

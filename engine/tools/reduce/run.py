@@ -16,9 +16,10 @@ from ...jobs.grid_output import GridOutput
 from ...jobs.reduce import TABLE_ENDINGS, ReduceJob
 from ...methods.idw import dem_of_points
 from ...points.labelling import LabelledChunk, PointTiles, rewrite_labelled
+from ...points.reading import read_survey
 from ...points.rewrite import layout_for
 from ...points.sources import open_sources
-from ...points.survey import Survey, read_survey
+from ...points.survey import Survey
 from ...rasters.grid_plan import GridPlan
 from ...rasters.lookup import in_crs
 from ...rasters.slopes import SlopeMap
@@ -37,14 +38,14 @@ def run(job: ReduceJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     require_drivers(job.output)
     report_path = staging.path_for(job.report, "REPORT") if job.report else None
     dem = Dem(job.dem, stage=stage) if job.dem else None
-    work = stage.part(0, 0.6 if report_path else 1)
+    steps = stage.steps(read=20, dem=20, slopes=5, thin=15, restore=20, write=20, report=67 if report_path else 0)
     columns = KeyPointColumns()
-    survey = read_survey(job, open_sources(job, staging, stage), staging, work.part(0, 0.2), columns)
+    survey = read_survey(job, open_sources(job, staging, stage), staging, steps["read"], columns)
     tiles, count = PointTiles(survey, job.cell_size or 1 / survey.crs.map_unit, job.threads), survey.store.count
     grid = _slope_grid(job, tiles, stage) if report_path or not dem else None
     if dem is None:
-        dem = dem_of_points(survey, present(grid), staging, job.threads, work.part(0.2, 0.4))
-    slopes = SlopeMap.of(dem, job, RasterTarget.scratch(staging, "slope"), work.part(0.4, 0.45))
+        dem = dem_of_points(survey, present(grid), staging, job.threads, steps["dem"])
+    slopes = SlopeMap.of(dem, job, RasterTarget.scratch(staging, "slope"), steps["slopes"])
 
     beta = slopes.suggested_beta if job.beta is None else job.beta
     why = "" if job.beta is not None else ", as suggested for this range of slope"
@@ -55,7 +56,7 @@ def run(job: ReduceJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     classes, removed = memory.zeros(survey.store.places, np.uint8), memory.zeros(survey.store.places, np.uint8)
     removed.fill(REPEATED)
     raster, betas = in_crs(slopes.raster, survey.crs, staging, stage), [beta, *(TRIAL_BETAS if report_path else ())]
-    thin(tiles, slopes, raster, job.classes_to_reduce(), betas, job.seed, classes, removed, work.part(0.45, 0.6))
+    thin(tiles, slopes, raster, job.classes_to_reduce(), betas, job.seed, classes, removed, steps["thin"])
     unclassed = count - np.count_nonzero(classes)
     if unclassed == count:
         raise DemsmithError(f"DEM {job.dem} has no heights where the points are. Give one that covers them, or none.")
@@ -64,11 +65,11 @@ def run(job: ReduceJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     _keep_key_points(columns, survey, removed, stage)
     restored = 0
     if job.max_error is not None:
-        restored = restore(tiles, removed, job.max_error, memory, work.part(0.6, 0.8))
+        restored = restore(tiles, removed, job.max_error, memory, steps["restore"])
         stage.info(f"Put {restored:,} points back to stay within MAX_ERROR.")
 
     write = _write_table if job.output.lower().endswith(TABLE_ENDINGS) else _write
-    written = write(job, survey, removed, path, staging, work.part(0.8, 1))
+    written = write(job, survey, removed, path, staging, steps["write"])
     others = survey.total - count
     considered = count + others * (job.other_points == "keep")
     stage.info(f"Kept {written:,} of {considered:,} points ({written / considered:.1%}).")
@@ -76,7 +77,7 @@ def run(job: ReduceJob, staging: Staging, stage: Stage) -> dict[str, Any]:
         fate = "kept as they are" if job.other_points == "keep" else "dropped; set OTHER_POINTS=keep to keep them"
         stage.info(f"The {others:,} points outside the selection are {fate}.")
     if report_path and grid:
-        write_report(report_path, job, tiles, slopes, grid, beta, classes, removed, restored, stage.part(0.6, 1))
+        write_report(report_path, job, tiles, slopes, grid, beta, classes, removed, restored, steps["report"])
     return {"OUTPUT": job.output, "POINTS_IN": considered, "POINTS_OUT": written, "REPORT": job.report}
 
 
@@ -114,9 +115,10 @@ def _write(job: ReduceJob, survey: Survey, removed: np.ndarray, path: str, stagi
 def _write_table(job: ReduceJob, survey: Survey, removed: np.ndarray, path: str, staging: Staging, stage: Stage) -> int:
     """With those attributes of the input that hold one number for each point."""
     records = staging.scratch_path("reduced.las")
-    written, given = _write(job, survey, removed, records, staging, stage.part(0, 0.2)), survey.sources.files
+    steps = stage.steps(records=1, table=4)
+    written, given = _write(job, survey, removed, records, staging, steps["records"]), survey.sources.files
     source = LasSource(records)
     names = [name for name in source.attributes if name not in ("x", "y", "z")]
     names = [name for name in names if any(name in each.attributes for each in given)]
-    write_point_table(source, names, survey.crs, path, staging, stage.part(0.2, 1))
+    write_point_table(source, names, survey.crs, path, staging, steps["table"])
     return written

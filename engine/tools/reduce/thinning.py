@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ....kernels.reduction import tally_cells
+from ....kernels.points.beta_reduction import tally_cells
 from ...io.raster.reader import Dem
 from ...points.labelling import PointTiles, TilePoints
 from ...points.store import PointStore

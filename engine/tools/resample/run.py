@@ -38,6 +38,7 @@ def run(job: ResampleJob, staging: Staging, stage: Stage) -> dict[str, Any]:
             "does not average: fine ridges can turn into false waves. Use METHOD average."
         )
 
+    steps = stage.steps(zoom=9 if job.method == "curvature" else 0, write=1)
     heights_of: Callable[[Tile], np.ndarray] = partial(surface.on_grid, grid)
     # These two need scipy, which the interpolators need not wait for.
     if job.method == "average":
@@ -48,10 +49,10 @@ def run(job: ResampleJob, staging: Staging, stage: Stage) -> dict[str, Any]:
         from .zoom import zoomed
 
         memory = Memory.of(job, staging)
-        heights_of, stage = zoomed(surface, grid, memory, job.threads, stage.part(0, 0.9)), stage.part(0.9, 1)
+        heights_of = zoomed(surface, grid, memory, job.threads, steps["zoom"])
     side = job.tile_size or 2 * BLOCK
     with RasterWriter(target, grid, plan.crs, job.threads) as writer:
-        for tile, heights in each_tile(heights_of, grid, side, job.threads, stage):
+        for tile, heights in each_tile(heights_of, grid, side, job.threads, steps["write"]):
             writer.write(tile, heights)
     if writer.void_cells == grid.cells:
         stage.warn("Every cell is void. Check that the grid lies on valid cells of the DEM, and check BAND.")

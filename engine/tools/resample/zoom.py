@@ -34,7 +34,7 @@ def zoomed(surface: DemSurface, grid: Grid, memory: Memory, threads: int, stage:
     sample = np.hstack(
         [
             np.empty((3, 0)),
-            *(data[:, :: len(data[0]) // 1000 + 1] for data in _data(surface, grid, area, stage.part(0, 0))),
+            *(data[:, :: len(data[0]) // 1000 + 1] for data in _data(surface, grid, area, stage.still())),
         ]
     )
     if not sample.size:
@@ -44,7 +44,7 @@ def zoomed(surface: DemSurface, grid: Grid, memory: Memory, threads: int, stage:
     known_cells = KnownCells.blank(area, cell, spacing, memory)
     finer = min(min(surface.cell_sides) / grid.cell_size, 1.0)
     for piece in split(area, max(int(PIECE * finer), 1)):
-        cols, rows, heights = np.hstack([np.empty((3, 0)), *_data(surface, grid, piece, stage.part(0, 0))])
+        cols, rows, heights = np.hstack([np.empty((3, 0)), *_data(surface, grid, piece, stage.still())])
         write_means(known_cells, piece, cols - piece.col, rows - piece.row, heights - trend.at(cols, rows))
     accuracy = _ACCURACY_OF_RELIEF * float(np.ptp(sample[2] - trend.at(*sample[:2])))
     solved = fit_surface(known_cells, Goal(0.0, _ROUNDS, accuracy), memory, threads, stage).surface

@@ -18,7 +18,8 @@ def run(job: SampleJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     surface = DemSurface(job, stage)
     columns = read_table(job.locations, "LOCATIONS")
     gradient = job.slope or job.aspect
-    values = surface.at(columns["x"], columns["y"], job.threads, stage.part(0, 0.9), gradient=gradient)
+    steps = stage.steps(interpolate=9, write=1)
+    values = surface.at(columns["x"], columns["y"], job.threads, steps["interpolate"], gradient=gradient)
     columns["elevation"] = values[0]
     if gradient:
         if job.method in ("nearest", "level-mean"):

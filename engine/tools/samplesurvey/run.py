@@ -9,7 +9,7 @@ from typing import Any
 import laspy
 import numpy as np
 
-from ....kernels.buckets import Box
+from ....kernels.search.buckets import Box
 from ...geometry.crs import Crs
 from ...geometry.grid import BLOCK, Grid, Tile, each_tile
 from ...geometry.rounding import round_size
@@ -32,11 +32,12 @@ def run(job: SampleSurveyJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     width = math.sqrt(job.point_count / job.density / _ASPECT)
     site = SampleSite(max(round(width), 1), max(round(width * _ASPECT), 1), job.seed)
     crs = Crs.from_text(CRS, "CRS")
-    flight, dropouts = _plan_flight(job, site, stage.part(0, 0.3))
-    _write_points(path, job, flight, dropouts, crs, stage.part(0.3, 0.9))
+    steps = stage.steps(plan=3, points=6, truth=1)
+    flight, dropouts = _plan_flight(job, site, steps["plan"])
+    _write_points(path, job, flight, dropouts, crs, steps["points"])
     stage.info(f"Flew {flight.strips} strips over {site.width:g} × {site.height:g} m: {job.point_count:,} points.")
     if truth:
-        _write_truth(truth, job, site, crs, stage.part(0.9, 1))
+        _write_truth(truth, job, site, crs, steps["truth"])
     return {"OUTPUT": job.output, "TRUTH": job.truth}
 
 
@@ -44,7 +45,7 @@ def _plan_flight(job: SampleSurveyJob, site: SampleSite, stage: Stage) -> tuple[
     """A flight with a few points too many, and how many to drop from each stretch for the exact count."""
     area = site.width * site.height
     trial = min(job.point_count, 200_000) / area
-    yields = _count(SampleFlight(site, job.heading, trial, job.seed), job.threads, stage.part(0, 0))
+    yields = _count(SampleFlight(site, job.heading, trial, job.seed), job.threads, stage.still())
     pulse_density = 1.005 * trial * job.point_count / max(yields[:, 0].sum(), 1)
     attempt = 0
     while True:

@@ -28,12 +28,12 @@ class Findings:
         self.note(name, f"FAILED. {cause}".replace(f" {environment.SELF_CHECK}", ""))
         self.is_ok = False
 
-    def results(self, report: str | None, path: str | None, voice: Feedback | Stage) -> dict[str, Any]:
+    def results(self, report: str | None, path: str | None, feedback: Feedback | Stage) -> dict[str, Any]:
         """The `report` is written at `path`. The user's name stays out, as the text may be made public."""
         verdict = "DEMsmith works on this computer." if self.is_ok else "DEMsmith does not work on this computer."
         text, home = "\n".join([*self.lines, verdict]), os.path.expanduser("~")
         text = text.replace(home + os.sep, f"~{os.sep}") if len(home) > 1 else text
-        (voice.info if self.is_ok else voice.warn)(text)
+        (feedback.info if self.is_ok else feedback.warn)(text)
         if path:
             page = Report("Check of the installation")
             page.paragraph(f"{verdict} To report a problem, paste this text.")

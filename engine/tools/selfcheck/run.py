@@ -45,7 +45,7 @@ def run(job: SelfCheckJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     steps: dict[str, Callable[[Path, int, Stage], str]] = {"Writing LAZ": _fly, "DEM": _grid, "Compression": _compress}
     for number, (name, step) in enumerate(steps.items()):
         try:
-            findings.note(name, step(folder, job.threads, stage.part(number / len(steps), (number + 1) / len(steps))))
+            findings.note(name, step(folder, job.threads, stage.nth(number, len(steps))))
         except (DemsmithError, OSError) as error:
             findings.fail(name, error)
             break
@@ -82,8 +82,8 @@ def _grid(folder: Path, threads: int, stage: Stage) -> str:
 
 def _compress(folder: Path, threads: int, stage: Stage) -> str:
     dem, packed, back = (str(folder / name) for name in ("dem.tif", "dem.demz", "back.tif"))
-    _run(CompressJob(dem=dem, threads=threads, output=packed), stage.part(0, 0.5))
-    _run(DecompressJob(input=packed, threads=threads, output=back), stage.part(0.5, 1))
+    _run(CompressJob(dem=dem, threads=threads, output=packed), stage.nth(0, 2))
+    _run(DecompressJob(input=packed, threads=threads, output=back), stage.nth(1, 2))
     if not np.array_equal(_heights(folder / "back.tif"), _heights(folder / "dem.tif"), equal_nan=True):
         raise DemsmithError("The DEM did not come back as it was.")
     return "passed"

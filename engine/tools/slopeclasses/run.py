@@ -26,24 +26,25 @@ def run(job: SlopeClassesJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     class_target = RasterTarget.claim(staging, job.output, "OUTPUT")
     slope_target = RasterTarget.claim(staging, job.slope, "SLOPE") if job.slope else None
     points_path = staging.path_for(job.output_points, "OUTPUT_POINTS") if job.output_points else None
+    steps = stage.steps(dem=0 if job.dem else 5, slopes=2, classes=1, points=2)
     if job.dem:
         dem, sources = Dem(job.dem, stage=stage), open_sources(job, staging, stage) if points_path else None
         if job.cell_size or job.extent or job.template:
             stage.warn("The outputs have the grid of DEM, so CELL_SIZE, EXTENT and TEMPLATE are not used.")
     else:
-        gridding = Gridding.prepare(job, staging, stage.part(0, 0.5))
+        gridding = Gridding.prepare(job, staging, steps["dem"])
         sources = gridding.sources
         dem = dem_of_points(gridding.survey, gridding.grid, staging, job.threads, gridding.stage)
-    slopes = SlopeMap.of(dem, job, RasterTarget.scratch(staging, "slope"), stage.part(0.5, 0.7))
-    _write_classes(slopes, class_target, job.threads, stage.part(0.7, 0.8))
+    slopes = SlopeMap.of(dem, job, RasterTarget.scratch(staging, "slope"), steps["slopes"])
+    _write_classes(slopes, class_target, job.threads, steps["classes"])
     if slope_target:
         raster = slopes.raster
         with RasterWriter(slope_target, raster.grid, raster.crs, job.threads, bands=["slope"], heights=False) as writer:
             for tile in raster.grid.tiles(BLOCK):
                 writer.write(tile, raster.read(tile))
-                stage.reach(0.8)
+                steps["classes"].reach(1)
     if points_path and sources:
-        _write_points(slopes, sources, points_path, staging, job.threads, stage.part(0.8, 1))
+        _write_points(slopes, sources, points_path, staging, job.threads, steps["points"])
     stage.info(f"For this range of slope, the suggested β is {slopes.suggested_beta:g}.")
     return {
         "OUTPUT": job.output,

@@ -12,8 +12,8 @@ import numpy as np
 from ...expression.names import plain
 from ...io.raster.reader import Dem
 from ...io.source import Source
+from ...io.text_columns import titles_of, words_of
 from ...io.vector.writer import VectorTarget
-from ...io.words import titles_of, words_of
 from ...jobs.validate import ValidateJob
 from ...jobs.vector_files import name_field
 from ...points.store import RANK_BITS

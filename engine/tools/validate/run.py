@@ -18,9 +18,10 @@ from ...io.raster.writer import RasterTarget, RasterWriter
 from ...io.vector.writer import VectorTarget
 from ...jobs.validate import MAX_CHECK_POINTS, ValidateJob
 from ...points.density import point_spacing
+from ...points.reading import Columns, read_survey
 from ...points.sources import open_sources
 from ...points.store import Batch, PointStore, StoreBuilder
-from ...points.survey import Columns, Survey, read_survey
+from ...points.survey import Survey
 from ...points.tiles import points_in
 from ...rasters.differences import Differences
 from ...rasters.lookup import height_factor, in_crs, values_at
@@ -54,7 +55,8 @@ def run(job: ValidateJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     residuals = VectorTarget.claim(staging, job.residuals, "RESIDUALS") if job.residuals else None
     report_path = staging.path_for(job.report, "REPORT") if job.report else None
     dem, side = Dem(job.dem, stage=stage), BLOCK
-    area = Area(job.boundary, dem, stage.part(0, 0)) if job.boundary else None
+    area = Area(job.boundary, dem, stage.still()) if job.boundary else None
+    steps = stage.steps(read=0 if job.reference else 10, compare=9, report=1)
     volumes, assessment = None, None
     compare: Callable[[Tile], Comparison]
     if job.reference:
@@ -63,11 +65,12 @@ def run(job: ValidateJob, staging: Staging, stage: Stage) -> dict[str, Any]:
         volumes = Volumes(dem, job.threshold, area)
         compare = partial(_against_raster, dem, in_crs(reference, dem.crs, staging, stage), factor, area, volumes)
     else:
-        survey, factor, are_check_points = _read_points(job, dem, staging, stage)
+        survey, factor, are_check_points = _read_points(job, dem, staging, steps["read"])
         if are_check_points:
-            assessment = Assessment(job, CheckPoints.of(job, survey, factor, dem, area, stage), 100 * dem.crs.z_unit)
+            assessment = Assessment(
+                job, CheckPoints.of(job, survey, factor, dem, area, steps["compare"].still()), 100 * dem.crs.z_unit
+            )
         compare, name = partial(_against_points, dem, survey.store, factor, area), survey.sources.name
-        stage = stage.part(0.5, 1)
         while side > 1 and (side * dem.grid.cell_size / survey.spacing) ** 2 > _POINTS_PER_TILE:
             side //= 2
 
@@ -76,7 +79,7 @@ def run(job: ValidateJob, staging: Staging, stage: Stage) -> dict[str, Any]:
         writer = None
         if target:
             writer = files.enter_context(RasterWriter(target, grid, dem.crs, job.threads, bands=["difference"]))
-        for tile, compared in each_tile(compare, grid, side, job.threads, stage.part(0, 0.9)):
+        for tile, compared in each_tile(compare, grid, side, job.threads, steps["compare"]):
             total.add(compared.differences)
             small.add(tile, compared.cells)
             if volumes:
@@ -96,7 +99,7 @@ def run(job: ValidateJob, staging: Staging, stage: Stage) -> dict[str, Any]:
         if residuals:
             assessment.points.write(residuals, dem, stage)
     if report_path and assessment:
-        write_accuracy(report_path, assessment, dem, total, area, stage.part(0.9, 1))
+        write_accuracy(report_path, assessment, dem, total, area, steps["report"])
     elif report_path:
         write_comparison(report_path, job, dem, total, small, area, volumes)
     return {
@@ -125,7 +128,7 @@ def _read_points(job: ValidateJob, dem: Dem, staging: Staging, stage: Stage) -> 
             f"{sources.count:,}. Give the surveyed points alone, or leave it out."
         )
     are_check_points = bool(asked) or sources.count <= MOST_LISTED
-    survey = read_survey(job, sources, staging, stage.part(0, 0.5), Columns(numbered=are_check_points), planar=False)
+    survey = read_survey(job, sources, staging, stage, Columns(numbered=are_check_points), planar=False)
     factor = height_factor(survey.crs, dem.crs, "reference", stage)
     if not survey.crs.same_map(dem.crs):
         survey = _in_crs_of(dem, survey, job, staging, stage)
@@ -166,7 +169,7 @@ def _in_crs_of(dem: Dem, survey: Survey, job: ValidateJob, staging: Staging, sta
         points = batch.loaded().points
         return Batch.of(np.column_stack([move(points[:, :3]), points[:, 3:]]))
 
-    for batch in each_result(moved, batches, job.threads, stage.part(0.5, 0.5)):
+    for batch in each_result(moved, batches, job.threads, stage.part(1, 1)):
         builder.add(batch)
     store = PointStore(builder.batches)
     return replace(survey, store=store, spacing=point_spacing(store, job.threads))

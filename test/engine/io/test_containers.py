@@ -241,7 +241,7 @@ def test_an_unknown_parameter_gets_the_nearest_name():
 def test_ignored_parameters_are_hidden_and_accepted(qgis):
     from qgis.core import QgsApplication
 
-    from demsmith.algorithms.framework import compat
+    from demsmith.algorithms.framework.host import compat
 
     def is_hidden(name, parameter):
         algorithm = QgsApplication.processingRegistry().algorithmById(f"demsmith:{name}")

@@ -25,7 +25,7 @@ from demsmith.engine.io.demz.wire import Damaged, deflated
 from demsmith.engine.jobs.compress import CODERS, PREDICTORS
 
 DIGESTS = json.loads((FOLDER / "cells.json").read_text("utf-8"))
-METHODS = st.sampled_from([Method(), Method(thrifty=True)]) | st.builds(
+METHODS = st.sampled_from([Method(), Method(quick=True)]) | st.builds(
     Method, st.sampled_from(PREDICTORS), st.sampled_from(CODERS)
 )
 
@@ -92,7 +92,9 @@ def test_version_1_files_always_decode(name):
     assert digest(gdal.Open("out.tif").ReadAsArray().tobytes()) == DIGESTS[name]
 
 
-@pytest.mark.parametrize("release", sorted(FOLDER.parent.glob("released/*/cells.json")), ids=lambda path: path.parent.name)
+@pytest.mark.parametrize(
+    "release", sorted(FOLDER.parent.glob("released/*/cells.json")), ids=lambda path: path.parent.name
+)
 def test_the_files_that_each_release_wrote_decode(release):
     for name, expected in json.loads(release.read_text("utf-8")).items():
         demsmith.run(demsmith.DecompressJob(input=release.with_name(f"{name}.demz"), output="out.tif"))

@@ -10,8 +10,8 @@ from demsmith import AutoDemJob, GridJob
 from demsmith.benchmarks.suites import gaps as benchmark
 from demsmith.engine.methods.gaps.filler import patched
 from demsmith.engine.points.tiler import index_of
-from demsmith.kernels import gaps
-from demsmith.kernels.gaps import GapModel, Nodes
+from demsmith.kernels.gaps import gap_kriging
+from demsmith.kernels.gaps.gap_kriging import GapModel, Nodes
 
 
 def filled(points, x, y, power=1.3):
@@ -23,10 +23,10 @@ def test_a_patch_is_universal_kriging_in_its_own_metric(power):
     x, y = scatter(1600, 40, 40)
     points = np.column_stack([x, y, hills(3 * x, y)])[np.hypot(x - 20, y - 20) > 6]
     # A long lag leaves the drift free.
-    lag, space, sums = 1000.0, gaps.workspace(), np.zeros((1, 3))
+    lag, space, sums = 1000.0, gap_kriging.workspace(), np.zeros((1, 3))
     nodes = Nodes(*np.full((2, 1), 20 * lag), np.array([[[0, 1], [0, 0], [0, 0], [0, 0]]]), *np.zeros((2, 1)))
     buckets, nothing = index_of(points * (lag, lag, 1)).buckets, index_of(np.empty((0, 4))).buckets
-    gaps.fill_gaps(
+    gap_kriging.fill_gaps(
         buckets, nothing, None, GapModel(lag, power, 0.1, 1.0), nodes, *np.full((2, 1), 21 * lag), space, sums
     )
 
@@ -39,7 +39,7 @@ def test_a_patch_is_universal_kriging_in_its_own_metric(power):
     drift = np.column_stack([np.ones(len(places)), places])
     system = np.block([[apart[:-1, :-1], drift[:-1]], [drift[:-1].T, np.zeros((3, 3))]])
     weights = np.linalg.solve(system, np.r_[apart[-1, :-1], drift[-1]])[:-3]
-    assert sums[0, gaps.TOTAL] / sums[0, gaps.SHARE] == pytest.approx(weights @ heights, abs=1e-6)
+    assert sums[0, gap_kriging.TOTAL] / sums[0, gap_kriging.SHARE] == pytest.approx(weights @ heights, abs=1e-6)
 
 
 def test_a_plane_is_kept_and_a_ditch_runs_on():

@@ -8,8 +8,8 @@ from demsmith.engine.methods.moving_surface import MovingSurface
 from demsmith.engine.methods.shared_kriging import SharedKriging
 from demsmith.engine.points.store import Batch, PointStore
 from demsmith.engine.points.tiler import Neighbourhood
-from demsmith.kernels.buckets import Box
-from demsmith.kernels.kriging import Variogram
+from demsmith.kernels.gridding.kriging import Variogram
+from demsmith.kernels.search.buckets import Box
 
 GRID = Grid.covering(Box(0, 0, 39.9, 29.9), 0.25, 0.25)
 X, Y = np.meshgrid(*GRID.centres(GRID.whole))

@@ -16,7 +16,7 @@ from demsmith import AlignStripsJob, GridJob, IdwJob, IrcimJob, ReduceJob
 from demsmith.engine.io.las.source import LasSource
 from demsmith.engine.jobs.grid import GRID_METHODS
 from demsmith.engine.runtime import memory
-from demsmith.kernels.buckets import Box
+from demsmith.kernels.search.buckets import Box
 
 METHODS = [(IdwJob, "sectors"), (IdwJob, "classic"), *((GridJob, name) for name in GRID_METHODS if name != "snap")]
 

@@ -26,7 +26,7 @@ from support import (
 
 from demsmith import IdwJob
 from demsmith.engine.geometry.grid import Grid
-from demsmith.kernels.buckets import Box
+from demsmith.kernels.search.buckets import Box
 
 
 @given(

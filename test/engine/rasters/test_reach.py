@@ -4,8 +4,8 @@ from hypothesis import strategies as st
 from support import Log
 
 from demsmith.engine.geometry.grid import Tile
-from demsmith.engine.rasters import reach as module
-from demsmith.engine.rasters.sheet import Sheet
+from demsmith.engine.rasters import distance as module
+from demsmith.engine.rasters.scratch_raster import ScratchRaster
 from demsmith.engine.runtime.feedback import Stage
 from demsmith.engine.runtime.memory import Memory
 
@@ -21,7 +21,7 @@ def test_reach_equals_brute_force_in_any_bands(monkeypatch, seed, reach, width, 
     known = np.random.default_rng(seed).random((17, 23)) < 0.02
     known[seed % 17, seed % 23] = True
     area = Tile(-3, 4, 23, 17)
-    heights = Sheet(area, float, np.where(known, 1.0, np.nan))
+    heights = ScratchRaster(area, float, np.where(known, 1.0, np.nan))
     rows, cols = np.indices(known.shape)
     distances = np.hypot(rows[..., None] - rows[known], width * (cols[..., None] - cols[known])).min(axis=-1)
     near = module.near_data(heights, (width, 1.0), reach, Memory(1 << 30, None), Stage(Log()))

@@ -22,3 +22,8 @@ def test_cancelling_stops_the_work():
     with pytest.raises(Cancelled):
         list(each_result(started.append, range(1000), 2, Stage(Impatient())))
     assert len(started) < 20
+
+
+def test_named_steps_divide_a_stretch_by_their_shares():
+    steps = Stage(Log(), 0.5, 1.0).steps(read=1, skipped=0, write=3)
+    assert [(step.start, step.end) for step in steps.values()] == [(0.5, 0.625), (0.625, 0.625), (0.625, 1.0)]

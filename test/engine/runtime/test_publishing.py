@@ -14,7 +14,7 @@ import demsmith
 from demsmith import GridJob, IdwJob
 from demsmith.engine.io.las.source import LasSource
 from demsmith.engine.runtime import publishing
-from demsmith.kernels.buckets import Box
+from demsmith.kernels.search.buckets import Box
 
 
 def contents():

@@ -21,10 +21,10 @@ from demsmith.engine.points.store import Batch, PointStore
 from demsmith.engine.points.tiler import Neighbourhood
 from demsmith.engine.reports.page import Report
 from demsmith.engine.runtime.feedback import Stage
-from demsmith.engine.tools.autodem import trials
-from demsmith.engine.tools.autodem.choice import Choice
+from demsmith.engine.tools.autodem import cross_validation
+from demsmith.engine.tools.autodem.method_choice import Choice
 from demsmith.engine.tools.autodem.report import _add_ranking
-from demsmith.kernels.idw import Weighting
+from demsmith.kernels.gridding.idw import Weighting
 
 
 def test_disagreeing_strips_are_corrected_and_the_report_repeats_the_run():
@@ -72,10 +72,10 @@ def test_the_shore_of_a_lake_has_no_streaks(data):
 
 def test_trials_that_skip_unread_cells_give_the_same_heights(monkeypatch):
     points = Neighbourhood(PointStore([Batch.of(np.array(laspy.read(hilly_las()).xyz))]), 1.0)
-    tried = trials.Trials.on(points, Grid.covering(points.store.bounds, 0.7, 0.7), 2)
+    tried = cross_validation.CrossValidation.on(points, Grid.covering(points.store.bounds, 0.7, 0.7), 2)
     methods = [SectorIdw(Weighting(9.0, 2.0, False, 1.0)), Delaunay(9.0), MovingSurface("planes", 9.0, 8)]
     focused = tried.predictions(methods, tried.testing_folds(), Stage(Log()))[1]
-    monkeypatch.setattr(trials, "_read_by", lambda *given: np.ones((len(given[-1]), len(given[-2])), bool))
+    monkeypatch.setattr(cross_validation, "_read_by", lambda *given: np.ones((len(given[-1]), len(given[-2])), bool))
     assert np.isfinite(focused).mean() > 0.9
     np.testing.assert_array_equal(focused, tried.predictions(methods, tried.testing_folds(), Stage(Log()))[1])
 
@@ -83,7 +83,7 @@ def test_trials_that_skip_unread_cells_give_the_same_heights(monkeypatch):
 def test_the_test_points_have_no_part_in_the_choice():
     cloud = laspy.read(hilly_las())
     demsmith.run(AutoDemJob(input="hills.las", output="a.tif", report="a.html"))
-    reserved = trials._lots(cloud.xyz) < trials.RESERVED
+    reserved = cross_validation._draws(cloud.xyz) < cross_validation.RESERVED
     cloud.z = cloud.z + reserved * np.random.default_rng(0).normal(0, 1, len(reserved))
     cloud.write("hills.las")
     assert demsmith.run(AutoDemJob(input="hills.las", output="b.tif", report="b.html"))["RMSE"] > 0.9

@@ -1,0 +1,1 @@
+"""What differs between versions of QGIS, and between its desktop and a script."""

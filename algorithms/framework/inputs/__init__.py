@@ -1,0 +1,1 @@
+"""From QGIS's layers to the files and coordinates that a job reads."""

@@ -1,0 +1,1 @@
+"""Writing vector outputs, and replacing files that the project shows."""

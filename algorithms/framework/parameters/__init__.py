@@ -1,0 +1,1 @@
+"""Declaring parameters, and turning their values into a job's fields."""

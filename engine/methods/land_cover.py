@@ -1,0 +1,108 @@
+"""A map of what hides the ground: roofs, trees, bridges, water, or nothing that returned a pulse."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..geometry.grid import Grid, Tile
+from ..points.other_points import BARE, BRIDGE, BUILDING, LEAVES, SOLID, WATER
+from ..points.store import PointStore
+from ..points.survey import Survey
+from ..points.tiles import Squares
+from ..rasters.scratch_raster import ScratchRaster
+from ..runtime.errors import present
+from ..runtime.feedback import Stage
+from ..runtime.memory import Memory
+
+# Beside the kinds of mark: the square holds a point that the DEM is made from.
+SELECTED = 1 << 6
+NOT_WATER = BARE | BUILDING | BRIDGE | LEAVES | SOLID
+# A square is this many pulse spacings wide, so that nine in ten have a return where the ground reflects.
+_PULSE_SPACINGS = 1.5
+# How far beyond the grid the map reaches, so that a lake at its edge has a shore.
+_MARGIN_METRES, _MARGIN_SQUARES = 500.0, 250
+_SAMPLES = np.linspace(-0.8, 0.8, 5)
+
+
+def square_side(survey: Survey, grid: Grid) -> float:
+    others = present(survey.others)
+    pulse_spacing = survey.spacing * math.sqrt(min(survey.store.count / max(others.pulses, 1), 1))
+    wanted = max(_PULSE_SPACINGS * pulse_spacing, grid.cell_size / 2)
+    return others.mark_side * max(math.ceil(wanted / others.mark_side - 0.2), 1)
+
+
+@dataclass(frozen=True)
+class LandCover:
+    """The kinds of point in each square, as bits. Rows run northward."""
+
+    squares: Squares
+    kinds: ScratchRaster
+
+    @classmethod
+    def of(
+        cls, survey: Survey, added: PointStore | None, grid: Grid, side: float, memory: Memory, stage: Stage
+    ) -> LandCover:
+        """`added` are further points that the DEM is made from, and `side` is the `square_side`."""
+        others, store = present(survey.others), survey.store
+        squares = Squares(side)
+        marks = others.take_marks()
+        bounds = store.bounds
+        for batch in marks:
+            bounds = bounds.union(batch.bounds)
+        margin = max(_MARGIN_METRES / survey.crs.map_unit, _MARGIN_SQUARES * squares.cell_size)
+        area = squares.cells_under(bounds).clipped(squares.cells_under(grid.bounds().grown(margin)))
+        area = area._replace(cols=max(area.cols, 1), rows=max(area.rows, 1))
+        kinds = ScratchRaster.blank(area, np.uint8, memory, area.cols * area.rows <= memory.spare // 8)
+        for done, batch in enumerate(marks):
+            x, y, kind = batch.loaded().points.T
+            cols, rows = squares.cells_of(x, y)
+            for bit in (BARE, WATER, BUILDING, BRIDGE, LEAVES, SOLID):
+                kinds.mark(cols[kind == bit], rows[kind == bit], bit)
+            stage.reach(0.5 * done / len(marks))
+        bits = SELECTED | BARE if survey.selection.points == "ground" else SELECTED
+        selected = [*store.batches, *(added.batches if added else ())]
+        for done, batch in enumerate(selected):
+            kinds.mark(*squares.cells_of(*batch.loaded().points.T[:2]), bits)
+            stage.reach(0.5 + 0.5 * done / len(selected))
+        return cls(squares, kinds)
+
+    def at(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return self.kinds.at(*self.squares.cells_of(*np.broadcast_arrays(x, y)))
+
+    def near_kinds(self, xs: np.ndarray, ys: np.ndarray, bits: int) -> np.ndarray:
+        """Which nodes (xs[col], ys[row]) have one of these kinds in or beside their square, which may be empty."""
+        cols, rows = self.squares.cells_of(xs, ys)
+        under = Tile(int(cols.min()), int(rows.min()), int(np.ptp(cols)) + 1, int(np.ptp(rows)) + 1)
+        marked = self.kinds.padded(under.grown(1)) & bits != 0
+        marked = marked[:-2] | marked[1:-1] | marked[2:]
+        return np.asarray(
+            (marked[:, :-2] | marked[:, 1:-1] | marked[:, 2:])[np.ix_(rows - under.row, cols - under.col)]
+        )
+
+    def roofed(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """From 0 to 1, how surely each place is under a roof."""
+        kinds, certainty = self.at(x, y), np.zeros(len(x))
+        covered = (kinds & SELECTED == 0) & ((kinds & BUILDING != 0) | (kinds & (SOLID | LEAVES) == SOLID))
+        if covered.any():
+            certainty[covered] = self.shares(x[covered], y[covered], 2.5 * self.squares.cell_size)[0]
+        return certainty
+
+    def shares(self, x: np.ndarray, y: np.ndarray, half_side: float) -> tuple[np.ndarray, np.ndarray]:
+        """From 0 to 1, how far the gaps around each place are under roofs, and how far under trees."""
+        kinds = self.at(x[:, None, None] + half_side * _SAMPLES, y[:, None, None] + half_side * _SAMPLES[:, None])
+        kinds = kinds.reshape(len(x), -1)
+        gap = kinds & SELECTED == 0
+        cells = np.maximum(gap.sum(axis=1), 4)
+        building = np.count_nonzero(gap & (kinds & BUILDING != 0), axis=1) / cells
+        solid = np.count_nonzero(gap & (kinds & (SOLID | LEAVES) == SOLID), axis=1) / cells
+        trees = np.count_nonzero(gap & (kinds & (BUILDING | LEAVES) == LEAVES), axis=1) / cells
+        # Undergrowth gives only returns too, but seldom over most of a gap.
+        return np.clip(np.maximum(2 * building, 4 * solid - 2), 0, 1), np.minimum(2 * trees, 1)
+
+
+def has_land_point(kinds: np.ndarray) -> np.ndarray:
+    """Has a selected point, and not just because the selection takes in water returns."""
+    return np.asarray((kinds & SELECTED != 0) & (kinds & (WATER | NOT_WATER) != WATER))

@@ -1,0 +1,125 @@
+"""The first half of `autodem`: it looks at the whole survey, and settles what every tile must agree on."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...geometry.rounding import two_digits
+from ...jobs.autodem import AutoDemJob
+from ...methods.gaps.cross_validation import (
+    RADII_IN_SPACINGS,
+    GapValidation,
+    cross_validate_discs,
+    cross_validate_stretches,
+)
+from ...methods.gaps.lines import line_spacing
+from ...methods.gridding import Gridding, default_radius
+from ...methods.land_cover import square_side
+from ...methods.water.bodies import WaterFinder, Waters
+from ...points.tiler import Neighbourhood
+from ...runtime.feedback import Stage
+from .decisions import Decisions
+from .ground_points import GroundPoints
+from .method_choice import RMSE_CAVEAT, Choice, choose
+from .strips import StripDecision, decide_strips
+
+# How far a cell may lie beyond the heights around it, and below the lowest point of all.
+_SLACK_METRES, _BELOW_LOWEST_METRES = 0.1, 0.25
+
+
+class Evidence(NamedTuple):
+    """The measurements behind the decisions. `between_lines` is the lines' spacing, if the points lie along lines."""
+
+    strips: StripDecision
+    choice: Choice
+    in_gaps: GapValidation
+    between_lines: float | None
+
+
+def decide(job: AutoDemJob, gridding: Gridding, steps: dict[str, Stage]) -> tuple[Decisions, Evidence, GroundPoints]:
+    survey, grid, crs = gridding.survey, gridding.grid, gridding.crs
+    strips = decide_strips(job, gridding, steps["strips"])
+    cover_side = square_side(survey, grid)
+    ground = GroundPoints.of(job, gridding, strips.correction, survey.spacing, cover_side, steps["cover"])
+    between_lines = line_spacing(ground.measured, crs.map_unit, job.threads)
+    waters = _find_water(job, gridding, ground, between_lines, steps["water"])
+    radius = default_radius(survey.spacing, grid.cell_size)
+    in_gaps = _validate_gaps(job, gridding, ground.with_lines, between_lines, steps["gaps"])
+    choice = _choose_method(job, gridding, ground.with_lines, radius, in_gaps, between_lines, steps["methods"])
+    decisions = Decisions(
+        grid=grid,
+        spacing=survey.spacing,
+        cover_side=cover_side,
+        correction=strips.correction,
+        water_bodies=tuple(waters.bodies),
+        method=choice.method,
+        points_on_centres=gridding.points_on_centres,
+        gap_model=in_gaps.model,
+        max_gap=_max_gap(job, radius, between_lines),
+        floor=_lowest(ground, strips.corrected) - _BELOW_LOWEST_METRES / crs.z_unit,
+        uncertainty=choice.uncertainty,
+        deviation_scale=in_gaps.deviation_scale if job.uncertainty else None,
+    )
+    return decisions, Evidence(strips, choice, in_gaps, between_lines), ground
+
+
+def _find_water(
+    job: AutoDemJob, gridding: Gridding, ground: GroundPoints, between_lines: float | None, stage: Stage
+) -> Waters:
+    finder = WaterFinder(gridding, ground.with_lines, ground.water_returns, ground.cover)
+    if job.water_bodies:
+        waters = finder.given(job.water_bodies, stage)
+    else:  # between lines, an area without returns is no sign of water
+        waters = Waters([]) if between_lines else finder.found(stage)
+    if waters.bodies:
+        stage.info(f"Water: {waters.in_words()}. WATER is {job.water}.")
+    return waters
+
+
+def _validate_gaps(
+    job: AutoDemJob, gridding: Gridding, points: Neighbourhood, between_lines: float | None, stage: Stage
+) -> GapValidation:
+    validate = cross_validate_stretches if between_lines else cross_validate_discs
+    return validate(points, _SLACK_METRES / gridding.crs.z_unit, job.threads, stage)
+
+
+def _choose_method(
+    job: AutoDemJob, gridding: Gridding, points: Neighbourhood, radius: float, in_gaps: GapValidation,
+    between_lines: float | None, stage: Stage,
+) -> Choice:  # fmt: skip
+    if between_lines:
+        # A point's neighbours along its line would give it away, and say nothing of the ground between the lines.
+        choice = Choice("kriging across lines", None, {}, in_gaps.rmse, in_gaps.tested, None)
+        stage.info(f"The points lie along lines about {between_lines:.3g} apart, so whole stretches are withheld.")
+    else:
+        wants_uncertainty = bool(job.uncertainty)
+        choice = choose(points, gridding.grid, radius, in_gaps.model, wants_uncertainty, job.threads, stage)
+    if choice.rmse is None:
+        stage.info(f"Method: {choice.winner}. There are too few points to test it.")
+    else:
+        stage.info(
+            f"Method: {choice.winner}. RMSE {choice.rmse:.4g}, at {choice.tested:,} points that had no part in the "
+            f"choice. {RMSE_CAVEAT}"
+        )
+    if in_gaps.rmse is not None and not between_lines:
+        least, most = (2 * spacings * points.spacing for spacings in RADII_IN_SPACINGS)
+        stage.info(f"GAP_RMSE {in_gaps.rmse:.4g}, in gaps {least:.3g} to {most:.3g} across.")
+    if choice.method and gridding.points_on_centres:
+        stage.info("The points lie on the centres of the cells, which keep their heights.")
+    return choice
+
+
+def _max_gap(job: AutoDemJob, radius: float, between_lines: float | None) -> float:
+    if job.max_gap is not None:
+        return job.max_gap
+    return max(radius, two_digits(2 * between_lines)) if between_lines else radius
+
+
+def _lowest(ground: GroundPoints, corrected: bool) -> float:
+    points = ground.with_lines.with_added(ground.open_water)
+    lowest = points.store.lowest
+    if corrected:
+        lowest = min(points.seen(np.array(batch.loaded().points))[:, 2].min() for batch in points.store.batches)
+    return min(lowest, points.added.lowest) if points.added else lowest

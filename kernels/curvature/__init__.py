@@ -1,0 +1,1 @@
+"""The operators of curvature interpolation, and their multigrid solver."""

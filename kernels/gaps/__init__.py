@@ -1,0 +1,1 @@
+"""Kriging across the gaps between points."""

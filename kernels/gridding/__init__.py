@@ -1,0 +1,1 @@
+"""Heights from neighbouring points: IDW, moving surfaces and kriging."""

@@ -1,0 +1,1 @@
+"""The ground filter: its features, its networks and the search for noise."""

@@ -1,0 +1,1 @@
+"""Points one by one: decoding, hashing, duplicates, thinning and strip corrections."""

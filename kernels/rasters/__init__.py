@@ -1,0 +1,1 @@
+"""Interpolation within a raster, slope and distance."""

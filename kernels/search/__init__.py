@@ -1,0 +1,1 @@
+"""The spatial index and its neighbour searches, with break lines as barriers."""

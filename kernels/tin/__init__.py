@@ -1,0 +1,1 @@
+"""Delaunay triangulation, and linear interpolation in its triangles."""

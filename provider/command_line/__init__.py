@@ -1,0 +1,1 @@
+"""The `demsmith` command, which needs no QGIS."""

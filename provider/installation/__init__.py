@@ -1,0 +1,1 @@
+"""Installing the plugin and the packages that it needs."""

@@ -1,0 +1,1 @@
+"""Finding a Python, and running jobs in a worker process."""

@@ -1,0 +1,1 @@
+"""What QGIS loads: the plugin, its Processing provider and its tasks in the desktop."""
