@@ -17,7 +17,7 @@ from .host.desktop import Desktop
 
 _PAGES = {
     "autodem": "autodem", "idw": "idw", "grid": "grid", "ircim": "curvature", "alignstrips": "curvature",
-    "fillgaps": "curvature", "classifyground": "ground", "heightaboveground": "ground", "dsm": "ground",
+    "fillgaps": "curvature", "classifyground": "ground", "heightaboveground": "surface", "dsm": "surface",
     "reduce": "reduction", "slopeclasses": "reduction", "validate": "validation", "resample": "interpolation",
     "sample": "interpolation", "profile": "interpolation", "compress": "compression", "decompress": "compression",
     "selfcheck": "install",
