@@ -9,9 +9,14 @@ import numpy as np
 
 from ..io.source import Chunk, Source
 from ..runtime.feedback import Stage
-from .selection import BED, KEY_POINTS, NOISE, OLD_WITHHELD_BIT, UNCLASSIFIED, Selection, classes_of, is_ground
+from .selection import BED, KEY_POINTS, NOISE, OLD_WITHHELD_BIT, ROAD, UNCLASSIFIED, Selection, classes_of, is_ground
 
 _NAMED = 3
+_OTHER_GROUND = {
+    "key_points": "model key points (class 8)",
+    "road": "road surface points (class 11)",
+    "bed": "bathymetric points (class 40)",
+}
 
 
 def named(paths: Iterable[str]) -> str:
@@ -22,15 +27,20 @@ def named(paths: Iterable[str]) -> str:
 def tally(source: Source, chunk: Chunk, keep: np.ndarray, selection: Selection) -> Counter[str]:
     """`keep` is the mask of the points that were taken."""
     classes, counts = classes_of(chunk, source), Counter(all=len(chunk))
+    ground = keep
     if selection.filter:
-        ground = is_ground(classes, source)
+        ground = is_ground(classes, chunk, source)
         counts.update(ground=np.count_nonzero(ground), taken_above=np.count_nonzero(keep & ~ground))
     elif selection.points == "ground":
-        counts["ground"] = np.count_nonzero(keep & is_ground(classes, source))
+        counts["ground"] = np.count_nonzero(keep)
     counts["unclassified"] = np.count_nonzero(classes <= UNCLASSIFIED)
     if classes.max(initial=0) >= KEY_POINTS:
         key_points = classes == KEY_POINTS
         counts.update(key_points=np.count_nonzero(keep & key_points), bed=np.count_nonzero(keep & (classes == BED)))
+        road = classes == ROAD
+        counts["road"] = np.count_nonzero(keep & road)
+        if not counts["road"]:
+            counts["no_road"] = np.count_nonzero(road & ~ground)
         if "overlap" in source.attributes:
             counts["reserved"] = np.count_nonzero(key_points)
         counts["old_noise"] = sum(np.count_nonzero(~keep & (classes == OLD_WITHHELD_BIT + each)) for each in NOISE)
@@ -69,9 +79,16 @@ class Omissions:
             )
 
     def _report_on_ground(self, stage: Stage) -> None:
-        for kind, words in (("key_points", "model key points (class 8)"), ("bed", "bathymetric points (class 40)")):
+        for kind, words in _OTHER_GROUND.items():
             if count := self._total(kind)[0]:
                 stage.info(f"The ground includes {count:,} {words}.")
+        count, files = self._total("no_road")
+        if count:
+            # If some of the class was taken for road, the rest may leave a hole in that road.
+            (stage.warn if self._total("road")[0] else stage.info)(
+                f"{count:,} points of {files} have class 11, but are withheld or do not lie with the ground as a road "
+                "does, and are left out. If they are ground, set POINTS=all and FILTER=Class[2 11]."
+            )
         count, files = self._total("reserved")
         if count:
             stage.warn(

@@ -16,6 +16,13 @@ UNCLASSIFIED, GROUND, LOW_NOISE, HIGH_NOISE = 1, 2, 7, 18
 NOISE = (LOW_NOISE, HIGH_NOISE)
 # Model key points, in point formats 0 to 5, and the bed under water. Both are ground.
 KEY_POINTS, BED = 8, 40
+# Drone software takes paved ground out of class 2 and puts it here, in any point format.
+ROAD = 11
+# Class 11 is no road if over this share of it is off the ground, or of a chunk without ground is unclassified.
+_MOST_OFF_GROUND, _MOST_UNCLASSIFIED = 0.1, 0.1
+# In map units: the side of the squares in which it is compared with the ground, and how far off it may be there.
+_SQUARE, _OFF_GROUND = 2.0, 1.0
+_ROAD_SAMPLE = 1000
 # Before point format 6 a class shared its byte with this flag, and some converters leave it there.
 OLD_WITHHELD_BIT = 128
 
@@ -38,8 +45,29 @@ def in_key_point_class(classes: np.ndarray, source: Source) -> np.ndarray:
     return np.asarray((classes == KEY_POINTS) & ("overlap" not in source.attributes))
 
 
-def is_ground(classes: np.ndarray, source: Source) -> np.ndarray:
-    return np.asarray((classes == GROUND) | (classes == BED) | in_key_point_class(classes, source))
+def is_ground(classes: np.ndarray, chunk: Chunk, source: Source) -> np.ndarray:
+    ground = (classes == GROUND) | (classes == BED) | in_key_point_class(classes, source)
+    road = classes == ROAD
+    if road.any() and _is_paved_ground(road, ground, classes, chunk):
+        ground |= road
+    return np.asarray(ground)
+
+
+def _is_paved_ground(road: np.ndarray, ground: np.ndarray, classes: np.ndarray, chunk: Chunk) -> bool:
+    """Older surveys keep withheld points in class 11, and a road among unclassified points is not all the ground."""
+    if not ground.any():
+        return bool(np.mean(classes <= UNCLASSIFIED) <= _MOST_UNCLASSIFIED)
+    x, y, z = map(chunk.attribute, "xyz")
+    squares = np.floor(x / _SQUARE) * 2.0**26 + np.floor(y / _SQUARE)
+    sample = np.flatnonzero(road)[:: np.count_nonzero(road) // _ROAD_SAMPLE + 1]
+    sampled, square_of_sample = np.unique(squares[sample], return_inverse=True)
+    square_of_ground = np.searchsorted(sampled, squares[ground]).clip(max=len(sampled) - 1)
+    beside = sampled[square_of_ground] == squares[ground]
+    lowest, highest = np.full((2, len(sampled)), np.nan)
+    np.fmin.at(lowest, square_of_ground[beside], z[ground][beside])
+    np.fmax.at(highest, square_of_ground[beside], z[ground][beside])
+    off = np.fmax(lowest[square_of_sample] - z[sample], z[sample] - highest[square_of_sample])
+    return bool(np.mean(off > _OFF_GROUND) <= _MOST_OFF_GROUND)
 
 
 @dataclass(frozen=True)
@@ -84,7 +112,7 @@ class Selection:
             )
             keep &= truth(values)
         if self.points == "ground":
-            keep &= is_ground(classes, source)
+            keep &= is_ground(classes, chunk, source)
         # Some files leave the return fields at zero; such a point is the only return of its pulse.
         elif self.points == "first":
             keep &= read("return_number", 1) <= 1
