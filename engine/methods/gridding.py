@@ -151,7 +151,7 @@ def _read_around(
     margin = job.reach(0.5 / sources.crs.map_unit)
     while region is not None and 0 < (near := sources.within(region.grown(margin))).count < sources.count:
         try:
-            survey = read_survey(job, near, staging, stage, columns, with_others=with_others)
+            survey = read_survey(job, near, staging, stage, columns, with_others=with_others, region=region)
         except NothingSelected:
             break
         # Whether there is a ground class is a question about all of the input.
@@ -162,7 +162,7 @@ def _read_around(
         if sources.within(region.grown(margin)).count <= near.count:
             stage.info(f"Skipped {sources.count - near.count:,} points that lie far outside the grid.")
             return survey
-    return read_survey(job, sources, staging, stage, columns, with_others=with_others)
+    return read_survey(job, sources, staging, stage, columns, with_others=with_others, region=region)
 
 
 def _has_ground(source: Source) -> bool:

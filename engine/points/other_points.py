@@ -20,6 +20,7 @@ from ..runtime.staging import Staging
 from .duplicates import Duplicates
 from .selection import BED, GROUND, KEY_POINTS, Selection
 from .store import Batch, PointStore, StoreBuilder
+from .strays import Strays
 
 # Kinds of mark, a bit each. SOLID is an unclassified only return, which a roof gives and a tree seldom does.
 BARE, WATER, BUILDING, BRIDGE, LEAVES, SOLID = (1 << bit for bit in range(6))
@@ -105,6 +106,9 @@ class OtherPoints:
         """`share` of the selected points were no duplicates."""
         self._water.batches = duplicates.removed_from(self._water.batches)
         self.pulses = round(self.pulses * share)
+
+    def leave_out(self, strays: Strays) -> None:
+        self._water.batches = strays.removed_from(self._water.batches)
 
     def take_marks(self) -> list[Batch]:
         """Rows of x, y and kind. They are handed over once, so that their memory can go."""

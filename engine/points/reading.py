@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kernels.search.buckets import Box
 from ..expression.parser import Formula
 from ..io.attributes import find_attribute
 from ..io.source import Chunk, Source
@@ -24,6 +25,7 @@ from .other_points import OtherPointReader, OtherPoints, OtherPointSummary
 from .selection import NOISE, Selection
 from .sources import Sources
 from .store import RANK_BITS, Batch, PointStore, StoreBuilder
+from .strays import Strays
 from .survey import Survey
 from .survey_cache import cached_or_read
 
@@ -79,8 +81,10 @@ class NothingSelected(DemsmithError):
 def read_survey(
     job: PointInput, sources: Sources, staging: Staging, stage: Stage, columns: Columns = XYZ,
     *, planar: bool = True, with_others: bool = False, noise: tuple[int, ...] = NOISE, room: int | None = None,
+    region: Box | None = None,
 ) -> Survey:  # fmt: skip
-    """`planar` refuses coordinates in degrees, for a job that measures distances.
+    """`planar` refuses coordinates in degrees, for a job that measures distances. It also leaves out the strays far
+    from the survey, unless they are in the `region` that the user asked for.
 
     `with_others` also notes, in the same pass, what the points that were not selected are. The `noise` classes
     stay out. The points may take `room` bytes, or else half of the spare memory, or with the others a quarter.
@@ -89,7 +93,7 @@ def read_survey(
         raise _degrees_error(sources, f"is in {sources.crs.name}, whose coordinates are degrees")
     if room is None:
         room = Memory.of(job, staging).spare // (4 if with_others else 2)
-    read = partial(_read_anew, job, sources, staging, columns, planar, with_others, noise, room)
+    read = partial(_read_anew, job, sources, staging, columns, planar, with_others, noise, room, region)
     # Other kinds of columns may collect something on the side.
     how = (columns, planar, with_others, noise, room, stage.informs) if type(columns) is Columns else None
     return cached_or_read(job, sources, how, read, stage)
@@ -97,7 +101,7 @@ def read_survey(
 
 def _read_anew(
     job: PointInput, sources: Sources, staging: Staging, columns: Columns, planar: bool, with_others: bool,
-    noise: tuple[int, ...], room: int, stage: Stage,
+    noise: tuple[int, ...], room: int, region: Box | None, stage: Stage,
 ) -> Survey:  # fmt: skip
     # A cluster's workers fetch their points from the file.
     builder = StoreBuilder(0 if stage.cluster else room, lambda: staging.scratch_path("points"))
@@ -113,10 +117,17 @@ def _read_anew(
         )
     originals = StoreBuilder(room // 8, lambda: staging.scratch_path("originals"))
     duplicates = Duplicates(files, stage, originals if columns.numbered else None)
-    store = PointStore(duplicates.removed_from(builder.batches), builder.batches)
+    batches = duplicates.removed_from(builder.batches)
+    distinct = sum(batch.count for batch in batches)
+    # Water returns stretch a grid too, and join the shores of a lake.
+    water = others.water.batches if others and others.water else []
+    strays = Strays.among([*batches, *water], sources.crs.map_unit, region) if planar else None
+    if strays:
+        batches = _without_strays(batches, strays, others, sources, files, stage)
+    store = PointStore(batches, builder.batches)
     total -= store.places - store.count
     if duplicates.counts and others:
-        others.count_once(Duplicates(files, stage), store.count / store.places)
+        others.count_once(Duplicates(files, stage), distinct / store.places)
     if duplicates.counts and stage.informs:
         _warn_of_duplicates(duplicates, sources, stage)
     survey = Survey(
@@ -129,6 +140,7 @@ def _read_anew(
         sizes,
         others,
         tuple(originals.batches),
+        strays is not None,
     )
     if planar and _looks_like_degrees(survey):
         raise _degrees_error(sources, "has coordinates that look like degrees of longitude and latitude")
@@ -143,6 +155,30 @@ def _read_anew(
         stage.info("To save memory, some of them are kept on disk beside the output.")
     stage.reach(1)
     return survey
+
+
+def _without_strays(
+    batches: list[Batch], strays: Strays, others: OtherPoints | None, sources: Sources,
+    file_of_chunk: tuple[int, ...], stage: Stage,
+) -> list[Batch]:  # fmt: skip
+    kept = strays.removed_from(batches)
+    if not kept:  # the rest is water
+        return batches
+    # A selection may hold the water returns too.
+    selected = strays.counts.copy()
+    if others:
+        others.leave_out(strays)
+    counts = selected or strays.counts
+    if not counts:
+        return kept
+    files = dict.fromkeys(sources.files[file_of_chunk[chunk]].path for chunk in sorted(counts))
+    x, y, z = strays.example
+    stage.warn(
+        f"{sum(counts.values()):,} stray points of {named(files)} lie far from the survey and are not used, such as "
+        f"({x:.10g}, {y:.10g}, {z:.6g}), which is {strays.distance * sources.crs.map_unit / 1000:,.1f} km away. "
+        "If they belong in a DEM, set an EXTENT that covers them."
+    )
+    return kept
 
 
 def _warn_of_duplicates(duplicates: Duplicates, sources: Sources, stage: Stage) -> None:

@@ -17,6 +17,8 @@ from ...kernels.search.buckets import Box, Buckets, bounds_of, copy_inside, coun
 from ..runtime.memory import MappedFile
 
 _POINTS_PER_BLOCK = 256
+# A block that is wider than this many boxes says too little about one of them.
+_MOST_BOXES_ACROSS = 2
 # A point's number is its chunk's number, shifted by this many bits, plus its rank in the chunk.
 RANK_BITS = 24
 
@@ -59,6 +61,13 @@ class Batch:
         bounds = Box(*edges)
         side = even_spacing(bounds, len(points) // _POINTS_PER_BLOCK)
         return cls(sorted_into_buckets(points, bounds, side, side), len(points), bounds, lowest, highest, chunk)
+
+    def may_have_points(self, box: Box) -> bool:
+        near = count_near(self.blocks, box)
+        # The blocks of a survey in distant parts are wide, and each would vouch for thousands of empty tiles.
+        if near and _MOST_BOXES_ACROSS * max(box.width, box.height) * self.blocks.cols_per_unit < 1:
+            return bool(copy_inside(self.loaded(), box, np.empty((near, self.blocks.points.shape[1])), 0))
+        return bool(near)
 
     def spilled_to(self, path: str) -> Batch:
         with open(path, "ab") as stream:
@@ -129,7 +138,7 @@ class PointStore:
         return [self.batches[number] for number in np.flatnonzero(meets)]
 
     def may_have_points(self, box: Box) -> bool:
-        return any(count_near(batch.blocks, box) for batch in self._meeting(box))
+        return any(batch.may_have_points(box) for batch in self._meeting(box))
 
     def gather(self, box: Box) -> np.ndarray:
         """A copy of the points within the box, its edges included."""

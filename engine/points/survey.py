@@ -16,6 +16,7 @@ class Survey:
     """The points that a job works on. `spacing` is their usual distance apart; `total` counts all read, but duplicates.
 
     `originals` pair each duplicate with its first copy, as `Duplicates` collects them, if the points are numbered.
+    If the input `has_strays`, those that were left out are in neither `store` nor `total`.
     """
 
     sources: Sources
@@ -27,6 +28,7 @@ class Survey:
     size_of_chunk: tuple[int, ...] = ()
     others: OtherPoints | None = None
     originals: tuple[Batch, ...] = ()
+    has_strays: bool = False
 
     @property
     def crs(self) -> Crs:

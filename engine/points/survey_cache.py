@@ -78,6 +78,7 @@ def cached_or_read(
         return read(stage)
     transcript = MessageRecorder(stage.feedback)
     survey = read(replace(stage, feedback=transcript))
-    if survey.is_in_memory and survey.store.bytes_held <= _MOST_BYTES:
+    # Which strays are left out depends on the job's extent, which is no part of the key.
+    if survey.is_in_memory and not survey.has_strays and survey.store.bytes_held <= _MOST_BYTES:
         _Last.reading = _Reading(key, _own_copy(survey, sources), transcript)
     return survey

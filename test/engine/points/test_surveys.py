@@ -111,7 +111,7 @@ def test_a_stray_point_kilometres_away_is_pointed_out():
     x, y = scatter(3000)
     x[0] = y[0] = 2000
     path, log = write_las("p.las", EAST + x, NORTH + y, hills(x, y)), Log()
-    idw(path, log, cell_size=1)
+    assert idw(path, log, cell_size=1).values.shape == (30, 40)
     assert "stray points" in log.warnings[0]
     assert 0 < demsmith.run(ReduceJob(input=path, output="r.las"))["POINTS_OUT"] < 3000
 
