@@ -7,12 +7,15 @@ from itertools import accumulate
 
 import numpy as np
 
+from ..io.las.header import time_origin
 from ..io.las.layout import LasLayout
 from ..io.las.packed_records import PackedRecords
+from ..io.las.source import LasSource
 from ..io.las.writer import las_writer
 from ..io.source import Chunk, Source
 from ..runtime.feedback import Stage
 from ..runtime.threads import Result
+from .omissions import named
 from .sources import Sources
 from .survey import Survey
 
@@ -31,7 +34,22 @@ def layout_for(sources: Sources, stage: Stage, inside: Sequence[float] | None = 
             f"{layout.point_format} at a resolution of {layout.scale[0]:g}."
             + (f" These attributes are not carried over: {', '.join(lost)}." if lost else "")
         )
+    _warn_of_mixed_times(sources, layout, stage)
     return layout
+
+
+def _warn_of_mixed_times(sources: Sources, layout: LasLayout, stage: Stage) -> None:
+    """They are not converted: week time does not say which week it is, and the other way would lose the dates."""
+    timed = [each for each in sources.files if isinstance(each, LasSource) and each.count and each.header.has_times]
+    weekly = [source.path for source in timed if time_origin(source.header.raw) is None]
+    standard = [source.path for source in timed if time_origin(source.header.raw) is not None]
+    if weekly and standard:
+        flag, wrong = ("week", standard) if time_origin(layout.header) is None else ("standard", weekly)
+        stage.warn(
+            f"There is GPS week time in {named(weekly)}, and standard GPS time in {named(standard)}. The output can "
+            f"name only one kind, and says {flag} time, which is untrue of the points of {named(wrong)}. If the "
+            "times matter, convert the files to one kind first, or work on them separately."
+        )
 
 
 def rewrite(

@@ -81,6 +81,9 @@ class Sources:
             yield from self._on_cluster(work, attributes, stage)
         else:
             yield from self._on_threads(work, attributes, threads, stage)
+        for source in self.files:  # some oddities show only when the points are read
+            for note in source.notes:
+                stage.warn(note)
         voids = {source.path: count for source in self.files if (count := sum(source.voids.values()))}
         if voids:
             stage.warn(

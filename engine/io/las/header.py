@@ -57,6 +57,10 @@ class LasHeader:
     stated_heights: tuple[float, ...]
     records: tuple[Record, ...]
 
+    @property
+    def has_times(self) -> bool:
+        return self.point_format not in (0, 2)
+
     def data_of(self, user: str, number: int) -> list[bytes]:
         return [record.data for record in self.records if record.key == (user, number)]
 

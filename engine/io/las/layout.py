@@ -67,7 +67,7 @@ class LasLayout:
             if filled[0].crs.wkt != crs.wkt or cast(LasSource, filled[0]).is_reprojected:
                 layout = layout._with_crs(crs)
         else:
-            layout = cls._holding(filled, headers[0] if headers else None)._with_crs(crs)
+            layout = cls._holding(filled, headers)._with_crs(crs)
         if len(headers) < len(filled) or len({(head.scale, head.offset) for head in headers}) > 1:
             scales = [head.scale for head in headers] + [(0.001, 0.001, 0.0001)] * (len(headers) < len(filled))
             scale = tuple(np.abs(scales).min(axis=0).tolist())
@@ -81,15 +81,16 @@ class LasLayout:
         return layout
 
     @classmethod
-    def _holding(cls, sources: Sequence[Source], model: LasHeader | None) -> LasLayout:
+    def _holding(cls, sources: Sequence[Source], headers: Sequence[LasHeader]) -> LasLayout:
         """LAS 1.4, in the first point format that has every standard attribute of the sources."""
+        model, timed = next(iter(headers), None), [head for head in headers if head.has_times] or headers
         scale, offset = (model.scale, model.offset) if model else ((1.0,) * 3, (0.0,) * 3)
         names = {number: set(standard_fields(number, scale, offset)) for number in _FORMATS_WITHOUT_WAVEFORMS}
         wanted = names[8].intersection(name for source in sources for name in source.attributes)
         point_format = next(number for number in names if wanted <= names[number] and (model or number >= 6))
         header = bytearray(375)
         header[:4], header[24:26], header[58:66] = b"LASF", b"\1\4", b"DEMsmith"
-        header[6] = model.raw[6] & 1 if model else 0  # the kind of GPS time
+        header[6] = bool(timed) and time_origin(timed[0].raw) is not None  # standard GPS time, not week time
         carried = [
             record
             for record in (model.records if model else ())
@@ -171,7 +172,7 @@ class LasLayout:
     def _translate(self, source: LasHeader, records: np.ndarray) -> None:
         """Values that mean something else in this layout than in their own file."""
         fields, theirs, own = self.fields, time_origin(source.raw), time_origin(self.header)
-        if theirs is not None and own is not None and theirs != own and source.point_format not in (0, 2):
+        if theirs is not None and own is not None and theirs != own and source.has_times:
             fields["gps_time"].write(records, fields["gps_time"].read(records) + (theirs - own))
         if source.point_format < 6 <= self.point_format:
             classes = fields["classification"].read(records)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import struct
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any, BinaryIO, NamedTuple
 
 import lazrs
@@ -17,12 +17,21 @@ import numpy as np
 from ...runtime.errors import DemsmithError
 from ..remote import opened
 from . import prefetch
+from .chunk_count import points_beyond
 from .header import LASZIP_RECORD, LasHeader, damaged
 
 _POINTWISE, _LAYERED = 1, 3
 _VARIABLE_CHUNKS, _ONE_CHUNK = 0xFFFFFFFF, 0xFFFFFFFE
 # Even identical points cost some thousandths of a bit each.
 _MOST_POINTS_PER_BYTE = 4000
+# A chunk with more points than this is streamed, not decompressed whole.
+LARGEST_WHOLE_CHUNK = 4_000_000
+# In the compression record, each part of a point (an item) has a type, a size and a version.
+_ITEMS_AT, _ITEM = 34, struct.Struct("<3H")
+_LAYERED_ITEMS = range(10, 15)
+# The layers of the items that follow a point's first.
+_LATER_LAYERS = frozenset({"RGB", "NIR", "WAVEPACKET", "ALL_EXTRA_BYTES"})
+_CHANNEL_AT, _CHANNEL_BITS = 15, 0b0011_0000
 
 
 class LazChunk(NamedTuple):
@@ -31,12 +40,31 @@ class LazChunk(NamedTuple):
     points: int
 
 
+def _unsupported(path: str, finding: str) -> DemsmithError:
+    return DemsmithError(f"{path} {finding}. Decompress it to LAS with LASzip, or with the program that wrote it.")
+
+
+def _as_version_3(description: bytes) -> bytes:
+    """lazrs lacks the items of version 4, which LASzip writes for LAS 1.5.
+
+    They are coded as in version 3, but for the `_LATER_LAYERS` of a chunk in which the scanner channel changes.
+    """
+    changed = bytearray(description)
+    for place in range(_ITEMS_AT, len(description) - _ITEM.size + 1, _ITEM.size):
+        kind, size, version = _ITEM.unpack_from(description, place)
+        if kind in _LAYERED_ITEMS and version == 4:
+            _ITEM.pack_into(changed, place, kind, size, 3)
+    return bytes(changed)
+
+
 @contextlib.contextmanager
 def _decoding(path: str) -> Iterator[None]:
     try:
         yield
     except BaseException as error:
         # A Rust panic arrives as a BaseException of a class that cannot be imported.
+        if isinstance(error, lazrs.LazrsError) and "not supported" in str(error):
+            raise _unsupported(path, f"is compressed in a way that DEMsmith's LAZ library lacks ({error})") from None
         if isinstance(error, lazrs.LazrsError) or type(error).__name__ == "PanicException":
             raise damaged(path, f"its compressed points cannot be decoded ({error})") from None
         raise
@@ -46,11 +74,13 @@ class LazPoints:
     """The compressed points of one file. `table` lists its chunks, or is None if they must be read in turn."""
 
     def __init__(self, header: LasHeader) -> None:
-        self._header = header
+        self._header, self._is_counted = header, False
         descriptions = header.data_of(*LASZIP_RECORD)
         if not descriptions or len(descriptions[0]) < 34:
             raise damaged(header.path, "its points are compressed, but the record that says how is missing")
-        self._description = descriptions[0]
+        self._description = _as_version_3(descriptions[0])
+        has_later_items = len(self._description) >= _ITEMS_AT + 2 * _ITEM.size
+        self._needs_one_channel = has_later_items and self._description != descriptions[0]
         self._layout, self._chunk_points = struct.unpack_from("<H10xI", self._description)
         with _decoding(header.path), opened(header.path) as stream:
             if lazrs.LazVlr(self._description).item_size() != header.record_length:
@@ -121,6 +151,8 @@ class LazPoints:
         if self._layout == _LAYERED:  # such a chunk states its own count, after its first point
             stream.seek(last.start + self._header.record_length)
             points = int.from_bytes(stream.read(4), "little")
+        elif points <= 0:
+            points = self._points_beyond(last._replace(points=0), stream)
         if not 0 < points <= self._chunk_points:
             raise DemsmithError(
                 f"{self._header.path} claims {self._header.stated_count:,} points, which does not fit its "
@@ -129,8 +161,43 @@ class LazPoints:
             )
         return points
 
+    def _points_beyond(self, chunk: LazChunk, stream: BinaryIO) -> int:
+        stream.seek(chunk.start)
+        most = min(self._chunk_points, chunk.length * _MOST_POINTS_PER_BYTE, LARGEST_WHOLE_CHUNK)
+        return points_beyond(chunk.points, most, stream.read(chunk.length), self._description)
+
+    def find_uncounted(self) -> None:
+        """Add any points that the last chunk holds beyond the header's count.
+
+        This decodes the chunk, so it is left until the file's points are wanted.
+        """
+        if self._is_counted or not self.table or self._layout == _LAYERED or self._chunk_points == _VARIABLE_CHUNKS:
+            return
+        with _decoding(self._header.path), opened(self._header.path) as stream:
+            more = self._points_beyond(self.table[-1], stream)
+        self.table = [*self.table[:-1], self.table[-1]._replace(points=self.table[-1].points + more)]
+        self.count, self._is_counted = self.count + more, True
+
+    def _may_be_miscoded(self, layers: Collection[str] | None) -> bool:
+        return self._needs_one_channel and (layers is None or not _LATER_LAYERS.isdisjoint(layers))
+
+    def _require_one_channel(self, runs: Iterable[np.ndarray]) -> None:
+        channels: set[int] = set()
+        for records in runs:
+            channels.update(np.unique(records[:, _CHANNEL_AT] & _CHANNEL_BITS).tolist())
+        if len(channels) > 1:
+            raise _unsupported(
+                self._header.path,
+                "is compressed with LAZ items of version 4 and has several scanner channels. DEMsmith can grid such "
+                "a file, but cannot read or copy its colours, waveforms and extra bytes",
+            )
+
     def decompress(self, chunks: list[LazChunk], layers: Collection[str] | None) -> np.ndarray:
         """The records of these chunks, as an (n, record length) array. lazrs spreads them over its threads."""
+        if self._may_be_miscoded(layers):
+            ends = np.cumsum([chunk.points for chunk in chunks])
+            for records in np.split(self.decompress(chunks, ["FLAGS"]), ends[:-1]):
+                self._require_one_channel([records])
         records = np.empty((sum(chunk.points for chunk in chunks), self._header.record_length), np.uint8)
         rest = records
         while chunks and prefetch.fill(self._header.path, chunks[0].start, rest[: chunks[0].points].data):
@@ -154,6 +221,8 @@ class LazPoints:
 
     def in_turn(self, layers: Collection[str] | None, at_a_time: int) -> Iterator[np.ndarray]:
         """The records of a file that cannot be split, from first to last."""
+        if self._may_be_miscoded(layers):
+            self._require_one_channel(self.in_turn(["FLAGS"], at_a_time))
         with _decoding(self._header.path), opened(self._header.path) as stream:
             stream.seek(self._header.points_start)
             decompressor = lazrs.LasZipDecompressor(stream, self._description, _selection(layers))

@@ -20,10 +20,7 @@ from .copc import node_bounds
 from .crs import crs_of
 from .fields import Field, fields_of
 from .header import LasHeader, damaged, read_header
-from .laz import LazChunk, LazPoints
-
-# A LAZ chunk with more points than this is streamed, not decompressed whole.
-_LARGEST_WHOLE_CHUNK = 4_000_000
+from .laz import LARGEST_WHOLE_CHUNK, LazChunk, LazPoints
 
 
 @dataclass(frozen=True)
@@ -63,12 +60,14 @@ class LasSource:
         self._laz = LazPoints(self.header) if self.header.compressed else None
         self.count = self._laz.count if self._laz else self._count_records()
         if self.count != self.header.stated_count:
-            self.notes.append(
-                f"{path} holds {self.count:,} points, not the {self.header.stated_count:,} of its header. All are read."
-            )
+            self._note_count()
         self.crs, unreadable = crs_of(self.header)
         if unreadable:
             self.notes.append(f"The CRS record of {path} cannot be understood. Set CRS to assign one.")
+
+    def _note_count(self) -> None:
+        stated = self.header.stated_count
+        self.notes.append(f"{self.path} holds {self.count:,} points, not the {stated:,} of its header. All are read.")
 
     def _count_records(self) -> int:
         header = self.header
@@ -97,7 +96,7 @@ class LasSource:
         """Whether any chunk can be read without those before it."""
         if self._laz is None:
             return True
-        return self._laz.table is not None and all(chunk.points <= _LARGEST_WHOLE_CHUNK for chunk in self._laz.table)
+        return self._laz.table is not None and all(chunk.points <= LARGEST_WHOLE_CHUNK for chunk in self._laz.table)
 
     @property
     def parts(self) -> tuple[LazChunk, ...]:
@@ -198,6 +197,10 @@ class LasSource:
             for first in range(0, self.count, CHUNK_POINTS):
                 yield partial(self._read, first, min(CHUNK_POINTS, self.count - first))
             return
+        laz.find_uncounted()
+        if laz.count != self.count:
+            self.count = laz.count
+            self._note_count()
         layers = self._layers(attributes)
         if laz.table is None or not self.is_divisible:
             for records in laz.in_turn(layers, CHUNK_POINTS):

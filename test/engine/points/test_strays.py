@@ -65,7 +65,9 @@ def test_zero_records_do_not_change_a_dem(job_type):
     job_type, log = getattr(demsmith, job_type), Log()
     dem = made(job_type, log, input=saved(site(), np.zeros((5, 3))))
     assert [text for text in log.warnings if "5 stray points of p.las" in text and "(0, 0, 0)" in text]
-    np.testing.assert_allclose(dem.values, made(job_type, input=saved(site())).values, atol=1e-4)
+    as_noise = saved(site(), np.zeros((5, 3)), classification=np.repeat([2, 7], [3000, 5]))
+    assert dem.values.shape == (60, 80)
+    np.testing.assert_array_equal(dem.values, made(job_type, input=as_noise).values)
 
 
 def test_the_ground_is_found_beside_zero_records():
