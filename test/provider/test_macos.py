@@ -86,7 +86,7 @@ def test_a_hardened_python_leaves_the_job_to_qgis_which_says_so(bundle):
 
 def test_qgis_is_not_risked_twice(bundle, monkeypatch):
     left = []
-    monkeypatch.setattr(launcher.proof, "prove", lambda: left.extend(environment.home().rglob("trying-*")))
+    monkeypatch.setattr(launcher.worker_check, "prove", lambda: left.extend(environment.home().rglob("trying-*")))
     gridded()
     left[0].touch()
     with pytest.raises(demsmith.DemsmithError, match=r"QGIS ended.*selfcheck"):

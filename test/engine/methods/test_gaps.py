@@ -30,11 +30,11 @@ def test_a_patch_is_universal_kriging_in_its_own_metric(power):
         buckets, nothing, None, GapModel(lag, power, 0.1, 1.0), nodes, *np.full((2, 1), 21 * lag), space, sums
     )
 
-    rim, heights = space.rim.chosen[:2].T, space.rim.chosen[2]
-    assert cKDTree(points).query(np.column_stack([rim + 20, heights]))[0].max() < 1e-9
-    metric = np.linalg.lstsq(rim, space.table[:2].T, rcond=None)[0]
+    neighbours, heights = space.neighbourhood.chosen[:2].T, space.neighbourhood.chosen[2]
+    assert cKDTree(points).query(np.column_stack([neighbours + 20, heights]))[0].max() < 1e-9
+    metric = np.linalg.lstsq(neighbours, space.table[:2].T, rcond=None)[0]
     assert np.linalg.det(metric) == pytest.approx(1)
-    places = np.r_[rim, [[1, 1]]]
+    places = np.r_[neighbours, [[1, 1]]]
     apart = np.linalg.norm((places[:, None] - places) @ metric, axis=-1) ** power + 0.1 * (1 - np.eye(len(places)))
     drift = np.column_stack([np.ones(len(places)), places])
     system = np.block([[apart[:-1, :-1], drift[:-1]], [drift[:-1].T, np.zeros((3, 3))]])
@@ -63,13 +63,13 @@ def dome(x, y):
 
 
 def test_terrain_carries_on_under_trees_and_is_taut_under_a_roof():
-    rim, top = dome(72, 60), dome(60, 60)
+    neighbours, top = dome(72, 60), dome(60, 60)
     assert np.nanmax(made(AutoDemJob, input=hidden_by(5, dome), cell_size=1).values) == pytest.approx(top, abs=0.35)
     for roof in (6, 1):
         dem = made(AutoDemJob, input=hidden_by(roof, dome), cell_size=1)
         x, y = local_centres(dem)
         # Cells beside a ground point count as measured, and follow its slope.
-        assert abs(dem.values - rim)[np.hypot(x - 60, y - 60) < 10].max() < 0.1
+        assert abs(dem.values - neighbours)[np.hypot(x - 60, y - 60) < 10].max() < 0.1
 
 
 def test_a_wide_roof_is_filled_by_default_but_not_beyond_max_gap():
