@@ -20,7 +20,8 @@ class ValidateAlgorithm(Algorithm):
 
     Against <b>check points</b>, the report follows edition 2 of the ASPRS standards. It lists every point by name,
     keeps open and vegetated ground apart, and says whether open ground meets the <i>Accuracy class</i>. Points that
-    the DEM was made from flatter it: only independent ones give its real accuracy.
+    the DEM was made from flatter it: only independent ones give its real accuracy. The rows that were read,
+    tested and left out are added up. If the verdict depends on how a word or a column is meant, you are asked.
 
     Against a <b>reference DEM</b>, cut is the volume by which the DEM lies below the reference, and fill that by which
     it lies above. A reference on another grid or in another CRS is read bilinearly at the DEM's cell centres.
@@ -66,7 +67,7 @@ class ValidateAlgorithm(Algorithm):
         )
         shapes_parameter(form, "BOUNDARY", "Boundary", "Only what lies within these polygons is compared.")
         form.raster_output("DIFFERENCES", "Differences", "On the DEM's grid. Against points, each cell's mean.")
-        form.vector_output("RESIDUALS", "Residuals", "Every check point, tested or not.", compat.POINT_LAYERS)
+        form.vector_output("RESIDUALS", "Residuals", "The check points, on the DEM or off it.", compat.POINT_LAYERS)
         form.report("The accuracy at each check point, or the volumes within each polygon, with a map.")
         form.number_result("RMSE", "Root mean square error")
         form.number_result("MEAN", "Mean difference")

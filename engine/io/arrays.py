@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -41,6 +41,19 @@ class TableChunk:
         points[:, :3] = self.rows[:, :3] if len(points) == len(self) else self.rows[keep, :3]
 
 
+class WordChunk(NamedTuple):
+    """Some columns as text, row by row. The rows that have a height are the points of a chunk."""
+
+    words: list[list[str]]
+    has_height: np.ndarray
+    is_comment: np.ndarray
+
+    @classmethod
+    def of(cls, columns: list[list[str]], has_height: np.ndarray) -> WordChunk:
+        words = [[column[row] for column in columns] for row in range(len(has_height))]
+        return cls(words, has_height, np.zeros(len(words), bool))
+
+
 def as_words(values: np.ndarray) -> list[str]:
     if values.dtype.kind != "f":
         return [str(value) for value in values.tolist()]
@@ -74,10 +87,11 @@ class ArraySource:
         """Of the fields other than x, y and z, text among them."""
         return tuple(name for name in self._mapped().dtype.names or () if column_name(name) not in ("x", "y", "z"))
 
-    def words(self, title: str) -> Iterator[list[str]]:
+    def words(self, titles: Sequence[str]) -> Iterator[WordChunk]:
         for first in range(0, self.count, CHUNK_POINTS):
             table = self._mapped()[first : first + CHUNK_POINTS]
-            yield as_words(table[title][~void_heights(table[self._columns["z"]].astype(float))])
+            has_height = ~void_heights(table[self._columns["z"]].astype(float))
+            yield WordChunk.of([as_words(table[title]) for title in titles], has_height)
 
     def _mapped(self) -> np.ndarray:
         return np.asarray(np.load(self.path, mmap_mode="r", allow_pickle=False))

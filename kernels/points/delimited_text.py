@@ -145,13 +145,14 @@ def _starts_comment(text: np.ndarray, at: int) -> bool:
 
 @kernel
 def parse_rows(
-    text: np.ndarray, dialect: Dialect, bare: Dialect, slots: np.ndarray, rows: np.ndarray
+    text: np.ndarray, dialect: Dialect, bare: Dialect, slots: np.ndarray, rows: np.ndarray, starts: np.ndarray
 ) -> tuple[int, int, bool]:
     """Read field n of each line into column `slots[n]` of `rows`, or nowhere if that is −1.
 
     Columns 0 to 2 must be numbers, but the last of those may say that there is none. It is then NaN, as the others
     are wherever they are no number. `bare` is the dialect outside quotes, and `text` ends with a line end. Returns the
-    count of rows, the place of the first bad line or −1, and whether any line ended within quotes.
+    count of rows, the place of the first bad line or −1, and whether any line ended within quotes. `starts` gets the
+    place of each row's line, unless it is empty.
     """
     at = count = 0
     any_left_open = False
@@ -186,5 +187,7 @@ def parse_rows(
             placed = abs(rows[count, 0]) < 1e12 and abs(rows[count, 1]) < 1e12 and (z < 1e12 or z > 1e30 or void)
             if not (placed and dialect.fewest <= fields <= dialect.most):
                 return count, line, any_left_open
+            if len(starts):
+                starts[count] = line
             count += 1
     return count, -1, any_left_open

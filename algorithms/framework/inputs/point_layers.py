@@ -32,6 +32,7 @@ from .vector_files import known_as
 
 _POINTS_PER_FILE = 1_000_000
 _LONGEST_WORD = 100
+_NOWHERE = (0.0, 0.0, math.nan)
 _VECTOR_ENDINGS = (".gpkg", ".shp", ".geojson", ".fgb", ".sqlite", ".gml", ".tab", ".dxf")
 
 
@@ -147,7 +148,10 @@ def _word(value: Any) -> str:
 
 
 def _tables(source: Any, name: str, z_field: str, with_words: bool, feedback: Feedback) -> Iterator[np.ndarray]:
-    """Records of x, y, z and the numeric fields, and of the others too if `with_words`."""
+    """Records of x, y, z and the numeric fields, and of the others too if `with_words`.
+
+    Those are check points, so one that has no position or no height is kept, without a height, to be accounted for.
+    """
     z_column = source.fields().lookupField(z_field) if z_field else None
     if z_column == -1:
         raise DemsmithError(
@@ -171,11 +175,14 @@ def _tables(source: Any, name: str, z_field: str, with_words: bool, feedback: Fe
             raise Cancelled
         attributes = feature.attributes()
         others = [_number(attributes[column]) for column in numeric.values()]
-        skipped += not feature.hasGeometry()
-        for point in feature.geometry().vertices():
-            place = point.x(), point.y(), point.z() if z_column is None else _number(attributes[z_column])
-            if math.isfinite(sum(place)):
-                values.extend((*place, *others))
+        places = [
+            (point.x(), point.y(), point.z() if z_column is None else _number(attributes[z_column]))
+            for point in feature.geometry().vertices()
+        ]
+        for place in places or [_NOWHERE]:
+            is_whole = math.isfinite(sum(place))
+            if is_whole or with_words:
+                values.extend((*(place if is_whole else _NOWHERE), *others))
                 for title, column in words.items():
                     column.append(_word(feature[title]))
             else:

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ....kernels.points.delimited_text import VOID_WORDS
 from ...expression.names import plain
 from ...runtime.errors import DemsmithError
 from ..attributes import column_name
+from .comments import ANY_SIGN, COMMENT, MARKED_LINE, NUMBER_SIGN
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "space": " ", "comma": ","}
-# A spreadsheet's #VALUE! or #N/A is a bad value, not a comment.
-_COMMENT = re.compile(r'\s*"?(?:#(?![A-Z][A-Z/0]+[!?]|N/A)#*|//|%)')
 _NUMBER = {mark: re.compile(rf"[-+]?(?:\d+[{mark}]?\d*|[{mark}]\d+)(?:[eE][-+]?\d+)?", re.ASCII) for mark in ".,"}
 _GROUPED = {
     mark: re.compile(rf"[-+]?\d{{1,3}}([{other} '])\d{{3}}(?:\1\d{{3}})*(?:[{mark}]\d*)?", re.ASCII)
@@ -24,6 +24,7 @@ _GROUPED = {
 _EMPTY_HEIGHT = re.compile(r"^[-+.\d]+,[-+.\d]+,$|^[-+.,\d]+([;\t|])[-+.,\d]+\1$")
 # Within one field, they show that it was split at the wrong marks, such as the blanks of a note.
 _THREE_NUMBERS = re.compile(r"\d,[-+]?[\d.]+,[-+]?\d")
+_FIGURE = re.compile(r"\d+(?:\.\d+)?")
 _UNIT = re.compile(r"\s*[(\[][^)\]]*[)\]]")
 # For each axis, its names from the most to the least certain.
 _AXIS_NAMES = {
@@ -47,13 +48,25 @@ class Style(NamedTuple):
     def fields(self, line: str) -> list[str]:
         """Without quotes, and without empty ones at the end."""
         if self.separator == " ":
-            parts = re.findall(r"""\"(?:[^"]|"")*"|'[^']*'|\S+""", re.sub(r"\s#.*", "", line))
+            parts = re.findall(r"""\"(?:[^"]|"")*"|'[^']*'|\S+""", line)
         else:
-            pattern = rf"""(?:^|[{self.separator}]) *("(?:[^"]|"")*"|[^{self.separator}]*)"""
-            parts = re.findall(pattern, re.sub(r"(?<=\d)\s*#.*", "", line))
+            parts = re.findall(rf"""(?:^|[{self.separator}]) *("(?:[^"]|"")*"|[^{self.separator}]*)""", line)
+        if "#" in line:
+            parts = self._before_comment(parts)
+        parts = [part.replace('""', '"') if part.startswith('"') else part for part in parts]
         parts = [part.strip(" \t\x1a").strip("\"'").strip() for part in parts]
         while parts and not parts[-1]:
             parts.pop()
+        return parts
+
+    def _before_comment(self, parts: list[str]) -> list[str]:
+        """A # begins one after a number or between blanks, and not within a word such as `Lot 5 #2`."""
+        for place, part in enumerate(parts):
+            before, mark, _ = part.partition("#")
+            if mark and self.is_number(before.strip().strip('"')):
+                return [*parts[:place], before]
+            if mark and place and not before and self.separator == " ":
+                return parts[:place]
         return parts
 
     def is_number(self, field: str) -> bool:
@@ -71,7 +84,8 @@ class Style(NamedTuple):
 class TextLayout:
     """`names` has an entry for each column, empty for one that is not read as numbers. `titles` has them all.
 
-    Data start after `preamble` lines.
+    Data start after `preamble` lines, of which those after the first `heading` are comments. A line that starts like
+    `signed_name` is no comment if it holds a point.
     """
 
     style: Style
@@ -81,13 +95,38 @@ class TextLayout:
     most: int
     preamble: int
     titles: tuple[str, ...]
+    heading: int
+    signed_name: re.Pattern[str] | None
+
+    def is_named_point(self, line: str) -> bool:
+        """Even if it is faulty, so that it is reported."""
+        if not (self.signed_name and self.signed_name.match(line)):
+            return False
+        fields = self.style.fields(line)
+        hits = sum(self.style.is_number(field) for field, name in zip(fields, self.names) if name in ("x", "y", "z"))
+        return hits >= (3 if self.style.separator == " " else 2)
 
 
 def find_layout(path: str, lines: list[str], separator: str, columns: tuple[str, ...]) -> TextLayout | None:
     """None for a file with a header and no rows. `separator` and `columns` are the user's, or `auto` and empty."""
+    rows = [line for line in lines if len(_FIGURE.findall(line)) >= 3]
+    signed = sum(bool(ANY_SIGN.match(line)) for line in rows)
+    if 2 * signed > len(rows):
+        # Most rows start with #, which is then part of their names.
+        with contextlib.suppress(DemsmithError):
+            named = [line.replace("#", "_", 1) if ANY_SIGN.match(line) and line in rows else line for line in lines]
+            layout = _layout_of(path, named, separator, columns)
+            if layout and layout.signed_name:
+                layout = replace(layout, signed_name=ANY_SIGN)
+                if 2 * sum(map(layout.is_named_point, rows)) > len(rows):
+                    return layout
+    return _layout_of(path, lines, separator, columns)
+
+
+def _layout_of(path: str, lines: list[str], separator: str, columns: tuple[str, ...]) -> TextLayout | None:
     lines = [_EMPTY_HEIGHT.sub(r"\g<0>nan", line) for line in lines]
     numbered = [
-        (number, line) for number, line in enumerate(lines) if line.strip(' \t,;|"\x1a') and not _COMMENT.match(line)
+        (number, line) for number, line in enumerate(lines) if line.strip(' \t,;|"\x1a') and not COMMENT.match(line)
     ]
     style = _style([line for _, line in numbered[-300:]], separator)
     rows = [(number, style.fields(line)) for number, line in numbered]
@@ -135,7 +174,13 @@ def find_layout(path: str, lines: list[str], separator: str, columns: tuple[str,
     groupings = Counter(style.grouping(field) for fields in usual[:300] for field in fields)
     grouping = max(groupings, key=lambda mark: groupings[mark] if mark else 0)
     titles = columns or tuple(header) or tuple(f"column{column + 1}" for column in range(width))
-    return TextLayout(style, grouping, names, fewest, 1 << 30 if free_text else most, preamble, titles)
+    heading = preamble
+    while heading and (not lines[heading - 1].strip(" ") or MARKED_LINE.match(lines[heading - 1].encode())):
+        heading -= 1
+    # Among names, #12 is one more. Among numbers, it may as well be point 12 commented out.
+    signed_name = None if numeric[0] or names[0] in ("x", "y", "z") else NUMBER_SIGN
+    most = 1 << 30 if free_text else most
+    return TextLayout(style, grouping, names, fewest, most, preamble, titles, heading, signed_name)
 
 
 def _style(lines: list[str], separator: str) -> Style:
@@ -166,6 +211,10 @@ def _axis(name: str) -> tuple[str, int] | None:
     return _AXIS_WORDS.get(word) or _AXIS_WORDS.get(_DECORATION.sub("", word))
 
 
+def names_height(title: str) -> bool:
+    return (_axis(title) or ("", 0))[0] == "z"
+
+
 def _has_axes(names: list[str]) -> bool:
     return {"x", "y"} <= {found[0] for found in map(_axis, names) if found}
 
@@ -178,7 +227,7 @@ def _unclear(path: str, cause: str) -> DemsmithError:
 
 def _header(path: str, preamble: list[str], style: Style, width: int) -> list[str]:
     for line in reversed(preamble):
-        bare = _UNIT.sub("", _COMMENT.sub("", line, count=1) if _COMMENT.match(line) else line)
+        bare = _UNIT.sub("", COMMENT.sub("", line, count=1) if COMMENT.match(line) else line)
         readings = [Style(mark, style.decimal).fields(bare) for mark in (style.separator, ",", " ")]
         for names in readings:
             if _has_axes(names) and (len(names) == width or (len(names) > width and style.separator != " ")):

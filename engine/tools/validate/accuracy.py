@@ -11,7 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...jobs.validate import ValidateJob
-from .check_points import OUTSIDE, TESTED, CheckPoints
+from .check_points import TESTED, CheckPoints
+from .covers import Cover
+from .ledger import Ledger
 
 FEWEST_POINTS = 30
 # To be investigated: a mean error above this share of the class, and any error above this multiple of it.
@@ -20,11 +22,13 @@ _BIAS, _BLUNDER = 0.25, 3.0
 
 @dataclass(frozen=True)
 class Assessment:
-    """`centimetres` are in a unit of the DEM's heights."""
+    """`centimetres` are in a unit of the DEM's heights. `points` are those that were selected."""
 
     job: ValidateJob
     points: CheckPoints
     centimetres: float
+    covers: dict[str, Cover]
+    ledger: Ledger
 
     def errors(self, chosen: np.ndarray) -> np.ndarray:
         """Of those that were tested, in centimetres."""
@@ -62,6 +66,8 @@ class Assessment:
         found = (
             f"On open ground (NVA), RMSEv is {self.nva:.2f} cm at {'only ' * (count < FEWEST_POINTS)}{count:,} points."
         )
+        if self.ledger.left_out:
+            found += f" Left out: {self.ledger.read - self.ledger.tested:,} of {self.ledger.read:,} rows."
         if limit is None:
             return found
         outcome = "Pass: the DEM meets" if self.meets_class else "Fail: the DEM does not meet"
@@ -86,13 +92,3 @@ class Assessment:
                 "They count in the figures, and should be investigated."
             )
         return notes
-
-    def untested(self) -> str:
-        """Empty if there are none."""
-        missed = (self.points.status != TESTED) & (self.points.status != OUTSIDE)
-        if not missed.any():
-            return ""
-        return (
-            f"{np.count_nonzero(missed):,} of {len(missed):,} points lie off the DEM or on its voids, and are not "
-            f"tested: {self.points.named(missed)}."
-        )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import Counter
+
 import numpy as np
 
 from ...geometry.grid import BLOCK, each_tile
@@ -16,11 +18,12 @@ from ...reports.page import Report
 from ...runtime.feedback import Stage
 from .accuracy import Assessment
 from .area import Area
-from .check_points import TESTED
+from .check_points import TESTED, some_of
+from .ledger import Ledger
 from .volumes import Earthwork, Volumes
 
 MOST_LISTED = 10_000
-_MOST_COVERS, _OUTLINE = 20, "#22302a"
+_MOST_COVERS, _MOST_NAMED, _OUTLINE = 20, 200, "#22302a"
 
 
 def write_comparison(
@@ -111,8 +114,11 @@ def write_accuracy(path: str, found: Assessment, dem: Dem, total: Differences, a
         report.verdict(found.verdict(), found.meets_class)
     if found.vva is not None:
         report.paragraph(f"Under vegetation (VVA), RMSEv is {found.vva:.2f} cm. It has no pass or fail.")
-    for note in filter(None, [*found.reservations(), found.untested()]):
+    for note in found.reservations():
         report.paragraph(note)
+    _add_ledger(report, found.ledger)
+    if job.cover_field:
+        _add_covers(report, found)
     report.heading("Statistics")
     survey = f"{job.check_rmse:g} cm" if job.check_rmse else "which was not given, and is taken as 0"
     report.paragraph(
@@ -131,6 +137,29 @@ def write_accuracy(path: str, found: Assessment, dem: Dem, total: Differences, a
     _add_listing(report, found, dem)
     provenance.add_command(report, job)
     report.save(path)
+
+
+def _add_ledger(report: Report, ledger: Ledger) -> None:
+    report.heading("Rows read, tested and left out")
+    report.paragraph(ledger.in_words())
+    if ledger.left_out:
+        rows = [
+            (f"Left out: {reason}", f"{len(names):,}", some_of(list(filter(None, names)), _MOST_NAMED))
+            for reason, names in ledger.left_out.items()
+        ]
+        rows = [("Tested", f"{ledger.tested:,}", ""), *rows, ("Read", f"{ledger.read:,}", "")]
+        report.table(("Rows", "Count", "Names"), rows, marked=len(rows) - 1)
+
+
+def _add_covers(report: Report, found: Assessment) -> None:
+    report.heading("How the land cover was taken")
+    counts = Counter(found.points.covers)
+    rows = [
+        (value or "(empty)", f"{counts[value]:,}", cover.ground, cover.reason)
+        for value, cover in found.covers.items()
+        if counts[value]
+    ]
+    report.table((found.job.cover_field or "", "Points", "Taken as", "Why"), rows[:MOST_LISTED])
 
 
 def _add_statistics(report: Report, found: Assessment) -> None:

@@ -11,15 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...geometry.grid import BLOCK, Tile, each_tile
-from ...geometry.operations import operation_in_words
-from ...geometry.reprojection import Reprojection
 from ...io.raster.reader import Dem
 from ...io.raster.writer import RasterTarget, RasterWriter
 from ...io.vector.writer import VectorTarget
 from ...jobs.validate import MAX_CHECK_POINTS, ValidateJob
 from ...points.density import point_spacing
-from ...points.reading import Columns, read_survey
-from ...points.sources import open_sources
+from ...points.reading import read_survey
+from ...points.sources import Sources, open_sources
 from ...points.store import Batch, PointStore, StoreBuilder
 from ...points.survey import Survey
 from ...points.tiles import points_in
@@ -33,8 +31,10 @@ from ...runtime.progress import each_result
 from ...runtime.staging import Staging
 from .accuracy import Assessment
 from .area import Area
-from .check_points import CheckPoints
+from .assessing import assessed
+from .placing import first_places, move_to, nothing_in_common, swap_hint
 from .report import MOST_LISTED, uncovered, write_accuracy, write_comparison
+from .rows import has_more_rows
 from .volumes import Volumes
 
 _POINTS_PER_TILE = 500_000
@@ -65,14 +65,18 @@ def run(job: ValidateJob, staging: Staging, stage: Stage) -> dict[str, Any]:
         volumes = Volumes(dem, job.threshold, area)
         compare = partial(_against_raster, dem, in_crs(reference, dem.crs, staging, stage), factor, area, volumes)
     else:
-        survey, factor, are_check_points = _read_points(job, dem, staging, steps["read"])
-        if are_check_points:
-            assessment = Assessment(
-                job, CheckPoints.of(job, survey, factor, dem, area, steps["compare"].still()), 100 * dem.crs.z_unit
-            )
-        compare, name = partial(_against_points, dem, survey.store, factor, area), survey.sources.name
-        while side > 1 and (side * dem.grid.cell_size / survey.spacing) ** 2 > _POINTS_PER_TILE:
-            side //= 2
+        sources = open_sources(job, staging, steps["read"])
+        if _are_check_points(job, sources, steps["read"].still()):
+            assessment = assessed(job, sources, dem, area, steps["read"])
+            points, factor = assessment.points, 1.0
+            tested = np.column_stack([points.x, points.y, points.z])[np.isfinite(points.dem_z)]
+            store = PointStore([Batch.of(tested)])
+        else:
+            survey, factor = _read_cloud(job, sources, dem, staging, steps["read"])
+            store = survey.store
+            while side > 1 and (side * dem.grid.cell_size / survey.spacing) ** 2 > _POINTS_PER_TILE:
+                side //= 2
+        compare, name = partial(_against_points, dem, store, factor, area), sources.name
 
     total, grid, small = Differences(), dem.grid, Thumbnail(dem.grid)
     with contextlib.ExitStack() as files:
@@ -87,11 +91,14 @@ def run(job: ValidateJob, staging: Staging, stage: Stage) -> dict[str, Any]:
             if writer:
                 writer.write(tile, compared.cells)
     if not total.count:
-        raise DemsmithError(
-            f"{job.dem} and {name} have no place with a height in common{' within BOUNDARY' if area else ''}. "
-            "Check their extents and CRSs."
-        )
+        hint = "" if job.reference else swap_hint(sources, first_places(sources), dem)
+        raise nothing_in_common(job, name, hint)
     stage.info(f"DEM minus reference, at {total.count:,} places: RMSE {total.rmse:.4f}, mean {total.mean:+.4f}.")
+    if not (job.reference or assessment) and store.count > total.count:
+        stage.info(
+            f"The other {store.count - total.count:,} of the {store.count:,} points lie off the DEM, on its voids or "
+            "outside BOUNDARY."
+        )
     if volumes:
         _tell_of_volumes(volumes, area, stage)
     if assessment:
@@ -119,20 +126,25 @@ def run(job: ValidateJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     }
 
 
-def _read_points(job: ValidateJob, dem: Dem, staging: Staging, stage: Stage) -> tuple[Survey, float, bool]:
-    """In the DEM's CRS, with the factor for their heights, and whether they are to be treated as check points."""
-    sources, asked = open_sources(job, staging, stage), job.asked_of_check_points()
-    if asked and sources.count > MAX_CHECK_POINTS:
+def _are_check_points(job: ValidateJob, sources: Sources, stage: Stage) -> bool:
+    """Or else a cloud, whose points are not listed."""
+    asked = job.asked_of_check_points()
+    are_too_many = has_more_rows(sources, MAX_CHECK_POINTS if asked else MOST_LISTED, stage)
+    if asked and are_too_many:
         raise DemsmithError(
-            f"{asked[0]} is for up to {MAX_CHECK_POINTS:,} check points, and {sources.name} has about "
-            f"{sources.count:,}. Give the surveyed points alone, or leave it out."
+            f"{asked[0]} is for up to {MAX_CHECK_POINTS:,} check points, and {sources.name} has more. Give the "
+            "surveyed points alone, or leave it out."
         )
-    are_check_points = bool(asked) or sources.count <= MOST_LISTED
-    survey = read_survey(job, sources, staging, stage, Columns(numbered=are_check_points), planar=False)
+    return not are_too_many
+
+
+def _read_cloud(job: ValidateJob, sources: Sources, dem: Dem, staging: Staging, stage: Stage) -> tuple[Survey, float]:
+    """In the DEM's CRS, with the factor for their heights."""
+    survey = read_survey(job, sources, staging, stage, planar=False)
     factor = height_factor(survey.crs, dem.crs, "reference", stage)
     if not survey.crs.same_map(dem.crs):
         survey = _in_crs_of(dem, survey, job, staging, stage)
-    return survey, factor, are_check_points
+    return survey, factor
 
 
 def _tell_of_volumes(volumes: Volumes, area: Area | None, stage: Stage) -> None:
@@ -147,22 +159,14 @@ def _tell_of_accuracy(assessment: Assessment, stage: Stage) -> None:
     (stage.warn if assessment.meets_class is False else stage.info)(assessment.verdict())
     for note in assessment.reservations():
         (stage.warn if limit else stage.info)(note)
-    if untested := assessment.untested():
-        stage.warn(f"{untested} If that is unexpected, check their coordinates and the DEM's extent.")
+    assessment.ledger.tell(stage)
     if limit and limit < _FINEST_LIKELY_CLASS:
         stage.warn(f"ACCURACY_CLASS is in centimetres. If {limit:g} m is meant, give {100 * limit:g}.")
 
 
 def _in_crs_of(dem: Dem, survey: Survey, job: ValidateJob, staging: Staging, stage: Stage) -> Survey:
-    """The points move, since warping the DEM would change what is being tested. Their heights stay."""
-    batches, name = survey.store.batches, survey.sources.name
-    move = Reprojection(survey.crs, dem.crs, np.array(batches[0].loaded().points[0, :3]), name, shifts_heights=False)
-    stage.info(f"The points are moved from {survey.crs.name} to {dem.crs.name} by {operation_in_words(move)}.")
-    if move.is_ballpark:
-        stage.warn(
-            f"No shift is known from the datum of {name} to that of the DEM, so the points may lie hundreds of metres "
-            "off. Give both in one CRS."
-        )
+    batches = survey.store.batches
+    move = move_to(dem, survey.sources, np.array(batches[0].loaded().points[0, :3]), stage)
     builder = StoreBuilder(Memory.of(job, staging).spare // 2, partial(staging.scratch_path, "moved"))
 
     def moved(batch: Batch) -> Batch:

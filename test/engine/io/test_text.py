@@ -145,6 +145,33 @@ def test_what_is_ambiguous_names_the_parameter_that_settles_it(options, columns)
         np.testing.assert_array_equal(read("p.txt", columns=columns), POINTS)
 
 
+@given(
+    separator=st.sampled_from([" ", ",", ";", "\t"]),
+    signed=st.sets(st.integers(0, 59)) | st.just(set(range(60))),
+    header=st.sampled_from(["", "name x y z\n", "#name x y z\n", "#1 of 2 surveys\nname x y z\n"]),
+    quote=st.sampled_from(["", '"']),
+)
+def test_points_named_by_a_number_sign_are_points(separator, signed, header, quote):
+    rows = [f"{quote}{'#' if n in signed else 'P'}{n}{quote} {x} {y} {z}\n" for n, (x, y, z) in enumerate(POINTS)]
+    Path("p.txt").write_text((header + "".join(rows) + "# the end\n").replace(" ", separator))
+    np.testing.assert_array_equal(read("p.txt"), POINTS)
+
+
+@pytest.mark.parametrize(
+    ("template", "comment", "is_noted"),
+    [
+        ("{x},{y},{z}", "#1.5,2.5,3.5", False),
+        ("P{n},{x},{y},{z}", "# P0,1.5,2.5,3.5", False),
+        ("P{n},{x},{y},{z}", "#P0,1.5,2.5,3.5", True),
+        ("{n},{x},{y},{z}", "#61,1.5,2.5,3.5", True),
+    ],
+)
+def test_points_that_are_commented_out_stay_out(template, comment, is_noted):
+    path = write(template, after=f"\n{comment}\n")
+    np.testing.assert_array_equal(read(path), POINTS)
+    assert bool(TextSource(path, "auto", ()).notes) == is_noted
+
+
 def test_whole_number_grids_are_not_taken_for_numbered_points():
     Path("g.xyz").write_text("".join(f"{x} {y} {x + y / 10} 5\n" for y in range(3) for x in range(4)))
     assert read("g.xyz")[5].tolist() == [1, 1, 1.1]
@@ -154,7 +181,7 @@ def test_columns_are_attributes_and_a_prj_gives_the_crs():
     Path("p.prj").write_text(reference("EPSG:32632").ExportToWkt())
     path, log = write("{x},{y},{z},{n}", "x,y,z,Class\n"), Log()
     assert idw(path, log).crs.GetAuthorityCode(None) == "32632"
-    assert "Using 3 of 60" in log.text
+    assert "Using 4 of 60" in log.text
     demsmith.run(ReduceJob(input=path, filter="Class > 30", cell_size=0.01, output="out.laz"))
     (load,) = LasSource("out.laz").chunks(None)
     np.testing.assert_allclose(np.transpose([load().attribute(axis) for axis in "xyz"]), POINTS[30:], rtol=0, atol=1e-6)
