@@ -10,6 +10,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from .io import remote
 from .io.las import prefetch
 from .jobs.base import Job
 from .jobs.decompress import is_demz
@@ -58,6 +59,7 @@ def _run(job: Job, feedback: Feedback) -> dict[str, Any]:
     except OSError as error:  # llvmlite's, if its library is refused
         raise ImportError(str(error)) from error
 
+    remote.forget_all()
     staging = Staging(feedback, [split_options(path)[0] for path in job.input_paths()], job.as_cog)
     for copy, name in job.stand_ins:
         staging.alias(copy, name)

@@ -1,13 +1,20 @@
 """Serves the working folder on loopback, prints its port, and notes the size of each answer in sent.txt.
 
-Under /whole/ it ignores ranges. Under /stalling/ and /broken/ it gives up on the middle of a file.
+Under /whole/ it ignores ranges. Under /stalling/ and /broken/ it gives up on the middle of a file. Under
+/cut-N/ it cuts short the reply to the Nth request for such an address, counted from 0.
+It refuses the query `key=wrong`.
 """
 
 import contextlib
 import http.server
+import itertools
 import re
 import time
+from collections import defaultdict
 from pathlib import Path
+from urllib.parse import unquote
+
+REQUESTS = defaultdict(itertools.count)
 
 
 class Handler(http.server.BaseHTTPRequestHandler):
@@ -19,7 +26,9 @@ class Handler(http.server.BaseHTTPRequestHandler):
             self.answer(with_body=True)
 
     def answer(self, with_body):
-        *manner, name = self.path.partition("?")[0].strip("/").split("/")
+        *manner, name = unquote(self.path.partition("?")[0]).strip("/").split("/")
+        if "key=wrong" in self.path:
+            return self.send_error(403)
         if not Path(name).is_file():
             return self.send_error(404)
         data, wanted = Path(name).read_bytes(), re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers["Range"] or "")
@@ -33,6 +42,8 @@ class Handler(http.server.BaseHTTPRequestHandler):
         if with_body and manner in (["stalling"], ["broken"]) and start < len(data) / 2 < end:
             self.wfile.write(data[start : start + 10])
             time.sleep(600 if manner == ["stalling"] else 0)
+        elif with_body and manner == [f"cut-{next(REQUESTS[(*manner, name)])}"]:
+            self.wfile.write(data[start : (start + end) // 2])
         elif with_body:
             with open("sent.txt", "a") as log:
                 print(end - start, file=log)

@@ -5,11 +5,15 @@ from __future__ import annotations
 import contextlib
 import io
 import os
-from collections.abc import Iterator
+import re
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, cast
 
-from ..jobs.addresses import is_address
+from ..jobs.addresses import encoded, is_address
 from ..runtime.errors import DemsmithError
+from ..runtime.threads import Result
 
 # Any that the user has set come first. The times are in seconds, and a slow line is no stalled one.
 _SETTINGS = {
@@ -18,8 +22,51 @@ _SETTINGS = {
     "GDAL_HTTP_LOW_SPEED_LIMIT": "100",
     "GDAL_HTTP_MAX_RETRY": "2",
     "GDAL_HTTP_RETRY_DELAY": "1",
-    "GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR",
 }
+_ON_A_SERVER = re.compile(r"\b(?:https?|ftp)://|/vsi(?:curl|s3|gs|az|adls|oss|swift|webhdfs)", re.IGNORECASE)
+
+
+def is_remote(name: str) -> bool:
+    """For any name that GDAL opens, such as /vsizip//vsicurl/https://… too."""
+    return bool(_ON_A_SERVER.search(name))
+
+
+def gdal_name(name: str) -> str:
+    """With any address in it made fit for a server."""
+    return re.sub(r'(?i)\bhttps?://[^"}]*', lambda address: encoded(address[0]), name, count=1)
+
+
+def _file_name(address: str) -> str:
+    return f"/vsicurl/{encoded(address)}"
+
+
+@contextlib.contextmanager
+def time_limits(**more: str) -> Iterator[None]:
+    """For this thread's requests. GDAL would wait for a stalled server without end."""
+    from osgeo import gdal
+
+    ours = {name: value for name, value in {**_SETTINGS, **more}.items() if gdal.GetConfigOption(name) is None}
+    for name, value in ours.items():
+        gdal.SetThreadLocalConfigOption(name, value)
+    try:
+        yield
+    finally:
+        for name in ours:
+            gdal.SetThreadLocalConfigOption(name, None)
+
+
+def retried(read: Callable[[], Result], start_afresh: Callable[[], None]) -> Result:
+    """GDAL asks again after some failures of a server, but takes a reply that is cut short for the end of the file."""
+    from osgeo import gdal
+
+    retries = gdal.GetConfigOption("GDAL_HTTP_MAX_RETRY", _SETTINGS["GDAL_HTTP_MAX_RETRY"])
+    with time_limits():
+        for _ in range(int(retries) if retries.isdecimal() else 0):
+            with contextlib.suppress(DemsmithError):
+                return read()
+            with contextlib.suppress(DemsmithError):
+                start_afresh()
+        return read()
 
 
 @contextlib.contextmanager
@@ -29,24 +76,19 @@ def _requests(address: str) -> Iterator[Any]:
 
     from ..runtime.gdal_errors import quietly
 
-    ours, failures = [name for name in _SETTINGS if gdal.GetConfigOption(name) is None], list[str]()
-    for name in ours:
-        gdal.SetThreadLocalConfigOption(name, _SETTINGS[name])
-    try:
+    failures: list[str] = []
+    with time_limits(GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR"):
         gdal.VSIErrorReset()
         with contextlib.suppress(EOFError), quietly() as failures:
             yield gdal
             return
         reason = next(filter(None, [*failures, gdal.VSIGetLastErrorMsg()]), "no answer, or not all of it")
         # GDAL would remember the failure.
-        gdal.VSICurlPartialClearCache(f"/vsicurl/{address}")
+        forget(address)
         raise DemsmithError(
             f"INPUT {address} cannot be read ({reason.strip().rstrip('.')}). Check the address, the network and "
             "the proxy. The server must allow range requests; otherwise download the file."
         )
-    finally:
-        for name in ours:
-            gdal.SetThreadLocalConfigOption(name, None)
 
 
 class _RemoteFile(io.RawIOBase):
@@ -67,14 +109,17 @@ class _RemoteFile(io.RawIOBase):
         target = memoryview(buffer).cast("B")
         count = max(min(len(target), self._size - self._place), 0)
         if count:
-            with _requests(self.name) as gdal:
-                target[:count] = _read(gdal, self.name, self._place, count)
+            target[:count] = retried(partial(self._fetch, count), partial(forget, self.name))
         self._place += count
         return count
 
+    def _fetch(self, count: int) -> bytes:
+        with _requests(self.name) as gdal:
+            return _read(gdal, self.name, self._place, count)
+
 
 def _read(gdal: Any, address: str, start: int, count: int) -> bytes:
-    handle = gdal.VSIFOpenExL(f"/vsicurl/{address}", "rb", True)
+    handle = gdal.VSIFOpenExL(_file_name(address), "rb", True)
     if handle is None:
         raise EOFError
     try:
@@ -96,17 +141,22 @@ def size_of(path: str) -> int:
     if not is_address(path):
         return os.path.getsize(path)
     with _requests(path) as gdal:
-        facts = gdal.VSIStatL(f"/vsicurl/{path}", gdal.VSI_STAT_SIZE_FLAG | gdal.VSI_STAT_SET_ERROR_FLAG)
+        facts = gdal.VSIStatL(_file_name(path), gdal.VSI_STAT_SIZE_FLAG | gdal.VSI_STAT_SET_ERROR_FLAG)
         if facts is None:
             # An older GDAL gives the server's answer only for a file that it cannot open.
-            gdal.VSICurlPartialClearCache(f"/vsicurl/{path}")
+            forget(path)
             _read(gdal, path, 0, 1)
             raise EOFError
     return int(facts.size)
 
 
 def forget(address: str) -> None:
-    """GDAL keeps what it has fetched for as long as the process lives, and the file may have changed."""
     from osgeo import gdal
 
-    gdal.VSICurlPartialClearCache(f"/vsicurl/{address}")
+    gdal.VSICurlPartialClearCache(_file_name(address))
+
+
+def forget_all() -> None:
+    """GDAL keeps what it has fetched for as long as the process lives, and the files may have changed."""
+    if gdal := sys.modules.get("osgeo.gdal"):
+        gdal.VSICurlClearCache()

@@ -10,6 +10,7 @@ from string import Template
 from typing import Protocol
 
 from ..runtime.environment import plugin_version
+from ..runtime.redaction import without_keys
 
 _TEMPLATE = Path(__file__).resolve().parents[2] / "resources" / "report.html"
 # The styles of tables with more than so many columns.
@@ -21,7 +22,7 @@ class Drawing(Protocol):
 
 
 def _text(value: object) -> str:
-    return escape(str(value))
+    return escape(without_keys(str(value)))
 
 
 class Report:
@@ -36,7 +37,8 @@ class Report:
         self._parts.append(f"<p>{_text(text)}</p>")
 
     def code(self, text: str) -> None:
-        self._parts.append(f"<pre>{_text(text)}</pre>")
+        """As it is: the ? of a formula that follows an address is no query."""
+        self._parts.append(f"<pre>{escape(text)}</pre>")
 
     def facts(self, facts: Mapping[str, object]) -> None:
         rows = "".join(f"<tr><th>{_text(name)}</th><td>{_text(value)}</td></tr>\n" for name, value in facts.items())

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from ..geometry.crs import Crs
-from ..jobs.addresses import is_address
 from ..jobs.base import Job
 from ..jobs.description import INPUT_PATHS, fields_of_job
+from ..runtime.redaction import without_keys
 from .page import Report
 
 _MOST_LISTED = 12
@@ -21,11 +21,16 @@ _TITLES = {"input": "Points", "dem": "DEM", "template": "Grid of"}
 _TEMPORARY_FOLDER = re.compile(r"processing_[A-Za-z0-9]{6}")
 
 
-def _sources(job: Job, field: str) -> list[str]:
-    """Each once, as the user knows it, and good from any working folder."""
+def _given(job: Job, field: str) -> list[str]:
+    """Each once, as the user knows it."""
     value = getattr(job, field, None) or ()
-    given = dict.fromkeys(map(job.as_given, value if isinstance(value, tuple) else [value]))
-    return [os.path.abspath(source) if _is_local(source) else source for source in given]
+    return list(dict.fromkeys(map(job.as_given, value if isinstance(value, tuple) else [value])))
+
+
+def _sources(job: Job, field: str) -> list[str]:
+    """Good from any working folder, and fit to be passed on to others."""
+    given = _given(job, field)
+    return [os.path.abspath(source) if _is_local(source) else without_keys(source) for source in given]
 
 
 def _is_local(source: str) -> bool:
@@ -35,8 +40,7 @@ def _is_local(source: str) -> bool:
 def begun(title: str, job: Job, crs: Crs) -> Report:
     facts = {}
     for field in INPUT_PATHS:
-        # What follows the ? of an address may be a key to it.
-        sources = [source.partition("?")[0] if is_address(source) else source for source in _sources(job, field)]
+        sources = _sources(job, field)
         if len(sources) > _MOST_LISTED:
             sources[_MOST_LISTED:] = [f"and {len(sources) - _MOST_LISTED:,} more"]
         if sources:
@@ -57,6 +61,8 @@ def _in_words(crs: Crs) -> str:
 def add_command(report: Report, job: Job) -> None:
     report.heading("To repeat this run")
     report.code(command_for(job))
+    if any(without_keys(source) != source for field in INPUT_PATHS for source in _given(job, field)):
+        report.paragraph("The query or login of an address is left out, as it may hold a key. Put it back first.")
     unsaved = [name for _, name in job.stand_ins if not _is_local(name)]
     if unsaved:
         report.paragraph(f"First save {' and '.join(dict.fromkeys(unsaved))} as a file, and put its path in.")

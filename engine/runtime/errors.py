@@ -4,11 +4,16 @@ from __future__ import annotations
 
 from typing import TypeVar
 
+from .redaction import without_keys
+
 Value = TypeVar("Value")
 
 
 class DemsmithError(Exception):
     """A failure that the user can mend. The message names the file or parameter, the cause and the remedy."""
+
+    def __init__(self, message: str = "") -> None:
+        super().__init__(without_keys(message))
 
 
 class Cancelled(Exception):

@@ -12,8 +12,8 @@ from .errors import DemsmithError
 
 
 @contextlib.contextmanager
-def quietly() -> Iterator[list[str]]:
-    """Silence GDAL in this thread. Yields the list in which its failures collect."""
+def quietly(grave: tuple[str, ...] = ()) -> Iterator[list[str]]:
+    """Silence GDAL in this thread. Yields the list in which its failures collect, and warnings with `grave` words."""
     failures: list[str] = []
 
     def collect(*message: Any) -> None:
@@ -23,7 +23,7 @@ def quietly() -> Iterator[list[str]]:
         except ValueError:
             level, text = gdal.GetLastErrorType(), gdal.GetLastErrorMsg()
             text = (text if isinstance(text, bytes) else text.encode("utf-8", "replace")).decode("utf-8", "replace")
-        if level >= gdal.CE_Failure:
+        if level >= gdal.CE_Failure or any(words in text for words in grave):
             failures.append(text)
 
     gdal.PushErrorHandler(collect)

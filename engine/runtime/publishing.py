@@ -9,11 +9,22 @@ import os
 import shutil
 import sys
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 # Files that GDAL and QGIS keep beside a raster. Those of an earlier output would misdescribe the new one.
-SIDECAR_ENDINGS = (".aux.xml", ".ovr", ".msk")
+SIDECAR_ENDINGS = (".aux.xml", ".ovr", ".msk", ".aux", ".ovr.aux.xml", ".msk.ovr", ".vat.dbf")
+# These replace a file's own ending, so they may belong to another file of the same name too.
+SIDECARS_OF_FORMAT = {
+    **dict.fromkeys((".tif", ".tiff"), (".tfw", ".tifw", ".wld", ".aux", ".rrd")),
+    **dict.fromkeys((".bil", ".bip", ".bsq", ".flt"), (".prj", ".stx", ".clr", ".blw")),
+    **dict.fromkeys((".asc", ".xyz", ".txt", ".pts", ".ply", ".obj", ".ptx", ".sdat", ".bt", ".dat"), (".prj",)),
+    **dict.fromkeys((".las", ".laz"), (".lax", ".lasx")),
+    ".img": (".igw", ".rrd", ".aux"),
+    ".csv": (".prj", ".csvt"),
+    ".shp": (".prj", ".qpj", ".cpg", ".qix", ".sbn", ".sbx"),
+    ".gml": (".gfs", ".xsd"),
+}
 # Virus scanners and indexers open a new file for a moment.
 _TRIES, _PAUSE_SECONDS = 8 if os.name == "nt" else 1, 0.15
 
@@ -44,11 +55,13 @@ def _move(source: Path, target: Path) -> None:
     return os.replace(source, target)
 
 
-def publish(folders: Mapping[Path, Path]) -> None:
-    """Move each folder's files to its target and beside it. If that raises `OSError`, all is as it was."""
+def publish(folders: Mapping[Path, Path], stale: Iterable[Path]) -> None:
+    """Move each folder's files to its target and beside it, and remove the `stale` ones.
+
+    If that raises `OSError`, all is as it was.
+    """
     arrivals = [(path, target.with_name(path.name)) for folder, target in folders.items() for path in folder.iterdir()]
-    stale = {Path(f"{target}{ending}") for target in folders.values() for ending in SIDECAR_ENDINGS}
-    earlier = [path for path in stale.union(place for _, place in arrivals) if path.is_file()]
+    earlier = [path for path in {*stale, *(place for _, place in arrivals)} if path.is_file()]
     if len(arrivals) == 1 and set(earlier) <= {arrivals[0][1]}:
         _move(*arrivals[0])
         return

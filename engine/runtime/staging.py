@@ -7,12 +7,15 @@ import os
 import shutil
 import tempfile
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from functools import cached_property
 from pathlib import Path
 
 from .errors import DemsmithError
 from .feedback import Feedback
-from .publishing import SIDECAR_ENDINGS, is_locked, publish, publish_aside
+from .publishing import SIDECAR_ENDINGS, SIDECARS_OF_FORMAT, is_locked, publish, publish_aside
+from .redaction import without_keys
+from .referenced_files import referenced_files
 
 # These replace a file's own ending, so that tile.xyz and tile.asc have the same one.
 _SHARED_SIDECAR_ENDINGS = (".prj", ".hdr", ".tfw", ".wld", ".stx", ".sgrd", ".dbf", ".shx", ".cpg", ".lax")
@@ -33,6 +36,13 @@ def says_the_same(one: Path, other: Path) -> bool:
         plain = [osr.SpatialReference(each.ExportToWkt(["FORMAT=WKT1_ESRI"])) for each in references]
         return bool(plain[0].IsSame(plain[1]))
     return False
+
+
+def _serves_another(sidecar_ending: str, target: Path) -> bool:
+    """Whether there is a file of the target's name in another format that has such a sidecar."""
+    formats = (ending for ending, sidecars in SIDECARS_OF_FORMAT.items() if sidecar_ending in sidecars)
+    others = (target.with_suffix(form) for ending in formats for form in (ending, ending.upper()))
+    return any(other.is_file() and not other.samefile(target) for other in others)
 
 
 class Staging:
@@ -57,10 +67,17 @@ class Staging:
     def shown(self, text: str) -> str:
         for scratch, name in self._aliases.items():
             text = text.replace(scratch, name)
-        return text
+        return without_keys(text)
+
+    @cached_property
+    def _files_read(self) -> list[str]:
+        return referenced_files(self._inputs)
+
+    def _is_read(self, path: Path) -> bool:
+        return any(map(path.samefile, self._files_read))
 
     def warn(self, text: str) -> None:
-        self._feedback.warn(text)
+        self._feedback.warn(self.shown(text))
 
     def path_for(self, destination: str, parameter: str) -> str:
         """Where to write the file meant for `destination`. Sidecars written beside it move with it.
@@ -117,6 +134,8 @@ class Staging:
             return "that is a folder or a device. Give a file name."
         if any(os.path.exists(path) and target.samefile(path) for path in self._inputs):
             return "that file is an input, and inputs are never overwritten. Choose another name."
+        if self._is_read(target):
+            return "an input reads its data from that file, and inputs are never overwritten. Choose another name."
         if self._is_inputs_sidecar(target):
             return "that file belongs to an input, and inputs are never overwritten. Choose another name."
         if not os.access(target, os.W_OK):
@@ -129,7 +148,7 @@ class Staging:
     def _is_inputs_sidecar(self, path: Path) -> bool:
         if path.suffix.lower() not in _SHARED_SIDECAR_ENDINGS or not path.exists():
             return False
-        names = (Path(os.path.realpath(given.removesuffix(".gz"))) for given in self._inputs)
+        names = (Path(os.path.realpath(given.removesuffix(".gz"))) for given in [*self._inputs, *self._files_read])
         return any(name.with_suffix(path.suffix) == path for name in names if name.name)
 
     def _spare_inputs_sidecars(self, folder: Path, target: Path) -> None:
@@ -145,6 +164,24 @@ class Staging:
                 )
             written.unlink()
 
+    def _stale_sidecars(self, folder: Path, target: Path) -> Iterator[Path]:
+        """Those of an earlier output, which would misdescribe the new one."""
+        for path in (Path(f"{target}{ending}") for ending in SIDECAR_ENDINGS):
+            if path.is_file() and not self._is_read(path):
+                yield path
+        for ending in SIDECARS_OF_FORMAT.get(target.suffix.lower(), ()):
+            forms = (target.with_suffix(form) for form in (ending, ending.upper()))
+            path = next(filter(Path.is_file, forms), None)
+            if path is None or (folder / f"{target.stem}{ending}").exists():
+                continue
+            if target.exists() and not (self._is_inputs_sidecar(path) or _serves_another(ending, target)):
+                yield path
+            elif ending == ".prj":
+                self.warn(
+                    f"{self._claimed[target]} {target} is written without a .prj file, but programs will take its CRS "
+                    f"from {path}, which is not its own and is kept. Give the output another name, or set its CRS."
+                )
+
     def __enter__(self) -> Staging:
         return self
 
@@ -153,9 +190,10 @@ class Staging:
             error.args = (self.shown(str(error)),)
         try:
             if failure is None:
+                stale = [path for place in self._folders.items() for path in self._stale_sidecars(*place)]
                 for folder, target in self._folders.items():
                     self._spare_inputs_sidecars(folder, target)
-                self._publish()
+                self._publish(stale)
         finally:
             self._remove_folders(error)
 
@@ -170,9 +208,9 @@ class Staging:
                 gc.collect()
                 shutil.rmtree(folder, ignore_errors=True)
 
-    def _publish(self) -> None:
+    def _publish(self, stale: list[Path]) -> None:
         try:
-            publish(self._folders)
+            publish(self._folders, stale)
         except OSError as error:
             place = next((name for name in (error.filename2, error.filename) if ".demsmith-" not in str(name)), "")
             kept = ", ".join(map(str, publish_aside(self._folders)))

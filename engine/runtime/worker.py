@@ -27,6 +27,7 @@ from .environment import Role
 from .errors import DemsmithError
 from .feedback import Feedback
 from .processes import give_back_memory
+from .redaction import without_keys
 
 
 class _Replies(Feedback):
@@ -141,7 +142,7 @@ def main(read_job: Callable[[str], Any], run: Callable[[Any, Feedback], dict[str
 def _own_fault(error: BaseException) -> str:
     place = traceback.extract_tb(error.__traceback__)[-1]
     return (
-        f"DEMsmith met a fault of its own: {type(error).__name__}: {error} "
+        f"DEMsmith met a fault of its own: {type(error).__name__}: {without_keys(str(error))} "
         f"({os.path.basename(place.filename)}, line {place.lineno}). No output was written. "
         "Please report this with the parameters that you used."
     )

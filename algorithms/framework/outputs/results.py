@@ -31,7 +31,8 @@ def input_name(parameters: dict[str, Any], context: QgsProcessingContext) -> str
             continue
         layer = QgsProcessingUtils.mapLayerFromString(entry, context, False) if isinstance(entry, str) else entry
         if isinstance(layer, QgsMapLayer):
-            names.append(layer.name())
+            # QGIS names a layer on a server after its file, with the query that follows it.
+            names.append(layer.name().partition("?")[0] if "://" in layer.source() else layer.name())
     if len(names) <= 1:
         return "".join(names)
     shared = re.sub(r"[\W\d_]*$", "", os.path.commonprefix(names))  # noqa: RUF071 (these are names)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,10 @@ from osgeo import gdal, osr
 from ...geometry.grid import Tile, split
 from ...runtime.errors import DemsmithError
 from ...runtime.gdal_errors import quietly, reported
+from .. import remote
 from ..demz.container import TILE_SIDE, Layout, Slot
 from ..demz.description import CELL_TYPES, MAX_BANDS, MAX_BYTES, Band, Description, Layer
-from .reader import open_raster
+from .reader import may_fetch, open_raster
 
 # These tell how the source is stored, and would be false of any copy.
 _STORAGE_DOMAINS = (
@@ -99,7 +101,7 @@ class ExactReader:
 
     def __init__(self, path: str, parameter: str) -> None:
         self._name, self.dataset = f"{parameter} {path}", open_raster(path, parameter)
-        self._bands = bands_of(self.dataset)
+        self._open, self._bands = partial(open_raster, path, parameter), bands_of(self.dataset)
         self._whole = Tile(0, 0, self.dataset.RasterXSize, self.dataset.RasterYSize)
         with quietly():
             self.description = describe(self.dataset)
@@ -133,6 +135,15 @@ class ExactReader:
         return any(band.GetDefaultRAT() for band in self._bands)
 
     def read(self, layer: Layer, tile: Tile) -> np.ndarray:
+        read = partial(self._read, layer, tile)
+        return remote.retried(read, self._reopen) if may_fetch(self.dataset) else read()
+
+    def _reopen(self) -> None:
+        remote.forget_all()
+        self.dataset = self._open()
+        self._bands = bands_of(self.dataset)
+
+    def _read(self, layer: Layer, tile: Tile) -> np.ndarray:
         band = self._bands[layer.band - 1]
         with reported(f"{self._name} cannot be read", "Copy or export it again."):
             data = (band.GetMaskBand() if layer.is_mask else band).ReadRaster(*tile)

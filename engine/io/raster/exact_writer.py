@@ -96,6 +96,7 @@ class ExactWriter:
 
     def __init__(self, target: RasterTarget, description: Description, cols: int, rows: int, threads: int) -> None:
         self._target, self._facts, self.dtype = target, description, common_type(description)
+        self._threads = threads
         self._unflushed, self._flush_every = 0, 16 * thread_count(threads)
         self._blocks = {layer: Blocks(Tile(0, 0, cols, rows)) for layer in description.layers}
         kind = gdal.GetDataTypeByName(_GDAL_TYPES.get(self.dtype.name, self.dtype.name))
@@ -155,7 +156,7 @@ class ExactWriter:
             finish_geotiff(self._dataset)
             self._dataset = None
         self._complete_sidecar()
-        self._target.finish()
+        self._target.finish(self._threads)
 
     def _complete_sidecar(self) -> None:
         """Read the GeoTIFF back, and put what it could not hold into the .aux.xml file, which GDAL prefers."""

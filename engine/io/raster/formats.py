@@ -8,6 +8,7 @@ import numpy as np
 from osgeo import gdal, osr
 
 from ...runtime.gdal_errors import quietly
+from ...runtime.threads import thread_count
 
 # Where several drivers claim an extension, the one that users mean by it.
 _DRIVERS = {"tif": "GTiff", "tiff": "GTiff", "": "GTiff", "img": "HFA", "nc": "netCDF", "asc": "AAIGrid", "grd": "GSBG"}
@@ -16,7 +17,7 @@ _UNFIT_DRIVERS = ("VRT", "PNG", "JPEG", "GIF", "BMP", "WEBP", "PDF", "MBTiles", 
 _COPY_OPTIONS = {
     "AAIGrid": ["SIGNIFICANT_DIGITS=9"],
     "XYZ": ["SIGNIFICANT_DIGITS=15"],
-    "COG": ["COMPRESS=DEFLATE", "LEVEL=1", "PREDICTOR=YES", "BIGTIFF=IF_SAFER", "NUM_THREADS=ALL_CPUS"],
+    "COG": ["COMPRESS=DEFLATE", "LEVEL=1", "PREDICTOR=YES", "BIGTIFF=IF_SAFER"],
 }
 _TRIAL_GRID, _TRIAL_VOID = (500_000.5, 0.5, 0.0, 5_400_010.5, 0.0, -0.5), -9999.0
 
@@ -33,10 +34,11 @@ def driver_for(extension: str) -> str | None:
     return None
 
 
-def copy_as(driver: str, source: gdal.Dataset, path: str) -> None:
+def copy_as(driver: str, source: gdal.Dataset, path: str, threads: int) -> None:
     options = _COPY_OPTIONS.get(driver, [])
     if driver == "COG":  # its own cubic overviews would ring at walls
-        options = [*options, f"RESAMPLING={'NEAREST' if source.GetRasterBand(1).GetColorTable() else 'AVERAGE'}"]
+        resampling = "NEAREST" if source.GetRasterBand(1).GetColorTable() else "AVERAGE"
+        options = [*options, f"RESAMPLING={resampling}", f"NUM_THREADS={thread_count(threads)}"]
     gdal.GetDriverByName(driver).CreateCopy(path, source, options=options)
 
 
@@ -52,7 +54,7 @@ def faults_of(driver: str, folder: str, extension: str) -> list[str]:
         source.SetGeoTransform(_TRIAL_GRID)
         source.GetRasterBand(1).SetNoDataValue(_TRIAL_VOID)
         source.GetRasterBand(1).WriteArray(heights)
-        copy_as(driver, source, path)
+        copy_as(driver, source, path, 1)
         copy = gdal.Open(path)
         band = copy.GetRasterBand(1) if copy and copy.RasterCount else None
         stored = band.ReadAsArray() if band else None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import threading
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from ...jobs.input_files import split_options
 from ...runtime.errors import DemsmithError
 from ...runtime.feedback import Stage
 from ...runtime.gdal_errors import quietly, reported
+from .. import remote
 from ..voids import HUGE, SENTINELS, SentinelCensus, in_reach_of_sentinels
 
 _UNITS = {
@@ -33,9 +34,29 @@ _CELLS_AT_A_TIME = 1 << 21
 
 
 def open_raster(path: str, parameter: str) -> Any:
+    if remote.is_remote(path):
+        return remote.retried(partial(_open_raster, path, parameter), remote.forget_all)
+    return _open_raster(path, parameter)
+
+
+def may_fetch(dataset: Any) -> bool:
+    """Whether reading it may ask a server, as the sources of a VRT may."""
+    return remote.is_remote(dataset.GetDescription()) or dataset.GetDriver().ShortName == "VRT"
+
+
+def _open_raster(path: str, parameter: str) -> Any:
     dataset, (path, options) = None, split_options(path)
-    with quietly() as failures:
-        dataset = gdal.OpenEx(path, gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR, open_options=options)
+    is_remote = remote.is_remote(path)
+    # Where a reply is cut short within a header, GDAL only warns, and goes on without the CRS or the no-data value.
+    with quietly(grave=("IO error",) if is_remote else ()) as failures:
+        dataset = gdal.OpenEx(remote.gdal_name(path), gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR, open_options=options)
+        if dataset and is_remote:
+            dataset.GetSpatialRef()
+    if is_remote and (dataset is None or any("IO error" in text for text in failures)):
+        reason = failures[0].rstrip(".") if failures else "no answer"
+        raise DemsmithError(
+            f"{parameter} {path} cannot be read as a raster ({reason}). Check the address, the network and the proxy."
+        )
     if dataset is None and not os.path.exists(path):
         raise DemsmithError(f"{parameter} {path} does not exist. Check the path.")
     if dataset is None or dataset.RasterCount == 0:
@@ -82,9 +103,8 @@ class Dem:
         self.scale, self.offset = self.band.GetScale() or 1.0, self.band.GetOffset() or 0.0
         last = self.dataset.GetRasterBand(self.dataset.RasterCount)
         # GDAL heeds an alpha band only if it holds bytes or words.
-        self._alpha = (
-            last if band < self.dataset.RasterCount and last.GetColorInterpretation() == gdal.GCI_AlphaBand else None
-        )
+        self._has_alpha = band < self.dataset.RasterCount and last.GetColorInterpretation() == gdal.GCI_AlphaBand
+        self._may_fetch = may_fetch(self.dataset)
         self._sentinels: list[float] | None = None
         self._lock = threading.RLock()
 
@@ -115,16 +135,28 @@ class Dem:
 
     def has_voids_unknown_to_gdal(self) -> bool:
         """This reads all of the raster."""
-        return self._alpha is not None or bool(self._undeclared())
+        return self._has_alpha or bool(self._undeclared())
 
     def _with_declared_voids(self, window: Tile) -> tuple[np.ndarray, np.ndarray]:
+        read = partial(self._read_window, window)
+        return remote.retried(read, self._reopen) if self._may_fetch else read()
+
+    def _reopen(self) -> None:
+        """The old dataset may remember a block that it could not find as an empty one."""
+        with self._lock:
+            remote.forget_all()
+            dataset = open_raster(self.path, self.parameter)
+            self.band = dataset.GetRasterBand(self.band.GetBand())
+            self.dataset = dataset
+
+    def _read_window(self, window: Tile) -> tuple[np.ndarray, np.ndarray]:
         with self._lock, reported(f"{self.parameter} {self.path} cannot be read", "Copy or export it again."):
             values = self.band.ReadAsArray(*window)
             flags, no_data = self.band.GetMaskFlags(), self.band.GetNoDataValue()
             masked = not flags & (gdal.GMF_ALL_VALID | gdal.GMF_NODATA)
             void = self.band.GetMaskBand().ReadAsArray(*window) == 0 if masked else np.zeros(values.shape, bool)
-            if self._alpha is not None:
-                void |= ~(self._alpha.ReadAsArray(*window) > 0)
+            if self._has_alpha:
+                void |= ~(self.dataset.GetRasterBand(self.dataset.RasterCount).ReadAsArray(*window) > 0)
         if values.dtype.kind == "f":
             void |= ~np.isfinite(values)
             # Writers round the lowest Float32, the commonest no-data value, in different ways.

@@ -74,10 +74,10 @@ class RasterTarget:
         """Other formats are copied from a GeoTIFF by `finish`, as many cannot be written piece by piece."""
         return self.path if self.driver == "GTiff" else f"{self.path}.working.tif"
 
-    def finish(self) -> None:
+    def finish(self, threads: int) -> None:
         if self.driver != "GTiff":
             with self.failures_reported():
-                copy_as(self.driver, gdal.Open(self.geotiff_path), self.path)
+                copy_as(self.driver, gdal.Open(self.geotiff_path), self.path, threads)
             sidecar = Path(f"{self.geotiff_path}.aux.xml")
             if self.driver == "COG" and sidecar.exists():  # it has what a GeoTIFF cannot hold
                 sidecar.replace(f"{self.path}.aux.xml")
@@ -162,7 +162,7 @@ class RasterWriter:
         no_data: float = NO_DATA,
     ) -> None:
         self._target, self._dtype, self._no_data = target, dtype, no_data
-        self._band_count = len(bands)
+        self._band_count, self._threads = len(bands), threads
         self._blocks = Blocks(grid.whole)
         self._unflushed, self._flush_every = 0, 8 * thread_count(threads)
         self.void_cells = 0
@@ -209,4 +209,4 @@ class RasterWriter:
         with self._target.failures_reported():
             finish_geotiff(self.dataset)
             self.dataset = None
-        self._target.finish()
+        self._target.finish(self._threads)

@@ -21,6 +21,7 @@ from ...reports import provenance
 from ...reports.chart import Chart
 from ...runtime.feedback import Stage
 from ...runtime.progress import each_result
+from ...runtime.redaction import without_keys
 from .other_formats import geotiff_settings, geotiff_size, gzip_size, lerc_settings
 
 MOST_TILES = 9
@@ -152,7 +153,7 @@ def write_report(job: CompressJob, source: ExactReader, size: int, path: str, st
             chart.line(edges[:-1] + width / 2, 100 * counts / width / len(trial.corrections), name)
 
     crs = crs_of_raster(source.dataset)
-    report = provenance.begun(f"Compression of {os.path.basename(job.as_given(job.dem))}", job, crs)
+    report = provenance.begun(f"Compression of {os.path.basename(without_keys(job.as_given(job.dem)))}", job, crs)
     report.facts({
         "Cells": f"{layout.cols:,} × {layout.rows:,}, {len(bands)} band{'s' * (len(bands) > 1)} of {bands[0].type}",
         "Predictor and coder": f"{job.predictor}, {job.coder}",

@@ -10,10 +10,26 @@ import laspy
 import lazrs
 import numpy as np
 import pytest
-from support import EAST, NORTH, ROOT, hills, idw, made, refusal, scatter, write_las
+from osgeo import gdal
+from support import (
+    EAST,
+    NORTH,
+    ROOT,
+    Log,
+    hills,
+    hilly_las,
+    idw,
+    made,
+    read_raster,
+    refusal,
+    scatter,
+    write_las,
+    write_raster,
+)
 
-from demsmith import AutoDemJob, IdwJob, ReduceJob, run
+from demsmith import AutoDemJob, CompressJob, IdwJob, ReduceJob, ResampleJob, ValidateJob, run
 from demsmith.engine.io import remote
+from demsmith.engine.runtime.redaction import without_keys
 
 SIDE, LEVEL = 1600, 3
 CORNER = (EAST + 20, NORTH + 20, EAST + 60, NORTH + 60)
@@ -117,3 +133,80 @@ def test_an_address_in_qgis(qgis, site, parameter):
     extent = f"{CORNER[0]},{CORNER[2]},{CORNER[1]},{CORNER[3]}"
     qgis.run("demsmith:idw", {parameter: f"{site[1]}/a.copc.laz", "EXTENT": extent, "OUTPUT": "dem.tif"})
     assert Path("dem.tif").exists()
+
+
+def dem_on(site, name, level=0.0, **options):
+    heights = np.random.default_rng(0).normal(level, 1, (300, 300)).astype("f")
+    heights[5, 5] = -77
+    gdal.Translate(str(site[0] / name), write_raster("local.tif", heights, no_data=-77), **options)
+    return read_raster("local.tif").values
+
+
+def resampled(dem, **fields):
+    return made(ResampleJob, dem=dem, method="nearest", cell_size=1, **fields)
+
+
+@pytest.mark.parametrize("through_vrt", [False, True])
+def test_a_raster_that_changes_on_its_server_is_fetched_anew(site, through_vrt):
+    name = f"/vsicurl/{site[1]}/changing.tif"
+    for level in (100, 200):
+        expected = dem_on(site, "changing.tif", level)
+        if through_vrt and level == 100:
+            gdal.BuildVRT("mosaic.vrt", [name])
+        np.testing.assert_array_equal(resampled("mosaic.vrt" if through_vrt else name).values, expected)
+
+
+@pytest.mark.parametrize("request_number", range(4))
+def test_points_are_asked_for_again_after_a_short_reply(site, request_number):
+    expected = idw(hilly_las(site[0] / "short.laz", 20_000), cell_size=4).values
+    np.testing.assert_array_equal(idw(f"{site[1]}/cut-{request_number}/short.laz", cell_size=4).values, expected)
+
+
+@pytest.mark.parametrize("request_number", range(3))
+@pytest.mark.parametrize("driver", ["GTiff", "COG"])
+def test_a_raster_is_asked_for_again_after_a_short_reply(site, request_number, driver):
+    expected = dem_on(site, f"{driver}.tif", format=driver)
+    dem = resampled(f"/vsicurl/{site[1]}/cut-{request_number}/{driver}.tif")
+    np.testing.assert_array_equal(dem.values, expected)
+    assert dem.crs.GetAuthorityCode(None) == "25832"
+
+
+@pytest.mark.parametrize("written", ["Łąka 50% é", "%C5%81%C4%85ka%2050%25%20%C3%A9"])
+def test_addresses_with_spaces_and_accents(site, written):
+    expected = idw(hilly_las(site[0] / "Łąka 50% é.laz")).values
+    np.testing.assert_array_equal(idw(f"{site[1]}/{written}.laz?name=a b").values, expected)
+    expected = dem_on(site, "Łąka 50% é.tif")
+    for prefix in ("", "/vsicurl/"):
+        np.testing.assert_array_equal(resampled(f"{prefix}{site[1]}/{written}.tif").values, expected)
+
+
+def test_the_key_of_an_address_is_left_out_everywhere(site):
+    hilly_las(site[0] / "my tile.laz", crs=None)
+    dem_on(site, "signed.tif")
+    server, query, log = site[1].replace("//", "//me:SECRET@"), "?sv=1&name=a b&sig=SECRET/x%3D", Log()
+    points, dem = f"{server}/my tile.laz{query}", f"/vsicurl/{server}/signed.tif{query}"
+    run(ReduceJob(input=points, output="r.laz", report="reduce.html"), log)
+    run(CompressJob(dem=dem, output="d.demz", report="compress.html"), log)
+    run(ValidateJob(dem=dem, reference=dem, report="validate.html", output="d.tif"), log)
+    errors = [
+        refusal(IdwJob, input=f"{points}&key=wrong"),
+        refusal(IdwJob, input=points, filter="colour > 1"),
+        refusal(IdwJob, input=f"{server}/ept.json{query}"),
+        refusal(ResampleJob, dem=f"{dem}&key=wrong"),
+    ]
+    assert "SECRET" not in log.text + "".join(errors) and all(site[1] in error for error in errors)
+    assert [path.name for path in Path().iterdir() if b"SECRET" in path.read_bytes()] == []
+    assert f"INPUT={site[1]}/my tile.laz" in Path("reduce.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("text", "shown"),
+    [
+        ("In https://h/a.laz?sig=K, and (https://h/b.laz?K). Why?", "In https://h/a.laz, and (https://h/b.laz). Why?"),
+        ("/vsicurl?max_retry=3&url=https%3A%2F%2Fh%2Fa.tif%3Fsig%3DK&cookie=K is", "/vsicurl/https://h/a.tif is"),
+        ("PG:dbname=a password='K K' table=b", "PG:dbname=a table=b"),
+        ("FILTER z>1?2:3 of a@b.las", "FILTER z>1?2:3 of a@b.las"),
+    ],
+)
+def test_only_the_keys_go_from_a_text(text, shown):
+    assert without_keys(text) == shown
