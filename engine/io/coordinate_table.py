@@ -63,8 +63,10 @@ def write_table(path: str, columns: Mapping[str, np.ndarray]) -> None:
     for name, values in columns.items():
         table[name] = values
     if _is_array(path):
+        # np.save does not notice if the disk fills up during its last few kilobytes.
         with open(path, "wb") as binary:
-            np.save(binary, table)
+            np.lib.format.write_array_header_1_0(binary, np.lib.format.header_data_from_array_1_0(table))
+            binary.write(table.data)
         return
     with open(path, "w", newline="", encoding="utf-8") as stream:
         writer = csv.writer(stream)

@@ -28,6 +28,7 @@ from qgis.core import (
 )
 from qgis.PyQt import sip
 
+from ....engine.io.vector.spreadsheets import as_plain_text
 from ....engine.runtime.errors import DemsmithError
 from ....engine.runtime.feedback import Feedback, Stage
 from ....engine.runtime.staging import Staging
@@ -40,6 +41,8 @@ CHUNK = 10_000
 _PROVIDER = re.compile(r"(\w{3,}):(?://)?(.*)", re.DOTALL)
 # The spatial indexes of an earlier shapefile would misdescribe the new one.
 _SHAPEFILE_INDEXES = (".qix", ".sbn", ".sbx")
+# More than any file system hands out at a time.
+_PROBE_BYTES = 1 << 18
 
 
 def vector_output_parameter(form: Form, name: str, label: str, hint: str, layers: Any) -> None:
@@ -123,7 +126,8 @@ class VectorOutput:
         value, provider = outputs.parameters[name], _PROVIDER.fullmatch(self.result)
         defined = isinstance(value, QgsProcessingOutputLayerDefinition)
         self._held: list[QgsFeature] | None = None
-        self._unindexed = ""
+        self._staged = self._unindexed = ""
+        self._text_columns: list[int] = []
         if self.result == "TEMPORARY_OUTPUT" or self.result.startswith("memory:"):
             self._sink, self.result = self._create(value)
         elif provider or (defined and value.useRemapping()):
@@ -135,10 +139,15 @@ class VectorOutput:
             self._held = []
         else:
             self.result = outputs.algorithm.parameterAsOutputLayer(outputs.parameters, name, outputs.context)
-            path = outputs.staging.path_for(self.result, name)
+            self._staged = path = outputs.staging.path_for(self.result, name)
             staged = QgsProcessingOutputLayerDefinition(path)
             if defined:
                 staged.createOptions = value.createOptions
+            # The computer's code page would turn the letters that it lacks into question marks.
+            if staged.createOptions.get("fileEncoding", "System") in ("", "System"):
+                staged.createOptions = {**staged.createOptions, "fileEncoding": "UTF-8"}
+            if path.lower().endswith(".csv"):
+                self._text_columns = [column for column, field in enumerate(shape[0]) if not field.isNumeric()]
             # GDAL indexes a GeoPackage as it closes it, which would hold up a cancel. So `close` does that itself.
             self._unindexed = path if path.lower().endswith(".gpkg") else ""
             self._sink, _ = self._create(staged, ["SPATIAL_INDEX=NO"] if self._unindexed else [])
@@ -207,8 +216,23 @@ class VectorOutput:
             stage.reach(done / max(count, 1))
 
     def _add(self, features: list[QgsFeature]) -> None:
+        for column in self._text_columns:
+            for feature in features:
+                if isinstance(text := feature[column], str):
+                    feature.setAttribute(column, as_plain_text(text))
         if not self._sink.addFeatures(features, compat.FAST_INSERT):
             raise self._failure(self._sink.lastError())
+
+    def _require_room(self) -> None:
+        """Several of GDAL's drivers do not notice a full disk. A file that they left cut short cannot grow."""
+        try:
+            for path in filter(Path.is_file, Path(self._staged).parent.rglob("*")):
+                size = path.stat().st_size
+                with open(path, "ab") as stream:
+                    stream.write(os.urandom(_PROBE_BYTES))
+                os.truncate(path, size)
+        except OSError as error:
+            raise self._failure(error.strerror or "") from error
 
     def close(self, failure: type[BaseException] | None, *_: object) -> None:
         if self._held is not None:
@@ -223,6 +247,8 @@ class VectorOutput:
         finally:
             # A file is complete only once its writer is gone.
             sip.delete(self._sink)
+        if not failure and self._staged:
+            self._require_room()
         if not failure and self._unindexed:
             what = f"{self._name} cannot be written to {self.result}"
             add_spatial_index(self._unindexed, self._outputs.feedback, what)

@@ -16,6 +16,7 @@ from ...runtime.feedback import Stage
 from ...runtime.gdal_errors import reported
 from ...runtime.staging import Staging
 from ..las.source import LasSource
+from .spreadsheets import as_plain_text
 
 _ROWS_AT_A_TIME = 50_000
 
@@ -28,12 +29,12 @@ def require_drivers(path: str) -> None:
 def write_point_table(source: LasSource, names: list[str], crs: Crs, path: str, staging: Staging, stage: Stage) -> None:
     """`names` are the attributes that follow x, y and z."""
     if path.lower().endswith(".csv"):
-        _write_csv(source, names, path, stage)
+        _write_csv(source, names, list(map(as_plain_text, names)), path, stage)
         if crs:
             Path(path).with_suffix(".prj").write_text(crs.reference().ExportToWkt(), encoding="utf-8")
         return
     text = staging.scratch_path("points.csv")
-    kinds = _write_csv(source, names, text, stage.part(0, 0.3))
+    kinds = _write_csv(source, names, names, text, stage.part(0, 0.3))
     Path(f"{text}t").write_text(",".join(kinds), encoding="ascii")
 
     def goes_on(fraction: float, *_: object) -> int:
@@ -53,13 +54,13 @@ def write_point_table(source: LasSource, names: list[str], crs: Crs, path: str, 
         stage.check_cancelled()
 
 
-def _write_csv(source: LasSource, names: list[str], path: str, stage: Stage) -> list[str]:
+def _write_csv(source: LasSource, names: list[str], titles: list[str], path: str, stage: Stage) -> list[str]:
     """Coordinates get the decimals that the LAS file holds. Returns GDAL's type of each column."""
     places = [
         max(_decimals(scale), _decimals(offset)) for scale, offset in zip(source.header.scale, source.header.offset)
     ]
     header, kinds, done = io.StringIO(), ["Real"] * (3 + len(names)), 0
-    csv.writer(header, lineterminator="\n").writerow([*"xyz", *names])
+    csv.writer(header, lineterminator="\n").writerow([*"xyz", *titles])
     with open(path, "w", encoding="utf-8", newline="") as stream:
         stream.write(header.getvalue())
         for load in source.chunks(None):

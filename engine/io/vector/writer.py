@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from osgeo import ogr
+from osgeo import gdal, ogr
 
 from ...geometry.crs import Crs
 from ...geometry.polygons import Polygon
 from ...runtime.errors import DemsmithError
 from ...runtime.gdal_errors import reported
 from ...runtime.staging import Staging
+from .spreadsheets import as_plain_text
 
 _DRIVERS = {
     ".gpkg": "GPKG", ".shp": "ESRI Shapefile", ".geojson": "GeoJSON", ".json": "GeoJSON", ".fgb": "FlatGeobuf",
     ".sqlite": "SQLite", ".gml": "GML", ".csv": "CSV",
 }  # fmt: skip
 _FIELD_TYPES = {str: ogr.OFTString, float: ogr.OFTReal}
+_COPIED_AT_A_TIME = 1 << 22
 
 
 def as_geometry(polygon: Polygon) -> Any:
@@ -36,6 +39,16 @@ def _as_point(place: Sequence[float]) -> Any:
     geometry = ogr.Geometry(ogr.wkbPoint25D)
     geometry.AddPoint(*place)
     return geometry
+
+
+def _copy_to_disk(source: str, target: Path) -> None:
+    handle = gdal.VSIFOpenL(source, "rb")
+    try:
+        with open(target, "wb") as stream:
+            while block := gdal.VSIFReadL(1, _COPIED_AT_A_TIME, handle):
+                stream.write(block)
+    finally:
+        gdal.VSIFCloseL(handle)
 
 
 @dataclass(frozen=True)
@@ -69,20 +82,54 @@ class VectorTarget:
     def _write(
         self, crs: Crs, shape: int, fields: Mapping[str, type], features: Iterable[tuple[Any, Sequence[object]]]
     ) -> None:
-        """A value of None is left empty."""
-        options = [f"GEOMETRY=AS_{'XY' if shape == ogr.wkbPoint25D else 'WKT'}"] if self.driver == "CSV" else []
-        with reported(f"{self.parameter} cannot be written to {self.destination}", "Check that the disk has space."):
-            dataset = ogr.GetDriverByName(self.driver).CreateDataSource(self.path)
-            layer = dataset.CreateLayer(Path(self.path).stem, crs.horizontal() if crs else None, shape, options)
-            for name, kind in fields.items():
-                layer.CreateField(ogr.FieldDefn(name, _FIELD_TYPES[kind]))
-            layer.StartTransaction()
-            for geometry, values in features:
-                feature = ogr.Feature(layer.GetLayerDefn())
-                feature.SetGeometry(geometry)
-                for name, value in zip(fields, values):
-                    if value is not None:
-                        feature.SetField(name, value)
-                layer.CreateFeature(feature)
-            layer.CommitTransaction()
-            del layer, dataset
+        """A value of None is left empty.
+
+        Several of GDAL's drivers do not notice a full disk, so the files are made in memory and then copied.
+        """
+        folder, failure = (
+            f"/vsimem/demsmith-{os.urandom(6).hex()}",
+            f"{self.parameter} cannot be written to {self.destination}",
+        )
+        gdal.Mkdir(folder, 0o700)
+        try:
+            with reported(failure, "Choose another format, such as .gpkg."):
+                self._make(f"{folder}/{Path(self.path).name}", crs, shape, fields, features)
+            for name in gdal.ReadDir(folder):
+                _copy_to_disk(f"{folder}/{name}", Path(self.path).with_name(name))
+        except OSError as error:
+            raise DemsmithError(f"{failure} ({error.strerror}). Check that the disk has space.") from error
+        finally:
+            gdal.RmdirRecursive(folder)
+
+    def _make(
+        self,
+        path: str,
+        crs: Crs,
+        shape: int,
+        fields: Mapping[str, type],
+        features: Iterable[tuple[Any, Sequence[object]]],
+    ) -> None:
+        options = ["ENCODING=UTF-8"] if self.driver == "ESRI Shapefile" else []
+        if self.driver == "CSV":
+            features = [
+                (geometry, [as_plain_text(value) if isinstance(value, str) else value for value in values])
+                for geometry, values in features
+            ]
+            options.append(f"GEOMETRY=AS_{'XY' if shape == ogr.wkbPoint25D else 'WKT'}")
+            # Without the mark, Excel takes the file to be in the computer's code page.
+            if not all(str(value).isascii() for _, values in features for value in values):
+                options.append("WRITE_BOM=YES")
+        dataset = ogr.GetDriverByName(self.driver).CreateDataSource(path)
+        layer = dataset.CreateLayer(Path(path).stem, crs.horizontal() if crs else None, shape, options)
+        for name, kind in fields.items():
+            layer.CreateField(ogr.FieldDefn(name, _FIELD_TYPES[kind]))
+        layer.StartTransaction()
+        for geometry, values in features:
+            feature = ogr.Feature(layer.GetLayerDefn())
+            feature.SetGeometry(geometry)
+            for name, value in zip(fields, values):
+                if value is not None:
+                    feature.SetField(name, value)
+            layer.CreateFeature(feature)
+        layer.CommitTransaction()
+        del layer, dataset
