@@ -171,15 +171,15 @@ class Staging:
                 yield path
         for ending in SIDECARS_OF_FORMAT.get(target.suffix.lower(), ()):
             forms = (target.with_suffix(form) for form in (ending, ending.upper()))
-            path = next(filter(Path.is_file, forms), None)
-            if path is None or (folder / f"{target.stem}{ending}").exists():
+            sidecar = next(filter(Path.is_file, forms), None)
+            if sidecar is None or (folder / f"{target.stem}{ending}").exists():
                 continue
-            if target.exists() and not (self._is_inputs_sidecar(path) or _serves_another(ending, target)):
-                yield path
+            if target.exists() and not (self._is_inputs_sidecar(sidecar) or _serves_another(ending, target)):
+                yield sidecar
             elif ending == ".prj":
                 self.warn(
                     f"{self._claimed[target]} {target} is written without a .prj file, but programs will take its CRS "
-                    f"from {path}, which is not its own and is kept. Give the output another name, or set its CRS."
+                    f"from {sidecar}, which is not its own and is kept. Give the output another name, or a CRS."
                 )
 
     def __enter__(self) -> Staging:
