@@ -132,5 +132,9 @@ class ReprojectedTable:
 
     def _chunk(self, load: Callable[[], Chunk]) -> TableChunk:
         chunk = cast(TableChunk, load())
-        chunk.rows[:, :3] = self._move(chunk.rows[:, :3])
+        try:
+            chunk.rows[:, :3] = self._move(chunk.rows[:, :3])
+        except DemsmithError:  # rows at (0, 0) have no position, and stay there as strays
+            placed = chunk.rows[:, :2].any(axis=1)
+            chunk.rows[placed, :3] = self._move(chunk.rows[placed, :3])
         return chunk

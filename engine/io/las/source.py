@@ -181,15 +181,23 @@ class LasSource:
         if self._move:
             xyz = np.empty((len(records), 3))
             LasChunk(header, fields, records).coordinates(np.ones(len(records), bool), xyz)
-            xyz = self._move(xyz)
-            if np.abs(xyz - self.header.offset).max(initial=0) >= 2**31 * self.header.scale[0]:
-                raise DemsmithError(
-                    f"Points of {self.path} lie more than two million map units from the start of the input in "
-                    f"{self.crs.name}. Check its CRS, remove stray points, or work on fewer files at a time."
-                )
+            try:
+                xyz = self._moved_points(self._move, xyz)
+            except DemsmithError:  # a record at (0, 0) has no position, and is seldom within the target's reach
+                placed = (np.abs(xyz[:, :2]) > np.abs(header.scale[:2])).any(axis=1)
+                records, xyz = records[placed], self._moved_points(self._move, xyz[placed])
             for axis, values in zip("xyz", xyz.T):
                 self.fields[axis].write(records, values)
         return LasChunk(self.header, self.fields, records)
+
+    def _moved_points(self, move: Reprojection, xyz: np.ndarray) -> np.ndarray:
+        moved = move(xyz)
+        if np.abs(moved - self.header.offset).max(initial=0) >= 2**31 * self.header.scale[0]:
+            raise DemsmithError(
+                f"Points of {self.path} lie more than two million map units from the start of the input in "
+                f"{self.crs.name}. Check its CRS, remove stray points, or work on fewer files at a time."
+            )
+        return moved
 
     def _record_loaders(self, attributes: Collection[str] | None) -> Iterator[Callable[[], np.ndarray]]:
         laz = self._laz

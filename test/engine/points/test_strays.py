@@ -103,3 +103,16 @@ def test_the_ground_of_every_distant_part_is_found():
 def test_the_land_between_distant_parts_is_known_to_be_empty():
     store = PointStore([Batch.of(np.concatenate([site(), site(east=50_000)]))])
     assert [store.may_have_points(Box(EAST + east, NORTH, EAST + east + 50, NORTH + 50)) for east in (0, 100)] == [1, 0]
+
+
+@pytest.mark.parametrize("is_text", [False, True])
+@pytest.mark.parametrize("crs", ["EPSG:25832", "EPSG:4258"])
+def test_zero_records_do_not_stop_a_reprojection(is_text, crs):
+    points, log = site(), Log()
+    if crs == "EPSG:4258":  # in which (0, 0) is a quarter of the globe from the zone
+        points = (points - (EAST, NORTH, 0)) * (1e-5, 1e-5, 1) + (-93, 40, 0)
+    points = np.concatenate([points, np.zeros((5, 3))])
+    np.savetxt("p.xyz", points, "%.8f") if is_text else write_las("p.las", *points.T, scale=abs(points[0, 0]) * 1e-8)
+    target = "EPSG:32615" if crs == "EPSG:4258" else "EPSG:25833"
+    dem = idw("p.xyz" if is_text else "p.las", log, crs=crs, target_crs=target, cell_size=1)
+    assert max(dem.values.shape) < 50 and [text for text in log.warnings if text.startswith("5 ")]
