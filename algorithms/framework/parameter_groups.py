@@ -20,8 +20,8 @@ def point_input(form: Form, auto: tuple[str, str] = GROUND_IF_ANY) -> None:
     form.points(
         "INPUT",
         "Points (files, a folder or a layer)",
-        "LAS, LAZ, COPC, text or raster files; a folder, .gz or .zip of them; a .vpc or .vpz; the address of a COPC "
-        "file; or a layer. They are one survey.",
+        "LAS, LAZ, COPC, E57, PTX, PLY, OBJ, text or raster files; a folder, .gz or .zip of them; a .vpc or .vpz; the "
+        "address of a COPC file; or a layer. They are one survey.",
     )
     form.point_layer("LAYER", "Point layer", "In place of the points above, for a model that passes a layer.")
     form.field("Z_FIELD", "Height field of the layer", "If not set, the points' own Z.", "LAYER", advanced=True)

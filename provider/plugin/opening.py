@@ -29,6 +29,7 @@ from ...algorithms.framework.host import compat
 from ...algorithms.framework.inputs.demz_copies import copy_of, original_of
 from ...algorithms.framework.parameters.form import tr
 from ...engine.jobs.decompress import is_demz
+from ...engine.jobs.input_files import LAS_ENDINGS, SCAN_ENDINGS
 from ...engine.runtime.errors import Cancelled, DemsmithError
 from ...engine.runtime.feedback import Feedback
 from ..launcher.launcher import launch
@@ -91,6 +92,14 @@ class _DemzItems(QgsDataItemProvider):
         return _DemzItem(parent, path, self._opener) if is_demz(path) else None
 
 
+def _needs_demsmith(path: str) -> bool:
+    """Whether it is a file of points that this QGIS has no reader for."""
+    registry, ending = QgsProviderRegistry.instance(), Path(path).suffix.lower()
+    if ending in LAS_ENDINGS:
+        return ("copc" if path.lower().endswith(".copc.laz") else "pdal") not in registry.providerList()
+    return ending in SCAN_ENDINGS and f"*{ending}" not in registry.filePointCloudFilters() + registry.fileMeshFilters()
+
+
 class Opener(QgsCustomDropHandler):
     """A project holds the path of the .demz file, and its layer that of a decompressed copy."""
 
@@ -119,8 +128,7 @@ class Opener(QgsCustomDropHandler):
         if is_demz(path):
             self.open_demz(path)
             return True
-        reader = "copc" if path.lower().endswith(".copc.laz") else "pdal"
-        if not path.lower().endswith((".las", ".laz")) or reader in QgsProviderRegistry.instance().providerList():
+        if not _needs_demsmith(path):
             return False
         # The files of one drop come one by one.
         self._dropped_points.append(path)

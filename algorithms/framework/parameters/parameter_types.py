@@ -10,7 +10,8 @@ from ..host import compat
 from ..host.desktop import use_widget
 
 POINT_FILES = (
-    "Point files (*.laz *.las *.LAZ *.LAS *.vpc *.vpz *.xyz *.pts *.csv *.txt *.asc *.gz *.zip);;"
+    "Point files (*.laz *.las *.LAZ *.LAS *.vpc *.vpz *.xyz *.pts *.csv *.txt *.asc *.gz *.zip "
+    "*.e57 *.E57 *.ptx *.PTX *.ply *.PLY *.obj *.OBJ);;"
     "Vector layers (*.gpkg *.shp *.geojson *.fgb);;Rasters (*.tif *.tiff *.asc *.img *.demz);;All files (*)"
 )
 

@@ -7,15 +7,14 @@ import os
 from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import partial
 from itertools import islice, zip_longest
-from pathlib import Path
 
 import numpy as np
 
 from ....kernels.points.delimited_text import Dialect, parse_rows
 from ....kernels.search.buckets import Box
-from ...geometry.crs import Crs
 from ...runtime.errors import DemsmithError, present
 from ..arrays import TableChunk, WordChunk
+from ..prj import crs_beside
 from ..voids import void_heights
 from .comments import MARKED_LINE, without_marks
 from .layout import SEPARATORS, find_layout
@@ -55,7 +54,7 @@ class TextSource:
     """
 
     def __init__(self, path: str, separator: str, columns: tuple[str, ...]) -> None:
-        self.path, self.crs = path, _crs_beside(path)
+        self.path, self.crs = path, crs_beside(path)
         self.notes: list[str] = []
         self.voids: dict[int, int] = {}
         self.reads_comments = False
@@ -208,10 +207,3 @@ def _plain(block: bytes) -> bytes:
         for fancy, plain in _PLAIN_FORMS.items():
             block = block.replace(fancy.encode(), plain)
     return block
-
-
-def _crs_beside(path: str) -> Crs:
-    for sidecar in (Path(path).with_suffix(ending) for ending in (".prj", ".PRJ")):
-        if sidecar.is_file():
-            return Crs.from_text(sidecar.read_text("utf-8-sig", "replace"), str(sidecar))
-    return Crs()
