@@ -18,6 +18,7 @@ class AlignStripsAlgorithm(Algorithm):
 
     Strips are told apart by point source id, else by gaps in GPS time, else one for each file. Their misfit is
     measured on the selected points, by default the ground. Every point of a strip is then moved, in z only.
+    The mean height of the selected points stays, and points with stray ids are left alone.
 
     It makes the strips agree with each other. It cannot know the true height: that takes ground control.
 

@@ -54,6 +54,12 @@ class Comparisons(NamedTuple):
     def where(self, mask: np.ndarray | slice) -> Comparisons:
         return Comparisons(*(values[mask] for values in self))
 
+    def by_pair(self) -> dict[tuple[int, int], Comparisons]:
+        order = np.lexsort((self.other, self.one))
+        starts = np.flatnonzero(np.diff(self.one[order]) | np.diff(self.other[order])) + 1
+        pairs = (self.where(rows) for rows in np.split(order, starts) if len(rows))
+        return {(int(pair.one[0]), int(pair.other[0])): pair for pair in pairs}
+
     def pooled(self, side: float, *, robust: bool = True) -> Comparisons:
         """One entry for each square, pair and role. Weights are inverse variances."""
         if not len(self.x):
@@ -96,9 +102,10 @@ def measure_points(survey: Survey, strips: Strips, grid: Grid, threads: int, sta
         labels, draws = strips.of_points(points), random_draws(points, 0)
         # The draw's later digits are a second draw.
         asked &= (draws * 1024) % 1 < np.where(draws < _HELD_OUT, for_judging, for_fitting)
+        asked &= labels >= 0
         parts = []
         several_strips = np.any(labels != labels[:1])
-        for strip in np.unique(labels) if several_strips else ():
+        for strip in np.unique(labels[labels >= 0]) if several_strips else ():
             others = asked & (labels != strip)
             x, y, z = points[others, :3].T.copy()
             height, variance = _plane_heights(points[(labels == strip) & (draws >= _HELD_OUT)], x, y, reach)

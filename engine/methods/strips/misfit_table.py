@@ -5,19 +5,17 @@ from __future__ import annotations
 import numpy as np
 
 from ...reports.page import Report
-from .comparisons import Comparisons
-from .correction import Alignment, misfit
-
-
-def by_pair(checks: Comparisons) -> dict[tuple[int, int], Comparisons]:
-    pairs = sorted(set(zip(checks.one.tolist(), checks.other.tolist())))
-    return {(one, other): checks.where((checks.one == one) & (checks.other == other)) for one, other in pairs}
+from .alignment import Alignment
+from .correction import misfit
 
 
 def add_misfits(report: Report, alignment: Alignment, unit: str) -> None:
     correction, strips = alignment.correction, alignment.correction.strips
-    if not len(alignment.checks.x):
-        report.paragraph("There is a single strip." if len(strips) == 1 else "The strips do not overlap.")
+    if alignment.strays_in_words:
+        report.paragraph(alignment.strays_in_words)
+    if not alignment.is_measured:
+        finding = "There is a single strip." if len(strips) == 1 else "The strips do not overlap."
+        report.paragraph(finding if strips.certain else "The strips cannot be told apart.")
         return
     report.paragraph("The misfit is the RMS difference between two strips, at points that were kept out of the fit.")
     report.table(
@@ -34,6 +32,6 @@ def add_misfits(report: Report, alignment: Alignment, unit: str) -> None:
                 f"{misfit(checks, alignment.cell):.4f}",
                 f"{misfit(correction.after(checks), alignment.cell):.4f}",
             )
-            for (one, other), checks in by_pair(alignment.checks).items()
+            for (one, other), checks in alignment.checks.by_pair().items()
         ),
     )

@@ -11,8 +11,8 @@ from ....kernels.gridding.patches import empty_patches, gather_patches
 from ....kernels.search.buckets import Box
 from ....kernels.search.neighbours import neighbour_buffer
 from ...jobs.alignstrips import AlignStripsJob
-from ...methods.strips.correction import Alignment
-from ...methods.strips.misfit_table import add_misfits, by_pair
+from ...methods.strips.alignment import Alignment
+from ...methods.strips.misfit_table import add_misfits
 from ...points.survey import Survey
 from ...points.tiler import index_of
 from ...reports import provenance
@@ -41,18 +41,28 @@ def write_report(path: str, job: AlignStripsJob, survey: Survey, alignment: Alig
         }
     )
     report.table(
-        ("Strip", "Heading", f"Length ({across})", f"Width ({across})", f"Lift at its middle ({up})"),
+        (
+            "Strip",
+            "Heading",
+            f"Length ({across})",
+            f"Width ({across})",
+            f"Lift at its middle ({up})",
+            f"Largest move ({up})",
+        ),
         (
             (
                 strips.name(strip),
-                f"{math.degrees(basis.frame.heading):.0f}°",
-                f"{2 * basis.frame.half_length:,.0f}",
-                f"{2 * basis.frame.half_width:,.0f}",
-                f"{correction.at(np.array([strip]), np.array([basis.frame.x]), np.array([basis.frame.y]))[0]:+.4f}",
+                f"{math.degrees(frame.heading):.0f}°",
+                f"{2 * frame.half_length:,.0f}",
+                f"{2 * frame.half_width:,.0f}",
+                f"{correction.at(np.array([strip]), np.array([frame.x]), np.array([frame.y]))[0]:+.4f}",
+                f"{np.abs(alignment.moves_of(strip)).max(initial=0):.4f}",
             )
-            for strip, basis in enumerate(correction.bases)
+            for strip, frame in enumerate(alignment.frames)
         ),
     )
+    if alignment.is_measured:
+        report.paragraph(alignment.moves_in_words)
     report.heading("Overlaps")
     add_misfits(report, alignment, up)
     if len(alignment.checks.x):
@@ -63,7 +73,7 @@ def write_report(path: str, job: AlignStripsJob, survey: Survey, alignment: Alig
 
 def _add_section(report: Report, survey: Survey, alignment: Alignment) -> None:
     """Across the overlap that disagrees most surely, through its middle."""
-    correction, pairs = alignment.correction, by_pair(alignment.checks)
+    correction, pairs = alignment.correction, alignment.checks.by_pair()
     pair = max(pairs, key=lambda pair: float(pairs[pair].weight @ pairs[pair].difference ** 2))
     checks = pairs[pair]
     middle = np.argmin(np.hypot(checks.x - np.median(checks.x), checks.y - np.median(checks.y)))
@@ -71,6 +81,7 @@ def _add_section(report: Report, survey: Survey, alignment: Alignment) -> None:
     half_width = min(alignment.cell, 10 * survey.spacing)
     reach, frame = _SECTION_CELLS * half_width, correction.bases[pair[0]].frame._replace(x=x, y=y)
     points = survey.store.gather(Box(x, y, x, y).grown(reach + half_width))
+    points = points[correction.strips.of_points(points) >= 0]
     before, labels = points[:, 2].copy(), correction.strips.of_points(points)
     points = correction.applied(points)
 

@@ -10,8 +10,8 @@ from ...geometry.grid import BLOCK, Grid
 from ...io.raster.writer import RasterTarget, RasterWriter
 from ...io.source import Chunk, Source
 from ...jobs.alignstrips import AlignStripsJob
+from ...methods.strips.alignment import Alignment, align
 from ...methods.strips.comparisons import Comparisons, check_grid
-from ...methods.strips.correction import Alignment, align
 from ...methods.strips.finding import STRIP_COLUMNS
 from ...points.reading import read_survey
 from ...points.rewrite import layout_for, rewrite

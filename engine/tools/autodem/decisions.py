@@ -12,7 +12,8 @@ from ...geometry.grid import Axis, Grid
 from ...geometry.polygons import Polygon
 from ...io.json_records import from_json, to_json
 from ...methods.strips.correction import Correction, StripBasis
-from ...methods.strips.finding import Frame, Strips
+from ...methods.strips.finding import Strips
+from ...methods.strips.sample import Frame
 from ...methods.water.levels import WaterBody
 from ...methods.water.river import Slope
 from ...runtime.errors import DemsmithError

@@ -95,7 +95,7 @@ def write_report(path: str, job: AutoDemJob, gridding: Gridding, overview: Overv
     report.heading("Flight strips")
     if strips.alignment:
         add_misfits(report, strips.alignment, up)
-    report.paragraph("The strips were corrected." if strips.corrected else "No correction was applied.")
+    report.paragraph(strips.in_words)
     provenance.add_command(report, job if job.template else dataclasses.replace(job, cell_size=grid.cell_size))
     report.save(path)
 

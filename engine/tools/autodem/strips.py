@@ -6,22 +6,32 @@ from typing import NamedTuple
 
 from ...jobs.autodem import AutoDemJob
 from ...methods.gridding import Gridding
-from ...methods.strips.correction import Alignment, Correction, align
+from ...methods.strips.alignment import Alignment, align
+from ...methods.strips.correction import Correction, misfit
 from ...runtime.feedback import Stage
 
 # Strips are corrected if their misfit is above this and the correction takes off a third of it.
 _LEAST_MISFIT_METRES, _WORTHWHILE = 0.015, 2 / 3
+# One bad strip hardly shows in the misfit of many, so a pair with enough check points counts by itself from here on.
+_LEAST_PAIR_MISFIT_METRES, _FEWEST_CHECKS = 0.04, 20
 
 
 class StripDecision(NamedTuple):
-    """What was measured, if anything, and whether its correction is applied."""
+    """What was measured, if anything, whether its correction is applied, and the reason in words."""
 
     alignment: Alignment | None
     corrected: bool
+    in_words: str = "No correction was applied."
 
     @property
     def correction(self) -> Correction | None:
         return self.alignment.correction if self.alignment and self.corrected else None
+
+
+class _Misfit(NamedTuple):
+    strips: str
+    before: float
+    after: float
 
 
 def decide_strips(job: AutoDemJob, gridding: Gridding, stage: Stage) -> StripDecision:
@@ -30,18 +40,46 @@ def decide_strips(job: AutoDemJob, gridding: Gridding, stage: Stage) -> StripDec
     alignment = align(gridding.survey, job.threads, stage, asked_for=job.strips == "always")
     if not alignment.is_measured:
         return StripDecision(alignment, False)
-    disagree = alignment.before > max(_LEAST_MISFIT_METRES / gridding.crs.z_unit, alignment.after / _WORTHWHILE)
+    corrected = f"The strips were corrected. {alignment.moves_in_words}"
     if job.strips == "always":
         stage.info("The strips are corrected, as STRIPS is always.")
-        return StripDecision(alignment, True)
-    strips = alignment.correction.strips
-    if disagree and not strips.from_the_flight:
+        return StripDecision(alignment, True, corrected)
+
+    misfits, strips = _large_misfits(alignment, 1 / gridding.crs.z_unit), alignment.correction.strips
+    mended = [each for each in misfits if each.after < _WORTHWHILE * each.before and alignment.after < alignment.before]
+    if mended and strips.from_the_flight:
+        stage.info(f"{mended[0].strips} disagree, and are corrected. {alignment.moves_in_words}")
+        return StripDecision(alignment, True, corrected)
+    say = stage.info
+    if mended:
         # Unclassified points are often sorted by what they are, so that their order divides the ground from the rest.
-        is_likely = not strips.by_order or gridding.survey.selection.points == "ground"
-        (stage.warn if is_likely else stage.info)(
+        if not strips.by_order or gridding.survey.selection.points == "ground":
+            say = stage.warn
+        reason = (
             f"{len(strips)} parts of {gridding.sources.name}, told apart only by {strips.rule}, overlap and disagree "
-            f"by {alignment.before:.3g}. They are not corrected. If they are flight strips, set STRIPS=always."
+            f"by {mended[0].before:.3g}. They are not corrected. If they are flight strips, set STRIPS=always."
         )
-        return StripDecision(alignment, False)
-    stage.info("The strips disagree, and are corrected." if disagree else "The strips agree, and stay as they are.")
-    return StripDecision(alignment, disagree)
+    elif misfits:
+        which, before, after = misfits[0]
+        reason = (
+            f"{which} differ by {before:.3f}, but a correction would leave {after:.3f} of that, so they stay as they "
+            "are. Rough ground, plants and a sideways shift all give such a misfit."
+        )
+    else:
+        reason = "The strips agree, and stay as they are."
+    say(reason)
+    return StripDecision(alignment, False, f"No correction was applied. {reason}")
+
+
+def _large_misfits(alignment: Alignment, metre: float) -> list[_Misfit]:
+    """That of all the strips, or else those of pairs, with the largest first."""
+    if alignment.before > _LEAST_MISFIT_METRES * metre:
+        return [_Misfit("The strips", alignment.before, alignment.after)]
+    correction, name = alignment.correction, alignment.correction.strips.name
+    misfits = [
+        _Misfit(f"Strips {name(one)} and {name(other)}", before, misfit(correction.after(checks), alignment.cell))
+        for (one, other), checks in alignment.checks.by_pair().items()
+        if checks.held_out.sum() >= _FEWEST_CHECKS
+        if (before := misfit(checks, alignment.cell)) > _LEAST_PAIR_MISFIT_METRES * metre
+    ]
+    return sorted(misfits, key=lambda each: -each.before)

@@ -16,8 +16,9 @@ from ...jobs.ircim import IrcimJob
 from ...methods.curvature.fit import Goal, fit_surface
 from ...methods.curvature.from_points import Adjust, PointCells
 from ...methods.curvature.known_cells import PIECE, KnownCells
+from ...methods.strips.alignment import align
 from ...methods.strips.comparisons import Comparisons
-from ...methods.strips.correction import Correction, align
+from ...methods.strips.correction import Correction
 from ...methods.strips.finding import Strips
 from ...points.survey import Survey
 from ...rasters.scratch_raster import ScratchRaster
@@ -88,7 +89,7 @@ class _StripSurfaces:
         for batch in survey.store.batches:
             points = batch.loaded().points
             labels = strips.of_points(points)
-            for strip in np.unique(labels).tolist():
+            for strip in np.unique(labels[labels >= 0]).tolist():
                 boxes.setdefault(strip, []).append(Box(*bounds_of(points[labels == strip])[:4]))
         areas = {strip: self.cells.grid.cells_under(reduce(Box.union, boxes[strip])) for strip in sorted(boxes)}
         areas = {strip: area.clipped(self.cells.area) for strip, area in areas.items()}

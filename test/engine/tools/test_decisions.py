@@ -27,7 +27,7 @@ FIELDS = {
     "Grid": ("x y"),
     "Axis": ("origin first step cells"),
     "Correction": ("strips bases coefficients"),
-    "Strips": ("rule keys file_of_chunk certain"),
+    "Strips": ("rule keys strays file_of_chunk certain"),
     "StripBasis": ("frame knots terms pinned"),
     "Frame": ("x y heading half_length half_width"),
     "WaterBody": ("polygon surface deviation basis name"),
