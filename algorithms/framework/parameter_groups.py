@@ -46,7 +46,8 @@ def point_input(form: Form, auto: tuple[str, str] = GROUND_IF_ANY) -> None:
     form.crs(
         "CRS",
         "Assign a CRS",
-        "For input that has no CRS or a wrong one. It does not reproject the points.",
+        "For input that has no CRS or a wrong one. It does not reproject the points. A vertical part, as in "
+        "EPSG:26918+6360, says what the heights are.",
         advanced=True,
     )
     form.crs(

@@ -113,7 +113,7 @@ def _operations(move: Reprojection) -> Iterator[Operation]:
             operation = own(proj.proj_list_get(context, found, number))
             missing, result = _missing_grids(proj, context, operation), np.full(3, np.inf)
             if not missing and (east_first := own(proj.proj_normalize_for_visualization(context, operation))):
-                result = move.place * (1.0, 1.0, move.shifts_heights)
+                result = move.as_given_to_proj(move.place)
                 x, y, z = (result.ctypes.data + 8 * axis for axis in range(3))
                 proj.proj_trans_generic(east_first, _FORWARD, x, 8, 1, y, 8, 1, z, 8, 1, None, 0, 0)
             name = (proj.proj_get_name(operation) or b"").decode(errors="replace")

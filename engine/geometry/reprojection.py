@@ -14,6 +14,7 @@ from osgeo import ogr, osr
 from ..runtime.errors import DemsmithError
 from ..runtime.gdal_errors import quietly
 from .crs import Crs
+from .heights import datums_differ, unit_factor
 
 # A line with z, in little-endian WKB. OGR moves one in a single call, with no Python object for each point.
 _LINE_HEADER, _LINE_WITH_Z = struct.Struct("<BII"), 0x80000002
@@ -39,10 +40,18 @@ def _transformed(transformation: Any, xyz: np.ndarray) -> np.ndarray | None:
     return None
 
 
+def _with_height_axis(crs: Crs, other_end: Crs) -> Any:
+    """Between a vertical CRS and one of two axes, PROJ would leave the heights as they are."""
+    reference = crs.reference()
+    if crs.above_ellipsoid and other_end.has_vertical:
+        reference.PromoteTo3D(None)
+    return reference
+
+
 class Reprojection:
     """From `source` to `target`, proved at `place`, which is x, y and z of a point of `whose`. Threads may share it.
 
-    If `shifts_heights`, z goes through the transformation. Otherwise it is only multiplied by `z_factor`.
+    If `shifts_heights`, z goes through the transformation. In any case it is then multiplied by `z_factor`.
     """
 
     def __init__(
@@ -50,24 +59,41 @@ class Reprojection:
     ) -> None:
         self.source, self.target, self.place, self._whose = source, target, place, whose
         self.shifts_heights, self.z_factor = shifts_heights, z_factor
+        self._to_axis_unit = 1.0 if source.is_geocentric else source.z_unit / source.axis_z_unit
         self._local = threading.local()
-        self.is_ballpark = _transformed(_transformation(*self.references(), False), place[None]) is None
+        # PROJ has no operation for a site grid, not even to itself.
+        self._stays = source.is_local and not shifts_heights and source.same_map(target)
+        self.is_ballpark = (
+            not self._stays and _transformed(_transformation(*self.references(), False), place[None]) is None
+        )
         if self.is_ballpark:
             self(place[None])  # raises if the place itself is the trouble
+
+    @classmethod
+    def with_heights(cls, source: Crs, target: Crs, place: np.ndarray, whose: str) -> Reprojection:
+        """One that brings z to the target's unit and direction, and to its vertical datum if the two differ."""
+        if datums_differ(source, target):
+            return cls(source, target, place, whose, True, target.axis_z_unit / target.z_unit)
+        return cls(source, target, place, whose, source.is_geocentric, unit_factor(source, target))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Reprojection, (self.source, self.target, self.place, self._whose, self.shifts_heights, self.z_factor)
 
     def references(self) -> tuple[Any, Any]:
         if self.shifts_heights:
-            return self.source.reference(), self.target.reference()
+            return _with_height_axis(self.source, self.target), _with_height_axis(self.target, self.source)
         return self.source.horizontal(), self.target.horizontal()
 
+    def as_given_to_proj(self, xyz: np.ndarray) -> np.ndarray:
+        # A change of datum moves x and y a little with the height, which is left out unless its unit is sure.
+        return np.asarray(xyz * (1.0, 1.0, self._to_axis_unit if self.shifts_heights else 0.0))
+
     def __call__(self, xyz: np.ndarray) -> np.ndarray:
+        if self._stays:
+            return np.asarray(xyz * (1.0, 1.0, self.z_factor))
         if not hasattr(self._local, "transformation"):
             self._local.transformation = _transformation(*self.references(), self.is_ballpark)
-        # A change of datum moves x and y a little with the height, which must then be in metres.
-        given = xyz if self.shifts_heights else xyz * (1, 1, 0)
+        given = self.as_given_to_proj(xyz)
         moved = _transformed(self._local.transformation, given) if len(xyz) else given.copy()
         if moved is None:
             raise DemsmithError(

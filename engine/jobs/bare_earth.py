@@ -11,5 +11,7 @@ from .point_input import PointInput
 class BareEarthInput(PointInput):
     """Under `auto`, a filter narrows the ground down, unless it chooses classes or echoes itself."""
 
+    NEEDS_HEIGHTS = True
+
     def prefers_ground(self) -> bool:
         return self.points == "auto" and not self.filters_kinds()

@@ -20,6 +20,7 @@ class ClassifyGroundJob(PointInput):
 
     NAME = "classifyground"
     USES_CLUSTER = True
+    NEEDS_HEIGHTS = True
 
     keep_classes: str | None = None
     report: str | None = None

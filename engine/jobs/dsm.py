@@ -19,6 +19,7 @@ class DsmJob(GriddingJob):
 
     NAME = "dsm"
     USES_CLUSTER = True
+    NEEDS_HEIGHTS = True
 
     radius: float | None = None
     dem: str | None = None

@@ -32,6 +32,8 @@ class PointInput(Resources):
     """
 
     PICKS_UTM_ZONE: ClassVar[bool] = False
+    # For a job that tells the ground from what stands on it. Others grid depths as they do heights.
+    NEEDS_HEIGHTS: ClassVar[bool] = False
     WITHOUT_CRS: ClassVar[str] = "the output has none"
 
     input: tuple[str, ...] = ()

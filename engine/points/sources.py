@@ -31,11 +31,15 @@ from .omissions import named
 
 @dataclass(frozen=True)
 class Sources:
-    """The files of one survey. `shown` gives the path by which the user knows an unpacked one."""
+    """The files of one survey. `shown` gives the path by which the user knows an unpacked one.
+
+    `originals` are the systems that they were in before they were brought into `crs`.
+    """
 
     files: tuple[Source, ...]
     crs: Crs
     shown: Callable[[str], str] = str
+    originals: tuple[Crs, ...] = ()
 
     @property
     def name(self) -> str:
@@ -139,7 +143,8 @@ def open_sources(job: PointInput, staging: Staging, stage: Stage) -> Sources:
     if not any(source.count for source in files):
         name = Sources(tuple(files), Crs()).name
         raise DemsmithError(f"There are no points in {name}. Choose an INPUT that holds points.")
-    sources = Sources(*in_one_system(job, files, stage), staging.shown)
+    moved, crs, originals = in_one_system(job, files, stage)
+    sources = Sources(moved, crs, staging.shown, originals)
     if stage.cluster and (whole := [source.path for source in sources.files if not is_divisible(source)]):
         stage.info(f"The input is read on this computer, as {named(whole)} is not LAS, or LAZ in chunks.")
     return sources

@@ -8,6 +8,7 @@ from ...kernels.search.buckets import Box
 from ..geometry.crs import Crs
 from ..geometry.grid import Grid, Lattice
 from ..geometry.rounding import round_size
+from ..geometry.units import same_unit
 from ..io.raster.reader import crs_of_raster, grid_of_raster, open_raster
 from ..jobs.grid_output import GridOutput
 from ..runtime.errors import DemsmithError
@@ -42,8 +43,16 @@ class GridPlan:
                 "Reproject one of them, or use EXTENT and CELL_SIZE."
             )
         if crs and not self.crs:
-            self.crs = Crs(crs.wkt, self.crs.stated_z_unit)
-            self._stage.info(f"The output takes the CRS of TEMPLATE, {crs.name}.")
+            # A template is there for its cells: its depths, or its own unit of height, say nothing of the data's.
+            fits = crs.has_plain_heights and same_unit(self.crs.stated_z_unit or crs.z_unit, crs.z_unit)
+            self.crs = Crs(crs.wkt, self.crs.stated_z_unit) if fits else crs.with_heights_of(self.crs)
+            heights = "" if fits else f", with {self.crs.z_in_words}"
+            self._stage.info(f"The output takes the CRS of TEMPLATE, {self.crs.name}{heights}.")
+            if not (fits or self.crs.stated_z_unit):
+                self._stage.warn(
+                    f"TEMPLATE {path} has {crs.z_in_words}. The data do not say, and are taken to have "
+                    f"{self.crs.z_in_words}. If that is wrong, give them a CRS with a vertical part."
+                )
         if self._job.cell_size or self._job.extent:
             self._stage.warn("TEMPLATE sets the grid, so CELL_SIZE and EXTENT are not used.")
 

@@ -10,6 +10,7 @@ from osgeo import gdal
 from ...kernels.rasters.bilinear import blend
 from ..geometry.crs import Crs
 from ..geometry.grid import BLOCK, Tile
+from ..geometry.heights import datum_name, datums_differ, unit_factor
 from ..io.raster.reader import Dem
 from ..io.raster.writer import RasterTarget, RasterWriter
 from ..runtime.feedback import Stage
@@ -83,12 +84,22 @@ def _with_plain_voids(raster: Dem, staging: Staging, stage: Stage) -> Dem:
 
 
 def height_factor(given: Crs, wanted: Crs, whose: str, stage: Stage) -> float:
-    """What turns the heights of `whose` into the wanted unit. On one map, an unstated unit is the other's."""
+    """What turns the z of `whose` into the wanted unit and direction. On one map, an unstated unit is the other's.
+
+    Where that could be wrong, `with_units_settled` comes first.
+    """
     both_stated = given.stated_z_unit and wanted.stated_z_unit
-    factor = given.z_unit / wanted.z_unit if both_stated or not given.same_map(wanted) else 1.0
+    factor = unit_factor(given, wanted) if both_stated or not given.same_map(wanted) else 1.0
     if abs(factor - 1) > 1e-5:
-        stage.info(f"The {whose}'s heights are multiplied by {factor:.6g} to be in the same unit.")
-        return factor
-    if not given.same_heights(wanted):
-        stage.warn(f"The heights are in different systems ({wanted.name}; {given.name}), and are compared as they are.")
-    return 1.0
+        stage.info(f"The {whose}'s {given.z_in_words} are multiplied by {factor:.6g} to give {wanted.z_in_words}.")
+    else:
+        factor = 1.0
+    if datums_differ(given, wanted):
+        stage.warn(
+            f"The heights are in different systems ({wanted.name}; {given.name}): their vertical datums are "
+            f"{datum_name(wanted)} and, for the {whose}, {datum_name(given)}. No shift is made between them, so it is "
+            "part of every difference. Bring both to one vertical datum first; for points, TARGET_CRS does that."
+        )
+    elif given.has_ellipsoidal_heights != wanted.has_ellipsoidal_heights:
+        stage.info("One input has heights above the ellipsoid. The other does not say, and is taken to have them too.")
+    return factor

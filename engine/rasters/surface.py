@@ -64,7 +64,7 @@ class DemSurface:
         if job.dem_crs:
             stated = Crs.from_text(job.dem_crs, "DEM")
             if not (self.crs and self.crs.same_map(stated)):
-                self.crs = Crs(stated.wkt, self.crs.stated_z_unit or stated.stated_z_unit)
+                self.crs = stated.with_heights_of(self.crs) if self.crs.stated_z_unit else stated
         self._method = self._number_of(job.method)
 
     @cached_property
@@ -181,7 +181,7 @@ class DemSurface:
     def slope_and_aspect(self, by_col: np.ndarray, by_row: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """In degrees. Aspect is the downhill direction, clockwise from grid north, and NaN on level ground."""
         along_x, along_y = self.scale.metres_per_unit(y)
-        scale = self.crs.z_unit / self._area
+        scale = self.crs.up * self.crs.z_unit / self._area
         east = (by_col * self._y_by_row - by_row * self._y_by_col) * scale / along_x
         north = (by_row * self._x_by_col - by_col * self._x_by_row) * scale / along_y
         steepness = np.hypot(east, north)

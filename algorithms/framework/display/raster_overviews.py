@@ -51,10 +51,12 @@ def heights_in_map_units(path: str) -> float:
     from osgeo import gdal
 
     from ....engine.geometry.crs import Crs
+    from ....engine.geometry.units import metres_in
     from ....engine.runtime.gdal_errors import quietly
 
     with quietly():
-        crs = Crs.of(gdal.Open(path).GetSpatialRef())
+        dataset = gdal.Open(path)
+        crs = Crs.of(dataset.GetSpatialRef(), metres_in(dataset.GetRasterBand(1).GetUnitType()))
         return crs.z_unit / _METRES_IN_A_DEGREE if crs.in_degrees else crs.z_scale
     return 1.0
 

@@ -28,6 +28,7 @@ from ....engine.jobs.validate import MAX_CHECK_POINTS
 from ....engine.runtime.errors import Cancelled, DemsmithError
 from ....engine.runtime.feedback import Feedback
 from ..host import compat
+from .layer_crs import crs_for_job
 from .vector_files import known_as
 
 _POINTS_PER_FILE = 1_000_000
@@ -89,7 +90,7 @@ def with_layer_points(
         return
     if layer is None:
         raise DemsmithError(f"LAYER {named} cannot be loaded. Choose a point layer, or give files in INPUT.")
-    fields["crs"] = fields.get("crs") or compat.wkt_of(layer.crs())
+    fields["crs"] = crs_for_job(layer, fields.get("crs"))
     if type(layer).__name__ == "QgsPointCloudLayer":
         yield {**fields, "input": [_cloud_path(layer, feedback)]}
         return

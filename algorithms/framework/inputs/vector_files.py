@@ -8,12 +8,14 @@ import tempfile
 from collections.abc import Iterator
 from typing import Any
 
+from osgeo import gdal
 from qgis.core import (
     QgsFeature,
     QgsFeatureRequest,
     QgsFields,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
+    QgsProcessingFeatureSourceDefinition,
     QgsProcessingParameterFeatureSource,
     QgsProcessingUtils,
     QgsVectorFileWriter,
@@ -24,9 +26,11 @@ from qgis.core import (
 from ....engine.jobs.vector_files import file_and_layer, name_field
 from ....engine.runtime.errors import Cancelled, DemsmithError
 from ....engine.runtime.feedback import Feedback
+from ....engine.runtime.gdal_errors import reported
 from ..host import compat
 from ..parameters.form import Form
 from ..parameters.values import given, is_file
+from .layer_crs import whole_crs
 
 _NAMES = ("BREAK_LINES", "BOUNDARY", "WATER_BODIES")
 
@@ -55,7 +59,9 @@ def with_vector_files(
                 continue
             path = _own_file(value, context)
             if path is None:
-                _refuse_overwriting(algorithm.parameterAsVectorLayer(parameters, name, context), name, fields)
+                whole = value.source if isinstance(value, QgsProcessingFeatureSourceDefinition) else value
+                layer = algorithm.parameterAsVectorLayer({name: whole}, name, context)
+                _refuse_overwriting(layer, name, fields)
                 source = algorithm.parameterAsSource(parameters, name, context)
                 if source is None:
                     raise DemsmithError(
@@ -64,6 +70,7 @@ def with_vector_files(
                 folder = copies.enter_context(tempfile.TemporaryDirectory(dir=QgsProcessingUtils.tempFolder()))
                 path = os.path.join(folder, f"{name.lower()}.gpkg")
                 _copy(source, name, path, context, feedback)
+                path = _with_vertical_crs(path, layer, name) if layer else path
                 fields["stand_ins"] = (*fields.get("stand_ins", ()), (path, known_as(None, source, False)))
             fields[name.lower()] = path
         yield fields
@@ -103,6 +110,18 @@ def _refuse_overwriting(layer: Any, name: str, fields: dict[str, Any]) -> None:
             raise DemsmithError(
                 f"{field.upper()} {path} is the file of {name}, and inputs are never overwritten. Choose another name."
             )
+
+
+def _with_vertical_crs(path: str, layer: Any, name: str) -> str:
+    """QGIS has written the copy without it."""
+    crs, labelled = whole_crs(layer), f"{os.path.splitext(path)[0]}_3d.gpkg"
+    if not crs.stated_z_unit:
+        return path
+    with reported(f"{name} cannot be copied for the job", "Save it as a file."):
+        wkt = crs.stating_heights().ExportToWkt()
+        written = gdal.VectorTranslate(labelled, path, options=["-f", "GPKG", "-preserve_fid", "-a_srs", wkt])
+        del written
+    return labelled
 
 
 def _copy(source: Any, name: str, path: str, context: QgsProcessingContext, feedback: Feedback) -> None:

@@ -12,9 +12,10 @@ import numpy as np
 from laspy.vlrs.known import ExtraBytesStruct, GeoKeyDirectoryVlr, GeoKeyEntryStruct
 
 from ...geometry.crs import Crs
+from ...geometry.units import same_unit
 from ...runtime.errors import DemsmithError
 from ..source import Chunk, Source
-from .crs import KEY_DIRECTORY, PROJECTION_USER, WKT_RECORD
+from .crs import KEY_DIRECTORY, PROJECTION_USER, WKT_RECORD, geotiff_keys
 from .fields import EXTRA_BYTES_LAYER, EXTRA_BYTES_RECORD, Field, extra_fields, new_descriptor, standard_fields
 from .header import LASZIP_RECORD, STANDARD_LENGTHS, LasHeader, Record, time_origin
 from .source import LasChunk, LasSource
@@ -25,10 +26,9 @@ _WKT_FLAG = 16
 _GROUND, _KEY_POINTS = 2, 8
 
 
-def _projection_keys(epsg: int) -> laspy.VLR:
-    model_type, projected, projected_crs = 1024, 1, 3072
+def _key_directory(keys: Mapping[int, int]) -> laspy.VLR:
     record = GeoKeyDirectoryVlr()
-    record.geo_keys = [GeoKeyEntryStruct(model_type, 0, 1, projected), GeoKeyEntryStruct(projected_crs, 0, 1, epsg)]
+    record.geo_keys = [GeoKeyEntryStruct(key, 0, 1, value) for key, value in sorted(keys.items())]
     record.geo_keys_header.number_of_keys = len(record.geo_keys)
     return laspy.VLR(PROJECTION_USER, KEY_DIRECTORY, "GeoTIFF keys", record.record_data_bytes())
 
@@ -64,7 +64,8 @@ class LasLayout:
                 first.raw, first.point_format, first.record_length, first.scale, first.offset, first,
                 tuple(record for record in first.records if not _describes_storage(record)), (), extra_fields(first)[0],
             )  # fmt: skip
-            if filled[0].crs.wkt != crs.wkt or cast(LasSource, filled[0]).is_reprojected:
+            own = filled[0].crs
+            if own.wkt != crs.wkt or not same_unit(own.z_unit, crs.z_unit) or cast(LasSource, filled[0]).is_reprojected:
                 layout = layout._with_crs(crs)
         else:
             layout = cls._holding(filled, headers)._with_crs(crs)
@@ -99,14 +100,17 @@ class LasLayout:
         return cls(bytes(header), point_format, STANDARD_LENGTHS[point_format], scale, offset, model, tuple(carried))
 
     def _with_crs(self, crs: Crs) -> LasLayout:
-        if not crs:
+        if not crs and crs.has_plain_heights:
             return self
-        header, reference = bytearray(self.header), crs.reference()
-        added = [laspy.VLR(PROJECTION_USER, WKT_RECORD, "WKT", reference.ExportToWkt().encode() + b"\0")]
-        if header[25] >= 4:
+        header, added = bytearray(self.header), []
+        if crs:
+            added.append(
+                laspy.VLR(PROJECTION_USER, WKT_RECORD, "WKT", crs.stating_heights().ExportToWkt().encode() + b"\0")
+            )
+        if crs and header[25] >= 4:
             header[6] |= _WKT_FLAG
-        elif reference.GetAuthorityName("PROJCS") == "EPSG" and int(reference.GetAuthorityCode("PROJCS")) < 32767:
-            added.append(_projection_keys(int(reference.GetAuthorityCode("PROJCS"))))
+        elif keys := geotiff_keys(crs):  # which can also hold a unit of height without a CRS
+            added.append(_key_directory(keys))
         carried = tuple(record for record in self.carried if record.key[0] not in (PROJECTION_USER, "liblas"))
         return replace(self, header=bytes(header), carried=carried, added=(*self.added, *added))
 

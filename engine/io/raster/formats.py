@@ -7,8 +7,12 @@ import os
 import numpy as np
 from osgeo import gdal, osr
 
+from ...geometry.crs import Crs
+from ...geometry.heights import unit_factor
+from ...geometry.units import same_unit, unit_of
 from ...runtime.gdal_errors import quietly
 from ...runtime.threads import thread_count
+from .reader import crs_of_raster
 
 # Where several drivers claim an extension, the one that users mean by it.
 _DRIVERS = {"tif": "GTiff", "tiff": "GTiff", "": "GTiff", "img": "HFA", "nc": "netCDF", "asc": "AAIGrid", "grd": "GSBG"}
@@ -40,6 +44,25 @@ def copy_as(driver: str, source: gdal.Dataset, path: str, threads: int) -> None:
         resampling = "NEAREST" if source.GetRasterBand(1).GetColorTable() else "AVERAGE"
         options = [*options, f"RESAMPLING={resampling}", f"NUM_THREADS={thread_count(threads)}"]
     gdal.GetDriverByName(driver).CreateCopy(path, source, options=options)
+
+
+def keeps_units(path: str, crs: Crs) -> bool:
+    """Whether the file's z is read back as `crs` has it. A unit that the format has dropped is given to it again."""
+
+    def is_read_back() -> bool:
+        dataset = gdal.Open(path)
+        return bool(dataset and dataset.RasterCount) and same_unit(unit_factor(crs_of_raster(dataset), crs), 1)
+
+    with quietly():
+        if is_read_back():
+            return True
+        # Some formats have a place for it, and for the others GDAL keeps it in the .aux.xml file.
+        dataset = gdal.Open(path, gdal.GA_Update if path.lower().endswith(".nc") else gdal.GA_ReadOnly)
+        if dataset and dataset.RasterCount:
+            dataset.GetRasterBand(1).SetUnitType(unit_of(crs.z_unit).name)
+        del dataset
+        return is_read_back()
+    return False
 
 
 def faults_of(driver: str, folder: str, extension: str) -> list[str]:

@@ -12,6 +12,7 @@ from osgeo import gdal
 
 from ...geometry.crs import Crs
 from ...geometry.grid import Grid, Tile
+from ...geometry.units import metres_in
 from ...jobs.input_files import split_options
 from ...runtime.errors import DemsmithError
 from ...runtime.feedback import Stage
@@ -19,17 +20,6 @@ from ...runtime.gdal_errors import quietly, reported
 from .. import remote
 from ..voids import HUGE, SENTINELS, SentinelCensus, in_reach_of_sentinels
 
-_UNITS = {
-    "m": 1.0,
-    "metre": 1.0,
-    "meter": 1.0,
-    "ft": 0.3048,
-    "foot": 0.3048,
-    "feet": 0.3048,
-    "us survey foot": 1200 / 3937,
-    "us-ft": 1200 / 3937,
-    "ftus": 1200 / 3937,
-}
 _CELLS_AT_A_TIME = 1 << 21
 
 
@@ -68,8 +58,25 @@ def _open_raster(path: str, parameter: str) -> Any:
 
 
 def crs_of_raster(dataset: Any, band: int = 1) -> Crs:
-    unit = dataset.GetRasterBand(band).GetUnitType().strip().lower()
-    return Crs.of(dataset.GetSpatialRef(), _UNITS.get(unit) or _UNITS.get(unit.rstrip("s")))
+    unit = metres_in(dataset.GetRasterBand(band).GetUnitType())
+    crs = Crs.of(dataset.GetSpatialRef(), unit)
+    if unit and crs and not crs.has_vertical and dataset.GetDriver().ShortName == "GTiff":
+        return _with_old_vertical_keys(dataset.GetDescription(), crs)
+    return crs
+
+
+def _with_old_vertical_keys(path: str, crs: Crs) -> Crs:
+    """Of the vertical CRS of a GeoTIFF 1.0, GDAL tells only the unit unless it is asked for more."""
+    gdal.SetThreadLocalConfigOption("GTIFF_REPORT_COMPD_CS", "YES")
+    try:
+        with quietly():
+            dataset = gdal.Open(path)
+            reference = dataset.GetSpatialRef() if dataset else None
+            if reference is not None and reference.IsCompound() and reference.GetAuthorityCode("VERT_CS"):
+                return crs.with_heights_of(Crs.of(reference, crs.stated_z_unit))
+    finally:
+        gdal.SetThreadLocalConfigOption("GTIFF_REPORT_COMPD_CS", None)
+    return crs
 
 
 def grid_of_raster(dataset: Any, parameter: str) -> Grid:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import contextlib
 import html
 import os
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +15,15 @@ from osgeo import gdal, gdal_array
 
 from ...geometry.crs import Crs
 from ...geometry.grid import BLOCK, Grid, Tile
+from ...geometry.units import unit_of
 from ...runtime.errors import DemsmithError
 from ...runtime.gdal_errors import reported
 from ...runtime.staging import Staging
 from ...runtime.threads import thread_count
-from .formats import copy_as, driver_for, faults_of
+from .formats import copy_as, driver_for, faults_of, keeps_units
 
 NO_DATA = -9999.0
 _COG_ENDINGS = (".cog.tif", ".cog.tiff")
-_UNIT_NAMES = {1.0: "metre", 0.3048: "foot", 0.3048006: "US survey foot"}
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,7 @@ class RasterTarget:
     destination: str
     path: str
     driver: str
+    warn: Callable[[str], None] | None = field(default=None, compare=False)
 
     @classmethod
     def claim(cls, staging: Staging, destination: str, parameter: str) -> RasterTarget:
@@ -55,7 +56,7 @@ class RasterTarget:
                     f"{parameter} {destination}: the format of '.{extension}' files {' and '.join(faults)}. "
                     "For a faithful result, end the name in .tif."
                 )
-        return cls(parameter, destination, path, driver)
+        return cls(parameter, destination, path, driver, None if driver == "GTiff" else staging.warn)
 
     @classmethod
     def scratch(cls, staging: Staging, name: str) -> RasterTarget:
@@ -85,6 +86,14 @@ class RasterTarget:
                 if str(leftover).startswith(self.geotiff_path):
                     os.remove(leftover)
 
+    def check_units(self, crs: Crs) -> None:
+        """For a finished DEM in a format other than GeoTIFF, whose units are not those that a reader would assume."""
+        if self.warn and (crs.is_local or not crs.has_plain_heights) and not keeps_units(self.path, crs):
+            self.warn(
+                f"{self.parameter} {self.destination} has {crs.z_in_words}, but its format cannot say so, and whatever "
+                "reads it will assume something else. For a faithful result, end the name in .tif."
+            )
+
 
 def create_geotiff(path: str, cols: int, rows: int, bands: int, data_type: int, threads: int, *extra: str) -> Any:
     """A tiled, compressed GeoTIFF. Deflate's lowest level is thrice as fast as its default, for 2 % in size."""
@@ -104,12 +113,13 @@ def finish_geotiff(dataset: Any) -> None:
 
 
 def _write_crs(dataset: Any, crs: Crs) -> None:
-    """GeoTIFF keys hold a vertical CRS only by its code: GDAL drops any other, or reads it back as metres.
+    """GeoTIFF keys hold a vertical CRS only by its code, and beside a map: GDAL drops or misreads any other.
 
     Such a CRS goes whole into the .aux.xml file, which GDAL prefers, and the keys get its horizontal part.
     """
     reference = crs.reference()
-    if crs.has_vertical and not (reference.GetAuthorityCode("VERT_CS") or reference.GetAuthorityCode(None)):
+    has_code = reference.GetAuthorityCode("VERT_CS") or reference.GetAuthorityCode(None)
+    if crs.has_vertical and (crs.is_local or not has_code):
         reference = crs.horizontal()
         sidecar = f"<PAMDataset><SRS>{html.escape(crs.wkt)}</SRS></PAMDataset>\n"
         Path(f"{dataset.GetDescription()}.aux.xml").write_text(sidecar, encoding="utf-8")
@@ -165,6 +175,7 @@ class RasterWriter:
         self._band_count, self._threads = len(bands), threads
         self._blocks = Blocks(grid.whole)
         self._unflushed, self._flush_every = 0, 8 * thread_count(threads)
+        self._crs_of_heights = crs if heights else Crs()
         self.void_cells = 0
         with target.failures_reported():
             data_type = gdal_array.NumericTypeCodeToGDALTypeCode(dtype)
@@ -176,7 +187,7 @@ class RasterWriter:
                 self.dataset.GetRasterBand(number).SetNoDataValue(no_data)
                 self.dataset.GetRasterBand(number).SetDescription(name)
             if heights and crs.stated_z_unit:
-                self.dataset.GetRasterBand(1).SetUnitType(_UNIT_NAMES.get(round(crs.stated_z_unit, 7), ""))
+                self.dataset.GetRasterBand(1).SetUnitType(unit_of(crs.stated_z_unit).name)
 
     def write(self, tile: Tile, values: np.ndarray) -> None:
         """`values` is (rows, cols), or (bands, rows, cols). Each cell is written exactly once."""
@@ -210,3 +221,4 @@ class RasterWriter:
             finish_geotiff(self.dataset)
             self.dataset = None
         self._target.finish(self._threads)
+        self._target.check_units(self._crs_of_heights)

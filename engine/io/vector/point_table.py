@@ -31,7 +31,7 @@ def write_point_table(source: LasSource, names: list[str], crs: Crs, path: str, 
     if path.lower().endswith(".csv"):
         _write_csv(source, names, list(map(as_plain_text, names)), path, stage)
         if crs:
-            Path(path).with_suffix(".prj").write_text(crs.reference().ExportToWkt(), encoding="utf-8")
+            Path(path).with_suffix(".prj").write_text(crs.stating_heights().ExportToWkt(), encoding="utf-8")
         return
     text = staging.scratch_path("points.csv")
     kinds = _write_csv(source, names, names, text, stage.part(0, 0.3))
@@ -41,12 +41,13 @@ def write_point_table(source: LasSource, names: list[str], crs: Crs, path: str, 
         stage.feedback.progress(stage.part(0.3 + 0.7 * fraction, 1).start)
         return int(not stage.feedback.is_cancelled())
 
+    wkt = crs.stating_heights().ExportToWkt(["FORMAT=WKT2_2018"]) if crs else None
     axes = ["X_POSSIBLE_NAMES=x", "Y_POSSIBLE_NAMES=y", "Z_POSSIBLE_NAMES=z"]
     try:
         with reported(f"OUTPUT {Path(path).name} cannot be written", "Check that the disk has space."):
             written = gdal.VectorTranslate(
                 path, gdal.OpenEx(text, gdal.OF_VECTOR, open_options=axes), format="GPKG", layerName=Path(path).stem,
-                geometryType="POINTZ", dstSRS=crs.wkt or None, reproject=False, selectFields=["z", *names],
+                geometryType="POINTZ", dstSRS=wkt, reproject=False, selectFields=["z", *names],
                 layerCreationOptions=["FID=demsmith_fid"] if "fid" in map(str.lower, names) else [], callback=goes_on,
             )  # fmt: skip
             del written

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import os
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from osgeo import gdal, ogr, osr
 
+from ....kernels.search.buckets import Box
 from ...geometry.crs import Crs
-from ...geometry.polygons import Polygon, ring_area
+from ...geometry.polygons import ring_area
 from ...jobs.vector_files import file_and_layer, name_field
 from ...runtime.errors import DemsmithError
 from ...runtime.feedback import Stage
 from ...runtime.gdal_errors import quietly, reported
+from .crs import crs_of_layer
 
 _NAMED = 5
 
@@ -28,20 +30,21 @@ class Shape(NamedTuple):
     is_polygon: bool
 
 
+class ShapeLayer(NamedTuple):
+    """The shapes have x and y in the CRS of the points, and z as the file has it.
+
+    `crs` is the system that the file states or is taken to be in, and `name` is what messages call it.
+    """
+
+    shapes: list[Shape]
+    crs: Crs
+    name: str
+
+
 def named(features: list[int]) -> str:
     numbers = sorted(set(features))
     more = f" and {len(numbers) - _NAMED:,} more" if len(numbers) > _NAMED else ""
     return f"feature{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:_NAMED]))}{more}"
-
-
-def read_lines(source: str, parameter: str, crs: Crs, stage: Stage) -> list[tuple[int, np.ndarray]]:
-    """Each with the number of its feature. The rings of polygons are lines too."""
-    return [(shape.feature, part) for shape in _read(source, parameter, crs, stage, False) for part in shape.parts]
-
-
-def read_polygons(source: str, parameter: str, crs: Crs, stage: Stage) -> list[tuple[int, Polygon]]:
-    """Each with the number of its feature. A closed line is a polygon too."""
-    return [(shape.feature, Polygon(shape.parts)) for shape in _read(source, parameter, crs, stage, True)]
 
 
 def feature_names(source: str, parameter: str, stage: Stage) -> dict[int, str]:
@@ -53,29 +56,44 @@ def feature_names(source: str, parameter: str, stage: Stage) -> dict[int, str]:
     return {number: name for number, name in names.items() if name}
 
 
-def _read(source: str, parameter: str, crs: Crs, stage: Stage, areas: bool) -> list[Shape]:
+def read_layer(
+    source: str, parameter: str, crs: Crs, originals: Sequence[Crs], region: Box, stage: Stage, *, areas: bool
+) -> ShapeLayer:
+    """The polygons, if `areas`, and else the lines. A closed line is a polygon too, and a polygon's rings are lines.
+
+    The points are in `crs` and lie in `region`. Before they were reprojected, they were in `originals`.
+    """
     dataset, layer = _open(source, parameter, areas, stage)
-    stated, wanted = Crs.of(layer.GetSpatialRef()), "polygon" if areas else "line"
-    transformation = None if crs.same_map(stated) else _transformation(layer, crs, source, parameter)
-    if transformation:
-        stage.info(f"{parameter} is in {stated.name}, and is reprojected to {crs.name}. Its heights stay as they are.")
-    shapes, seen, left_out = [], set(), defaultdict(list)
-    with reported(f"{parameter} {source} cannot be read", "Copy or export it again."):
+    stated, wanted, name = crs_of_layer(dataset, layer), "polygon" if areas else "line", f"{parameter} {source}"
+    stored, left_out = [], defaultdict(list)
+    with reported(f"{name} cannot be read", "Copy or export it again."):
         for feature in layer:
             stage.reach(0)
             number, geometry = feature.GetFID(), feature.GetGeometryRef()
             found = [] if geometry is None else list(_shapes(number, geometry.GetLinearGeometry()))
             if not found:
                 left_out["empty" if geometry is None or geometry.IsEmpty() else f"not a {wanted}"].append(number)
-            for shape in found:
-                shape = shape._replace(parts=tuple(_moved(part, transformation) for part in shape.parts))
-                fault = _fault(shape, areas) or ("a duplicate" if _identity(shape) in seen else "")
-                if fault:
-                    left_out[fault].append(number)
-                else:
-                    seen.add(_identity(shape))
-                    shapes.append(shape)
+            stored += found
+    axes = layer.GetSpatialRef().GetDataAxisToSRSAxisMapping()[:2] if stated else None
     del layer, dataset
+
+    if stated and not (stated.is_local or crs.is_local):
+        own, moved = stated, _reprojected(stored, stated, crs, name, axes)
+        if not crs.same_map(stated):
+            stage.info(f"{parameter} is in {stated.name}, and is reprojected to {crs.name}.")
+    else:
+        own, moved = _placed_like_points(stored, crs, originals, region, name)
+        if not crs.same_map(own):
+            stage.info(f"{parameter} is taken to be in {own.name}, as the points were, and is reprojected with them.")
+        own = own.with_heights_of(stated) if own else stated
+    shapes, seen = [], set()
+    for shape in moved:
+        stage.reach(0)
+        if fault := _fault(shape, areas) or ("a duplicate" if _identity(shape) in seen else ""):
+            left_out[fault].append(shape.feature)
+        else:
+            seen.add(_identity(shape))
+            shapes.append(shape)
     faults = "; ".join(f"{fault}: {named(features)}" for fault, features in left_out.items())
     if not shapes:
         raise DemsmithError(
@@ -84,7 +102,7 @@ def _read(source: str, parameter: str, crs: Crs, stage: Stage, areas: bool) -> l
         )
     if faults:
         stage.warn(f"{parameter} {source} has geometries that are left out ({faults}). Mend or delete them.")
-    return shapes
+    return ShapeLayer(shapes, own, name)
 
 
 def _open(source: str, parameter: str, areas: bool, stage: Stage) -> tuple[Any, Any]:
@@ -114,17 +132,34 @@ def _open(source: str, parameter: str, areas: bool, stage: Stage) -> tuple[Any, 
     return dataset, layers[0]
 
 
-def _transformation(layer: Any, crs: Crs, source: str, parameter: str) -> Any:
-    own = layer.GetSpatialRef().Clone()
-    if own.IsCompound():
-        own.StripVertical()
-    with reported(f"{parameter} {source} cannot be converted to {crs.name}", "Reproject it first."):
-        return osr.CoordinateTransformation(own, crs.horizontal())
+def _placed_like_points(
+    shapes: list[Shape], crs: Crs, originals: Sequence[Crs], region: Box, name: str
+) -> tuple[Crs, list[Shape]]:
+    """For a layer without a CRS: the first of the points' systems that puts it on them, and its shapes in `crs`."""
+    systems = [system for system in originals if not system.is_geocentric] + [crs]
+    if all(map(crs.same_map, systems)):
+        return systems[0], shapes
+    for system in systems:
+        moved = _reprojected(shapes, system, crs, name)
+        boxes = (Box(*shape.parts[0][:, :2].min(axis=0), *shape.parts[0][:, :2].max(axis=0)) for shape in moved)
+        if any(np.isfinite(box).all() and region.meets(box) for box in boxes):
+            return system, moved
+    return crs, shapes
+
+
+def _reprojected(shapes: list[Shape], own: Crs, crs: Crs, name: str, axes: list[int] | None = None) -> list[Shape]:
+    """`axes` is the order in which the layer has its coordinates, which is not east and north in every format."""
+    if crs.same_map(own):
+        return shapes
+    with reported(f"{name} cannot be converted to {crs.name}", "Reproject it first."):
+        reference = own.horizontal()
+        if axes:
+            reference.SetDataAxisToSRSAxisMapping(axes)
+        transformation = osr.CoordinateTransformation(reference, crs.horizontal())
+    return [shape._replace(parts=tuple(_moved(part, transformation) for part in shape.parts)) for shape in shapes]
 
 
 def _moved(part: np.ndarray, transformation: Any) -> np.ndarray:
-    if transformation is None:
-        return part
     places = np.full((len(part), 2), np.nan)
     with quietly():
         places = np.array(transformation.TransformPoints(part[:, :2].tolist()))[:, :2]

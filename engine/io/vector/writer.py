@@ -101,6 +101,12 @@ class VectorTarget:
         finally:
             gdal.RmdirRecursive(folder)
 
+    def _reference(self, crs: Crs) -> Any:
+        """With a vertical part where z would be misread without. Some formats can only give a CRS by its code."""
+        if not crs:
+            return None
+        return crs.horizontal() if crs.has_plain_heights or self.driver in ("GeoJSON", "GML") else crs.stating_heights()
+
     def _make(
         self,
         path: str,
@@ -120,7 +126,7 @@ class VectorTarget:
             if not all(str(value).isascii() for _, values in features for value in values):
                 options.append("WRITE_BOM=YES")
         dataset = ogr.GetDriverByName(self.driver).CreateDataSource(path)
-        layer = dataset.CreateLayer(Path(path).stem, crs.horizontal() if crs else None, shape, options)
+        layer = dataset.CreateLayer(Path(path).stem, self._reference(crs), shape, options)
         for name, kind in fields.items():
             layer.CreateField(ogr.FieldDefn(name, _FIELD_TYPES[kind]))
         layer.StartTransaction()

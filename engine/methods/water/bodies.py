@@ -11,7 +11,7 @@ import numpy as np
 
 from ....kernels.search.buckets import Box
 from ...geometry.polygons import Polygon, Polygons, clipped
-from ...io.vector.reader import feature_names, named, read_polygons
+from ...io.vector.reader import feature_names, named
 from ...points.other_points import WATER
 from ...points.sampling import sample_points
 from ...points.store import Batch, PointStore
@@ -20,6 +20,7 @@ from ...runtime.feedback import Stage
 from ...runtime.progress import each_result
 from ..gridding import Gridding
 from ..land_cover import LandCover
+from .given_outlines import read_outlines
 from .levels import LevelEstimator, WaterBody
 from .outlines import Outlines, may_be_wet
 from .shore import NO_SHORE, Shore, shore_of
@@ -32,7 +33,7 @@ _FEWEST_RETURNS, _MOST_RETURNS = 3, 500_000
 _IN_THE_OPEN, _WELL_SEEN = 0.2, 0.3
 # An outline with more of its length than this on the survey's edge is a bay in that edge.
 _MOST_OPEN = 0.42
-_ABOVE_SHORE_METRES = 0.3
+_ABOVE_SHORE_METRES, _SUNKEN_METRES = 0.3, 5.0
 # A bay is in doubt up to this radius, in point spacings and in widths of its water, if its shore is this high.
 _BAY_SPACINGS, _BAY_WIDTHS, _HIGH_BAY_METRES = 12, 0.4, 0.25
 
@@ -133,7 +134,8 @@ class WaterFinder:
         return trimmed(body, shore, returns, estimator.mouths_of(outline)[0], limits)
 
     def given(self, source: str, stage: Stage) -> Waters:
-        finder, features = self._thinned(), read_polygons(source, "WATER_BODIES", self.gridding.crs, stage.still())
+        finder = self._thinned()
+        features = read_outlines(source, self.gridding, self.land, finder._estimator.region, stage.still())
         near = [(number, polygon) for number, polygon in features if _meets(polygon, finder._estimator.region)]
         if not near:
             stage.warn(f"No polygon of WATER_BODIES {source} lies on the points, so there is no water. Check its CRS.")
@@ -149,10 +151,22 @@ class WaterFinder:
                 f"WATER_BODIES {source} has heights that stand above the shore ({named(high)}), which are lowered to "
                 "it. Check their unit and datum."
             )
+        if low := [number for (number, _), (body, _) in zip(near, results) if body and finder._is_sunken(body)]:
+            stage.warn(
+                f"WATER_BODIES {source} has heights more than {_SUNKEN_METRES:g} m below all of the shore "
+                f"({named(low)}), which are used as they are. Check their unit and datum, or drop their Z."
+            )
         names = feature_names(source, "WATER_BODIES", stage)
         return Waters(
             [replace(body, name=names.get(number, "")) for (number, _), (body, _) in zip(near, results) if body]
         )
+
+    def _is_sunken(self, body: WaterBody) -> bool:
+        if body.basis != "given":
+            return False
+        shore = self._shore(body.polygon)
+        freeboard = shore.lows - body.levels_at(shore.x, shore.y)
+        return len(freeboard) > 0 and bool(np.quantile(freeboard, 0.05) > _SUNKEN_METRES * self._estimator.metre)
 
     def _levelled(self, polygon: Polygon) -> tuple[WaterBody | None, bool]:
         """Also whether the polygon's own heights had to be set aside."""

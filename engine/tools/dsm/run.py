@@ -15,8 +15,9 @@ from ...io.raster.writer import RasterTarget, RasterWriter
 from ...jobs.bare_earth import BareEarthInput
 from ...jobs.dsm import DsmJob
 from ...methods.gridding import Gridding, opened_and_planned
-from ...methods.ground.ground_height import DemLevel, GroundLevel, TinLevel
+from ...methods.ground.ground_height import GroundLevel, TinLevel
 from ...methods.ground.high_noise import HighNoiseRule
+from ...methods.height_units import given_ground
 from ...methods.tin import Delaunay
 from ...points.store import PointStore, StoreBuilder
 from ...points.tiler import Neighbourhood, tile_side
@@ -38,7 +39,7 @@ def run(job: DsmJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     if job.dem and not job.canopy:
         stage.warn("DEM serves only for CANOPY, which was not asked for.")
     sources, plan = opened_and_planned(job, staging, stage)
-    ground: GroundLevel | None = DemLevel.of(job.dem, sources.crs, staging, stage) if job.canopy and job.dem else None
+    ground: GroundLevel | None = given_ground(job.dem, sources, staging, stage) if job.canopy and job.dem else None
     finds_ground = bool(job.canopy) and ground is None
     steps = stage.steps(read=30, tops=45, ground=125 if finds_ground else 0, tiles=25)
 
@@ -58,8 +59,11 @@ def run(job: DsmJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     with contextlib.ExitStack() as files:
         writer = files.enter_context(RasterWriter(target, grid, gridding.crs, job.threads))
         if canopy_target:
+            has_own_unit = not gridding.crs.has_plain_heights
             canopy_writer = files.enter_context(
-                RasterWriter(canopy_target, grid, gridding.crs, job.threads, bands=["canopy height"], heights=False)
+                RasterWriter(
+                    canopy_target, grid, gridding.crs, job.threads, bands=["canopy height"], heights=has_own_unit
+                )
             )
         for tile, (surface, canopy) in each_tile(work, grid, side, job.threads, steps["tiles"], travels=True):
             writer.write(tile, surface)

@@ -107,7 +107,7 @@ def _moving_surface(job: GridJob, gridding: Gridding, columns: Columns) -> Movin
         variogram=variogram,
         check_extrapolation=job.extrapolation_check,
         features=job.features,
-        z_scale=1.0 if columns.value or not job.features else gridding.z_scale,
+        z_scale=1.0 if columns.value or not job.features else gridding.crs.up * gridding.z_scale,
     )
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from ...io.las.layout import LasLayout
 from ...io.source import Chunk, Source
 from ...jobs.heightaboveground import HeightAboveGroundJob
-from ...methods.ground.ground_height import DemLevel, GroundLevel, TinLevel
+from ...methods.ground.ground_height import GroundLevel, TinLevel
+from ...methods.height_units import given_ground
 from ...points.rewrite import layout_for, rewrite
 from ...points.sources import Sources, open_sources
 from ...runtime.errors import DemsmithError
@@ -27,7 +28,7 @@ def run(job: HeightAboveGroundJob, staging: Staging, stage: Stage) -> dict[str, 
     steps = stage.steps(ground=0 if job.dem else 45, write=55)
     ground: GroundLevel
     if job.dem:
-        ground = DemLevel.of(job.dem, sources.crs, staging, stage)
+        ground = given_ground(job.dem, sources, staging, stage)
         if job.points != "auto" or job.filter_formula():
             stage.warn("DEM is the ground, so POINTS and FILTER are not used. Every point gets a height.")
     else:

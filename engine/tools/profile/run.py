@@ -87,6 +87,9 @@ def _sections(job: ProfileJob, surface: DemSurface, steps: dict[str, Stage]) -> 
     # All lines at once, so that a block which several of them cross is read once.
     places = _joined(("x", "y"), [(own.x, own.y) for own in stations])
     (heights,) = surface.at(places["x"], places["y"], job.threads, steps["heights"])
+    if surface.crs.has_depths:
+        steps["heights"].warn(f"DEM {job.dem} holds depths. The profiles have heights, so a depth of 12 is −12.")
+        heights = -heights
     fall = job.curvature * (1 - job.refraction) * surface.crs.map_unit**2 / (2 * EARTH_RADIUS * surface.crs.z_unit)
     sections, start = [], 0
     for (line, part, _), own in zip(routes, stations):

@@ -10,11 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...geometry.crs import Crs
 from ...geometry.grid import BLOCK, Tile, each_tile
 from ...io.raster.reader import Dem
 from ...io.raster.writer import RasterTarget, RasterWriter
 from ...io.vector.writer import VectorTarget
 from ...jobs.validate import MAX_CHECK_POINTS, ValidateJob
+from ...methods.height_units import settled_with_points, settled_with_raster
 from ...points.density import point_spacing
 from ...points.reading import read_survey
 from ...points.sources import Sources, open_sources
@@ -61,11 +63,12 @@ def run(job: ValidateJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     compare: Callable[[Tile], Comparison]
     if job.reference:
         reference, name = Dem(job.reference, "REFERENCE", stage=stage), job.reference
+        dem.crs, reference.crs = settled_with_raster(dem, reference, stage)
         factor = height_factor(reference.crs, dem.crs, "reference", stage)
         volumes = Volumes(dem, job.threshold, area)
         compare = partial(_against_raster, dem, in_crs(reference, dem.crs, staging, stage), factor, area, volumes)
     else:
-        sources = open_sources(job, staging, steps["read"])
+        sources = _with_known_units(dem, open_sources(job, staging, steps["read"]), steps["read"].still())
         if _are_check_points(job, sources, steps["read"].still()):
             assessment = assessed(job, sources, dem, area, steps["read"])
             points, factor = assessment.points, 1.0
@@ -124,6 +127,15 @@ def run(job: ValidateJob, staging: Staging, stage: Stage) -> dict[str, Any]:
         "RESIDUALS": job.residuals,
         "REPORT": job.report,
     }
+
+
+def _with_known_units(dem: Dem, sources: Sources, stage: Stage) -> Sources:
+    """The DEM gets its unit of height too, if only the points tell it: the accuracy class is in centimetres."""
+    dem.crs, crs = settled_with_points(dem, sources, stage)
+    if dem.crs == Crs() and crs.z_unit != 1:
+        dem.crs = Crs("", crs.z_unit)
+        stage.info(f"DEM {dem.path} has no CRS, and is taken to have heights in {crs.height_name}, like the points.")
+    return replace(sources, crs=crs)
 
 
 def _are_check_points(job: ValidateJob, sources: Sources, stage: Stage) -> bool:

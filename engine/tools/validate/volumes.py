@@ -41,7 +41,7 @@ class Volumes:
         grid, sums = self._grid, []
         cell_areas = abs(grid.x.step * grid.y.step) * self.ground_per_map_area(grid.centres(tile)[1])[:, None]
         compared = np.where(np.isnan(differences), 0, cell_areas)
-        depths = np.where(np.abs(differences) > self._threshold, differences, 0) * self._crs.z_scale
+        depths = np.where(np.abs(differences) > self._threshold, differences, 0) * self._crs.up * self._crs.z_scale
         for feature, window, share in self._area.shares(tile) if self._area else [(None, tile, np.ones(1))]:
             areas, own = compared[window.within(tile)] * share, depths[window.within(tile)]
             volumes, cut, fill = np.abs(own) * areas, own < 0, own > 0
