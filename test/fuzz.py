@@ -67,6 +67,15 @@ def originals(kind):
     if kind == "demz":
         return sorted(map(str, ROOT.glob("test/**/*.demz")))
     points = ground_of(hilly_las(count=60))
+    if kind == "scans":
+        import scan_files
+
+        return [
+            *(scan_files.write_ply(f"{form}.ply", points, form, faces_first=True) for form in scan_files.PLY_FORMATS),
+            scan_files.write_obj("a.obj", points),
+            scan_files.write_ptx("a.ptx", points, points),
+            scan_files.write_e57("a.e57", points),
+        ]
     np.savetxt("a.xyz", points, "%.3f")
     np.savetxt("b.csv", points, '%.3f;%.3f;%.3f;"a\nb"', header="E;N;H;Note", comments="")
     Path("c.xyz.gz").write_bytes(gzip.compress(Path("a.xyz").read_bytes()))
@@ -85,7 +94,13 @@ def run_one(kind, paths, dice):
         return
     original = Path(dice.choice(paths))
     path = Path("damaged" + "".join(original.suffixes))
-    path.write_bytes(damaged(original.read_bytes(), dice, WORDS if kind == "text" else EDGES))
+    words = {"text": WORDS, "scans": WORDS + EDGES}.get(kind, EDGES)
+    path.write_bytes(damaged(original.read_bytes(), dice, words))
+    if path.suffix == ".e57" and dice.random() < 0.9:  # or few would get past the checksums
+        from scan_files import with_checksums
+
+        content = path.read_bytes()
+        path.write_bytes(with_checksums(b"".join(content[at : at + 1020] for at in range(0, len(content), 1024))))
     if kind == "demz":
         demsmith.run(demsmith.DecompressJob(input=path, output="out.tif", threads=1))
     else:

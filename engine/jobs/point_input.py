@@ -21,8 +21,8 @@ SEPARATOR_CHOICES = ("auto", "comma", "semicolon", "tab", "space", "bar")
 @dataclass(frozen=True)
 class PointInput(Resources):
     """
-    input: one path or several: LAS, LAZ, COPC, delimited text, .npy, a raster, a .gz, .zip or folder of such files,
-        a .vpc or .vpz, or the web address of a COPC file.
+    input: one path or several: LAS, LAZ, COPC, E57, PTX, PLY, OBJ, delimited text, .npy, a raster, a .gz, .zip or
+        folder of such files, a .vpc or .vpz, or the web address of a COPC file.
     points: which points to use; `auto` is ground if the input has any and there is no filter, else all.
     filter: a condition such as `Echo[last] and Generic[Intensity > 40]`.
     crs: a CRS to assign in place of the files' own, as `EPSG:n`, WKT or a PROJ string.

@@ -10,11 +10,11 @@ from pathlib import Path
 
 from ...kernels.search.buckets import Box
 from ..geometry.crs import Crs
-from ..io import remote
 from ..io.archives import unpack
 from ..io.arrays import ArraySource
 from ..io.las.source import LasSource
 from ..io.raster.points import RasterSource, is_raster
+from ..io.scans.formats import START_BYTES, open_scan
 from ..io.source import Chunk, Source, is_divisible
 from ..io.text.source import TextSource
 from ..jobs.addresses import is_address
@@ -91,8 +91,8 @@ class Sources:
         voids = {source.path: count for source in self.files if (count := sum(source.voids.values()))}
         if voids:
             stage.warn(
-                f"{sum(voids.values()):,} points of {named(voids)} have no height, or a stand-in for none such as "
-                "-9999, and are left out. If that is wrong, correct the heights in the file."
+                f"{sum(voids.values()):,} points of {named(voids)} have no height or position, or a stand-in for "
+                "none such as -9999, and are left out. If that is wrong, correct them in the file."
             )
 
     def _on_threads(
@@ -154,11 +154,11 @@ def _paths_of(given: Iterable[str], staging: Staging, stage: Stage, in_archive: 
     listing = Listing.of(given)
     if listing.companions:
         stage.info(f"Passed over, as holding no points: {named(listing.companions)}.")
-    if listing.others:
+    if others := listing.others:
         stage.warn(
-            f"{len(listing.others):,} files that may hold points are left out: {named(listing.others)}. A folder gives "
-            "only one kind of file, and a readme or an index is known by its name. To use them, list them in INPUT "
-            "under plain names."
+            f"{len(others):,} files that may hold points are left out: {named(others)}. A folder gives only one kind "
+            "of file, and those of its subfolders only if it has none itself. A readme or an index is known by its "
+            "name, and a broken link leads nowhere. To use them, add them or their folder to INPUT, under plain names."
         )
     for path in listing.files:
         if not (path.lower().endswith(ARCHIVE_ENDINGS) and os.path.isfile(path)):
@@ -175,19 +175,20 @@ def _paths_of(given: Iterable[str], staging: Staging, stage: Stage, in_archive: 
 
 def _open(path: str, job: PointInput, stage: Stage) -> Source:
     if is_address(path):
-        remote.forget(path)
         return LasSource(path)
     file, options = split_options(path)
     if not os.path.isfile(file):
         raise DemsmithError(f"INPUT {path} is not a file. Give files of points, or a folder of them.")
     with open(file, "rb") as stream:
-        start = stream.read(6)
+        start = stream.read(START_BYTES)
     if not start:
         raise DemsmithError(f"INPUT {path} is empty (0 bytes). Copy or download the file again.")
     if start.startswith(b"LASF") or path.lower().endswith(LAS_ENDINGS):
         return LasSource(path)
-    if start == b"\x93NUMPY":
+    if start.startswith(b"\x93NUMPY"):
         return ArraySource(path)
+    if scan := open_scan(file, start):
+        return scan
     if options or is_raster(path):
         return RasterSource(path, stage)
     return TextSource(path, job.separator, job.column_names())

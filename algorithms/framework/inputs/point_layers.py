@@ -24,7 +24,9 @@ from qgis.core import (
 )
 
 from ....engine.jobs.addresses import is_address
+from ....engine.jobs.input_files import LAS_ENDINGS, SCAN_ENDINGS
 from ....engine.jobs.validate import MAX_CHECK_POINTS
+from ....engine.jobs.virtual_clouds import VIRTUAL_ENDINGS
 from ....engine.runtime.errors import Cancelled, DemsmithError
 from ....engine.runtime.feedback import Feedback
 from ..host import compat
@@ -34,6 +36,7 @@ from .vector_files import known_as
 _POINTS_PER_FILE = 1_000_000
 _LONGEST_WORD = 100
 _NOWHERE = (0.0, 0.0, math.nan)
+_CLOUD_ENDINGS = (*LAS_ENDINGS, *SCAN_ENDINGS, *VIRTUAL_ENDINGS)
 _VECTOR_ENDINGS = (".gpkg", ".shp", ".geojson", ".fgb", ".sqlite", ".gml", ".tab", ".dxf")
 
 
@@ -85,13 +88,13 @@ def with_layer_points(
         yield {**fields, "input": [named]}
         return
     layer = algorithm.parameterAsLayer({"LAYER": named}, "LAYER", context)
-    if layer is None and isinstance(named, str) and named.lower().endswith((".las", ".laz", ".vpc", ".vpz")):
+    if layer is None and isinstance(named, str) and named.lower().endswith(_CLOUD_ENDINGS):
         yield {**fields, "input": [named]}  # this QGIS cannot make a layer of it, but DEMsmith can read it
         return
     if layer is None:
         raise DemsmithError(f"LAYER {named} cannot be loaded. Choose a point layer, or give files in INPUT.")
     fields["crs"] = crs_for_job(layer, fields.get("crs"))
-    if type(layer).__name__ == "QgsPointCloudLayer":
+    if type(layer).__name__ == "QgsPointCloudLayer" or _ply_file(layer):
         yield {**fields, "input": [_cloud_path(layer, feedback)]}
         return
     if layer.providerType() == "gdal":
@@ -119,10 +122,16 @@ def with_layer_points(
         yield {**fields, "input": paths, "layer_parameters": (("z_field", z_field),) if z_field else ()}
 
 
+def _ply_file(layer: Any) -> str | None:
+    """QGIS opens one as a mesh, whose source may be like PLY:"path"."""
+    found = re.fullmatch(r'(?i)(?:\w+:")?(.+\.ply)"?', layer.source()) if layer.providerType() == "mdal" else None
+    return found[1] if found else None
+
+
 def _cloud_path(layer: Any, feedback: Feedback) -> str:
     if getattr(layer, "subsetString", str)():
         feedback.warn(f"The filter of the layer {layer.name()} is not applied. Give its condition in FILTER.")
-    path = str(layer.source())
+    path = _ply_file(layer) or str(layer.source())
     # An Entwine cloud is a folder of ordinary LAZ files.
     is_local_ept = layer.providerType() == "ept" and not is_address(path)
     return os.path.join(os.path.dirname(path), "ept-data") if is_local_ept else path

@@ -167,11 +167,28 @@ class LasLayout:
             fields["return_number"].write(records, np.ones(1))
             fields["number_of_returns"].write(records, np.ones(1))
             names = [name for name in source.attributes if name in fields]
-        for name in names:
-            self.put(records, name, chunk.attribute(name)[keep])
+        columns = {name: chunk.attribute(name)[keep] for name in names}
+        if columns:
+            self._withhold_zero_records(source, columns, records)
+        for name, values in columns.items():
+            self.put(records, name, values)
         if isinstance(chunk, LasChunk):
             self._translate(chunk.header, records)
         return records
+
+    def _withhold_zero_records(self, source: Source, columns: dict[str, np.ndarray], records: np.ndarray) -> None:
+        """Records at (0, 0) have no position. Where this layout cannot reach so far, they go as near as it can."""
+        reach = np.abs(self.scale[:2]) * (2**31 - 2)
+        nearest = np.clip(0, self.offset[:2] - reach, self.offset[:2] + reach)
+        zero = (np.abs(columns["x"]) < 1) & (np.abs(columns["y"]) < 1)
+        if not (nearest.any() and zero.any()):
+            return
+        columns["x"][zero], columns["y"][zero] = nearest
+        columns["withheld"] = np.where(zero, 1, columns.get("withheld", self.fields["withheld"].read(records)))
+        source.notes.append(
+            f"The records of {source.path} at (0, 0) lie beyond the range of the output. They are written at the edge "
+            "of that range, and marked as withheld."
+        )
 
     def _translate(self, source: LasHeader, records: np.ndarray) -> None:
         """Values that mean something else in this layout than in their own file."""

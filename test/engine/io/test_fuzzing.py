@@ -9,7 +9,7 @@ from support import ROOT, linux_only
 ROUNDS = int(os.environ.get("DEMSMITH_FUZZ_ROUNDS", 300))
 
 
-@pytest.mark.parametrize("kind", ["las", "text", "filter", "demz"])
+@pytest.mark.parametrize("kind", ["las", "text", "scans", "filter", "demz"])
 @linux_only
 def test_damaged_input_ends_in_a_result_or_a_clear_error(kind):
     done = subprocess.run(

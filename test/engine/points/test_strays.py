@@ -116,3 +116,11 @@ def test_zero_records_do_not_stop_a_reprojection(is_text, crs):
     target = "EPSG:32615" if crs == "EPSG:4258" else "EPSG:25833"
     dem = idw("p.xyz" if is_text else "p.las", log, crs=crs, target_crs=target, cell_size=1)
     assert max(dem.values.shape) < 50 and [text for text in log.warnings if text.startswith("5 ")]
+
+
+def test_zero_rows_of_a_text_file_are_written_as_withheld():
+    np.savetxt("p.xyz", np.concatenate([site(), np.zeros((5, 3))]), "%.3f")
+    demsmith.run(demsmith.ClassifyGroundJob(input="p.xyz", output="c.las"), log := Log())
+    cloud = laspy.read("c.las")
+    np.testing.assert_allclose(cloud.xyz[:3000], site(), atol=1e-3, rtol=0)
+    assert np.flatnonzero(cloud.withheld).tolist() == list(range(3000, 3005)) and "marked as withheld" in log.text
