@@ -16,7 +16,8 @@ class HeightAboveGroundAlgorithm(Algorithm):
     HELP = """Gives every point its height above the ground, as the extra dimension HeightAboveGround or in place of z.
 
     The ground is a DEM if you give one, and else the TIN of the ground points. Where a file has none, they are found
-    first, as by <i>Classify ground and noise</i>. The classes in the output stay those of the input.
+    first, as by <i>Classify ground and noise</i>. Returns from water count as ground. The classes in the output stay
+    those of the input.
 
     <b>Example:</b> choose a survey of a forest and tick <i>Replace z</i>, for a cloud in which all trees stand on 0."""
 

@@ -14,6 +14,8 @@ from ...io.raster.reader import Dem
 from ...jobs.bare_earth import BareEarthInput
 from ...points.reading import read_survey
 from ...points.sources import Sources
+from ...points.store import Batch, PointStore
+from ...points.survey import Survey
 from ...points.tiler import Neighbourhood
 from ...rasters.lookup import height_factor, in_crs, values_at
 from ...runtime.errors import DemsmithError
@@ -25,6 +27,9 @@ from .raw_files import RawFileClassifier
 # The longest edge that is tried first, in point spacings, and the longest of all, in metres.
 _FIRST_EDGE, _LAST_EDGE = 12, 400.0
 _GROWTH = 4
+# Water has a bed that was surveyed if the nearest ground point, within so many metres or point spacings, is so many
+# metres lower.
+_BED_REACH, _BED_SPACINGS, _BED_DEPTH = 2.0, 3, 0.25
 
 
 class GroundLevel(Protocol):
@@ -61,13 +66,42 @@ class TinLevel:
 
     @classmethod
     def of(cls, job: BareEarthInput, sources: Sources, staging: Staging, stage: Stage) -> TinLevel:
-        """Of the job's selection. Where that is the ground, it is found in the files that lack it."""
+        """Of the job's selection. Where that is the ground, it is found in the files that lack it, and returns from
+        water count too."""
         if job.prefers_ground():
             sources = RawFileClassifier(job, staging, stage.part(0, 0.85))(sources)
-        survey = read_survey(job, sources, staging, stage.part(0.85, 1))
+        survey = read_survey(job, sources, staging, stage.part(0.85, 1), with_others=job.prefers_ground())
         if job.prefers_ground() and survey.selection.points != "ground":
             raise DemsmithError(f"No ground is selected in {sources.name}. Change FILTER, or give a DEM.")
-        return cls(Neighbourhood(survey.store, survey.spacing), survey.crs.map_unit)
+        ground = cls(Neighbourhood(survey.store, survey.spacing), survey.crs.map_unit)
+        water = ground._water_without_bed(survey, stage)
+        if water:
+            stage.info(
+                f"{water.count:,} returns from water count as ground, so that heights there are above the water."
+            )
+        return cls(ground.points.with_added(water), ground.map_unit)
+
+    def _water_without_bed(self, survey: Survey, stage: Stage) -> PointStore | None:
+        """Where the bed was surveyed, that is the ground."""
+        if survey.others is None:
+            return None
+        survey.others.take_marks()
+        reach = max(_BED_REACH / self.map_unit, _BED_SPACINGS * survey.spacing)
+
+        def without_bed(batch: Batch) -> Batch | None:
+            stage.check_cancelled()
+            points = batch.loaded().points
+            depths = np.empty(len(points))
+            for group in self.points.groups(points):
+                depths[group] = points[group, 2] - self._nearest(points[group, 0], points[group, 1], reach)
+            kept = points[~(depths > _BED_DEPTH / survey.crs.z_unit)]
+            if len(kept) in (0, len(points)):
+                return batch if len(kept) else None
+            return Batch.of(kept).spilled_to(batch.spill) if batch.spill else Batch.of(kept)
+
+        batches = survey.others.water.batches if survey.others.water else []
+        kept = list(filter(None, map(without_bed, batches)))
+        return PointStore(kept) if kept else None
 
     def __call__(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         heights, longest = np.full(len(x), np.nan), _FIRST_EDGE * self.points.spacing

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,12 +20,15 @@ from ...runtime.staging import Staging
 
 # As PDAL and QGIS name it.
 _DIMENSION = "HeightAboveGround"
+# LAS holds a coordinate as up to this many steps from an offset. Heights need room for this many units each way.
+_MOST_STEPS, _ROOM = 2**31, 10_000.0
 
 
 def run(job: HeightAboveGroundJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     path = staging.path_for(job.output, "OUTPUT")
     sources = open_sources(job, staging, stage)
     layout = _layout(job, sources, stage)
+    written = _with_room_for_heights(layout) if job.replace_z else layout
     steps = stage.steps(ground=0 if job.dem else 45, write=55)
     ground: GroundLevel
     if job.dem:
@@ -41,10 +45,10 @@ def run(job: HeightAboveGroundJob, staging: Staging, stage: Stage) -> dict[str, 
         counts.append((np.count_nonzero(known), np.count_nonzero(~known)))
         keep = known if job.replace_z else np.ones(len(chunk), bool)
         records = layout.records(source, chunk, keep)
-        layout.put(records, "z" if job.replace_z else _DIMENSION, heights[keep])
+        written.put(records, "z" if job.replace_z else _DIMENSION, heights[keep])
         return records
 
-    rewrite(sources, layout, path, records_of, job.threads, steps["write"])
+    rewrite(sources, written, path, records_of, job.threads, steps["write"])
     _report_unknown(job, sources, *map(sum, zip(*counts)), stage=stage)
     return {"OUTPUT": job.output}
 
@@ -54,6 +58,15 @@ def _layout(job: HeightAboveGroundJob, sources: Sources, stage: Stage) -> LasLay
     if job.replace_z:
         return layout
     return layout.with_extras({_DIMENSION: ("<f4", "Height above the ground")})
+
+
+def _with_room_for_heights(layout: LasLayout) -> LasLayout:
+    """A fine scale reaches only a short way from the offset, which suits the old z and may be far from 0."""
+    scale, offset = layout.scale[2], layout.offset[2]
+    if abs(offset) + _ROOM < abs(scale) * _MOST_STEPS:
+        return layout
+    scale = scale if abs(scale) * _MOST_STEPS > _ROOM else 1e-5
+    return replace(layout, scale=(*layout.scale[:2], scale), offset=(*layout.offset[:2], 0.0))
 
 
 def _report_unknown(job: HeightAboveGroundJob, sources: Sources, known: int, unknown: int, *, stage: Stage) -> None:
