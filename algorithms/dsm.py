@@ -16,8 +16,9 @@ class DsmAlgorithm(Algorithm):
     TAGS = "lidar, las, laz, dsm, chm, ndsm, canopy, surface, pit-free, spike-free, tree, building, forest"
     HELP = """Makes a model of the tops of trees, roofs and open ground, without pits or spikes, and their height.
 
-    Each cell has the height of its highest point, so tree tops stay whole. Birds and other strays are left out. Cells
-    without a point, and pits where a pulse slipped into a crown, are filled from the cells around.
+    Each cell has the height of its highest point, so tree tops stay whole. Birds, fog and other strays are left out.
+    Cells without a point, pits where a pulse slipped into a crown, and holes that are not water are filled from the
+    cells around.
 
     The canopy height is the surface less the ground: a DEM if you give one, and else the ground points, which are
     found where a file has none.
@@ -32,7 +33,7 @@ class DsmAlgorithm(Algorithm):
         form.number(
             "RADIUS",
             "Widest gap to fill (map units)",
-            "Wider ones, such as lakes, stay void. If not set, about twelve point spacings.",
+            "Wider ones stay void. If not set, about twelve point spacings, and any hole that is not water.",
             advanced=True,
         )
         form.raster_output("OUTPUT", "Surface", "The format follows the extension.")

@@ -12,7 +12,8 @@ from .gridding import GriddingJob
 class DsmJob(GriddingJob):
     """`auto` selects all points but noise.
 
-    radius: the widest gap between points that is bridged, in map units; None suits the points.
+    radius: the widest gap between points that is bridged, in map units; None suits the points, and also fills
+        the holes that are not water.
     canopy: where to write the surface's height above the ground, if it is wanted.
     dem: a raster of the ground for that; None takes the ground points, which are found if they must be.
     """

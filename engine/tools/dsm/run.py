@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-import math
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,21 +14,19 @@ from ...jobs.bare_earth import BareEarthInput
 from ...jobs.dsm import DsmJob
 from ...methods.gridding import Gridding, opened_and_planned
 from ...methods.ground.ground_height import GroundLevel, TinLevel
-from ...methods.ground.high_noise import HighNoiseRule
 from ...methods.height_units import given_ground
 from ...methods.tin import Delaunay
-from ...points.store import PointStore, StoreBuilder
+from ...points.store import PointStore
 from ...points.tiler import Neighbourhood, tile_side
-from ...points.tiles import box_around, occupied_tiles
+from ...points.tiles import box_around
 from ...runtime.errors import DemsmithError
 from ...runtime.feedback import Stage
 from ...runtime.memory import Memory
-from ...runtime.progress import each_result
 from ...runtime.staging import Staging
-from .tops import Pits, Tops, highest_of
-
-# The TIN looks this many of its longest edges beyond the grid.
-_LOOKS_BEYOND = 3
+from .holes import Holes
+from .kept_tiles import KeptTiles
+from .top_points import only_tops
+from .tops import Pits, highest_of
 
 
 def run(job: DsmJob, staging: Staging, stage: Stage) -> dict[str, Any]:
@@ -41,20 +37,40 @@ def run(job: DsmJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     sources, plan = opened_and_planned(job, staging, stage)
     ground: GroundLevel | None = given_ground(job.dem, sources, staging, stage) if job.canopy and job.dem else None
     finds_ground = bool(job.canopy) and ground is None
-    steps = stage.steps(read=30, tops=45, ground=125 if finds_ground else 0, tiles=25)
+    steps = stage.steps(read=30, tops=45, ground=125 if finds_ground else 0, tiles=18, holes=2, write=5)
 
     gridding = Gridding.read(job, sources, plan, staging, steps["read"])
     radius, grid = gridding.radius(job.radius), gridding.grid
     pits = Pits.of(gridding.survey, grid)
-    gridding = _only_tops(gridding, radius, pits, steps["tops"])
+    gridding, pit_fills = only_tops(gridding, radius, pits, steps["tops"])
     tops = gridding.points
     side = job.tile_size or tile_side(tops, grid, job.threads)
     if finds_ground:
         ground = TinLevel.of(_for_ground(job), sources, staging, steps["ground"])
 
     def work(tile: Tile) -> tuple[np.ndarray, np.ndarray | None]:
-        surface = _surface(tops, Delaunay(radius), pits, grid, tile)
+        surface = _surface(tops, pit_fills, Delaunay(radius), pits, grid, tile)
         return surface.astype(np.float32), _canopy(surface, ground, grid, tile) if ground else None
+
+    # Only the whole surface shows which voids are holes.
+    room = Memory.of(job, staging).spare // 16
+    surfaces, canopies = (KeptTiles(grid.whole, side, room, staging) for _ in range(2))
+    for tile, (surface, canopy) in each_tile(work, grid, side, job.threads, steps["tiles"], travels=True):
+        surfaces.add(tile, surface)
+        if canopy is not None:
+            canopies.add(tile, canopy)
+    holes = Holes.of(surfaces, grid, gridding.crs, steps["holes"]) if job.radius is None else None
+    if holes:
+        stage.info(f"Holes in the surface: {len(holes.dry):,} filled, and {holes.wet:,} left void as water.")
+
+    def finished(tile: Tile) -> tuple[np.ndarray, np.ndarray | None]:
+        surface, canopy = surfaces.of_tile(tile), canopies.of_tile(tile) if ground else None
+        filled = holes.heights(tile) if holes else None
+        if filled is None:
+            return surface, canopy
+        if ground and canopy is not None:
+            canopy = np.fmax(canopy, _canopy(filled, ground, grid, tile))
+        return np.fmax(surface, filled), canopy
 
     with contextlib.ExitStack() as files:
         writer = files.enter_context(RasterWriter(target, grid, gridding.crs, job.threads))
@@ -65,7 +81,7 @@ def run(job: DsmJob, staging: Staging, stage: Stage) -> dict[str, Any]:
                     canopy_target, grid, gridding.crs, job.threads, bands=["canopy height"], heights=has_own_unit
                 )
             )
-        for tile, (surface, canopy) in each_tile(work, grid, side, job.threads, steps["tiles"], travels=True):
+        for tile, (surface, canopy) in each_tile(finished, grid, side, job.threads, steps["write"]):
             writer.write(tile, surface)
             if canopy is not None:
                 canopy_writer.write(tile, canopy)
@@ -80,36 +96,21 @@ def _for_ground(job: DsmJob) -> BareEarthInput:
     return BareEarthInput(input=job.input, output=job.output, threads=job.threads, memory_mb=job.memory_mb)
 
 
-def _only_tops(gridding: Gridding, radius: float, pits: Pits, stage: Stage) -> Gridding:
-    """With the points of the surface in place of all, whose memory is then free."""
-    job, survey, grid = gridding.job, gridding.survey, gridding.grid
-    reach = grid.whole.grown(math.ceil(_LOOKS_BEYOND * radius / min(abs(grid.x.step), abs(grid.y.step))) + 2)
-    area = grid.cells_under(survey.store.bounds).clipped(reach)
-    tiles = list(occupied_tiles(survey.store, grid, area, tile_side(gridding.points, grid, job.threads)))
-    staging, strays = gridding.staging, 0
-    room = 0 if stage.cluster else Memory.of(job, staging).spare // 4
-    builder = StoreBuilder(room, partial(staging.scratch_path, "tops"))
-    tops_in = Tops(survey.store, HighNoiseRule(survey.spacing, survey.crs), grid, pits)
-    for batch, count in each_result(tops_in, tiles, job.threads, stage, travels=4):
-        strays += count
-        if batch:
-            builder.add(batch)
-    if not builder.batches:
-        raise DemsmithError(f"{survey.sources.name} has no points near the grid. Check EXTENT or TEMPLATE.")
-    if strays:
-        stage.info(f"{strays:,} stray points in the air are left out.")
-    tops = replace(survey, store=PointStore(builder.batches), spacing=max(survey.spacing, grid.cell_size))
-    return replace(gridding, survey=tops)
-
-
-def _surface(tops: Neighbourhood, between: Delaunay, pits: Pits, grid: Grid, tile: Tile) -> np.ndarray:
+def _surface(
+    tops: Neighbourhood, pit_fills: PointStore | None, between: Delaunay, pits: Pits, grid: Grid, tile: Tile
+) -> np.ndarray:
     window = tile.grown(2)
     heights, _ = highest_of(tops.gather(box_around(grid, window)), grid, window)
     empty = np.isinf(heights)
     if empty.any():
         heights[empty] = between(replace(tops, focus=lambda xs, ys: empty.copy()), grid, window)[0][empty]
     # The triangles around a low point at the rim of a crown can leave it in a pit of its own.
-    return np.asarray(pits._replace(radius=min(pits.radius, 1)).filled(heights)[tile.within(window)])
+    heights = pits._replace(radius=min(pits.radius, 1)).filled(heights)[tile.within(window)]
+    # The TIN does not reach a pit at the survey's edge, or one that is wider than its longest edge.
+    if pit_fills and np.isnan(heights).any():
+        raised, _ = highest_of(pit_fills.gather(box_around(grid, tile)), grid, tile)
+        heights = np.where(np.isnan(heights) & np.isfinite(raised), raised, heights)
+    return np.asarray(heights)
 
 
 def _canopy(surface: np.ndarray, ground: GroundLevel, grid: Grid, tile: Tile) -> np.ndarray:

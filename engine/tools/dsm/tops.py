@@ -1,4 +1,4 @@
-"""The points that make the surface: the highest of each cell, unless that is a stray or lies in a pit."""
+"""The points that make the surface: the highest of each cell, unless that is a stray, is fog or lies in a pit."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from ...points.store import Batch, PointStore
 from ...points.survey import Survey
 from ...points.tiles import Squares, box_around
 from ...rasters.morphology import dilated, eroded
+from .fog import Fog, FogFinder
 
 # A pit is narrower than this many metres or point spacings, whichever is more, and deeper than this many metres.
 _PIT_METRES, _PIT_SPACINGS, _PIT_DEPTH = 1.5, 4, 0.5
@@ -53,26 +54,50 @@ class Pits(NamedTuple):
         return np.where(known & (heights < closed - self.depth), closed, heights)
 
 
+class TileTops(NamedTuple):
+    """`pits` are the highest points of the other cells, raised to their pits' rims. `suspects` may hold fog."""
+
+    tops: Batch | None
+    pits: Batch | None
+    strays: int
+    in_fog: int
+    suspects: set[Tile]
+
+
 @dataclass(frozen=True)
 class Tops:
     store: PointStore
     rule: HighNoiseRule
     grid: Grid
     pits: Pits
+    finder: FogFinder
+    fog: Fog | None = None
 
-    def __call__(self, tile: Tile) -> tuple[Batch | None, int]:
-        """The tile's points, and how many strays it had."""
+    def __call__(self, tile: Tile) -> TileTops:
         window, rule = tile.grown(2 * self.pits.radius), self.rule
         squares = Squares(rule.side)
         around = squares.cells_under(box_around(self.grid, window)).grown(rule.margin)
-        block = Block.of(self.store.gather(box_around(squares, around)), rule.side, around)
+        points, in_fog = self.store.gather(box_around(squares, around)), 0
+        if self.fog:
+            foggy = self.fog.holds(points)
+            points, in_fog = points[~foggy], self._count_in(tile, points[foggy])
+        block = Block.of(points, rule.side, around)
         strays = rule(block)
-        points = block.points[~strays] if strays.any() else block.points
+        points = np.compress(~strays, block.points, axis=0) if strays.any() else block.points
         heights, which = highest_of(points, self.grid, window)
-        kept = np.isfinite(heights) & (heights == self.pits.filled(heights))
         own = tile.within(window)
-        cols, rows = self.grid.cells_of(*block.points[strays, :2].T)
-        tops = points[which[own][kept[own]]]
-        return Batch.of(tops) if len(tops) else None, int(
-            np.count_nonzero(tile.holds(cols - tile.col, rows - tile.row))
+        heights, filled, which = heights[own], self.pits.filled(heights)[own], which[own]
+        is_pit = heights < filled
+        tops, pits = (points.take(which[cells], axis=0) for cells in (np.isfinite(heights) & ~is_pit, is_pit))
+        pits[:, 2] = filled[is_pit]
+        return TileTops(
+            Batch.of(tops) if len(tops) else None,
+            Batch.of(pits) if len(pits) else None,
+            self._count_in(tile, np.compress(strays, block.points, axis=0)),
+            in_fog,
+            self.finder.suspect_windows(block, strays, squares.cells_under(box_around(self.grid, tile))),
         )
+
+    def _count_in(self, tile: Tile, points: np.ndarray) -> int:
+        cols, rows = self.grid.cells_of(points[:, 0], points[:, 1])
+        return int(np.count_nonzero(tile.holds(cols - tile.col, rows - tile.row)))

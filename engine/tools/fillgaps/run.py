@@ -28,11 +28,14 @@ def run(job: FillGapsJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     # A DEM of integers that has a mask in place of a no-data value needs one for the voids that stay.
     stand_in = 0.0 if dtype.kind == "f" else float(np.iinfo(dtype).min if dtype.kind == "i" else np.iinfo(dtype).max)
     steps = stage.steps(outline=5, fill=95)
-    filled, outside = 0, None
+    filled, labels = 0, None
     if job.holes_only:
-        from .holes import Outside  # with scipy.ndimage, which a plain run need not wait for
+        from ...rasters.void_labels import (  # with scipy.ndimage, which a plain run need not wait for
+            OUTSIDE,
+            VoidLabels,
+        )
 
-        outside = Outside(dem, PIECE, steps["outline"])
+        labels = VoidLabels(lambda tile: dem.stored(tile)[1], dem.whole, PIECE, steps["outline"])
     tiles = filled_tiles(dem, job.max_gap, job.tension, Memory.of(job, staging), job.threads, steps["fill"])
     with RasterWriter(
         target, dem.grid, dem.crs, job.threads, dtype=dtype.type, no_data=stand_in if no_data is None else no_data
@@ -42,8 +45,8 @@ def run(job: FillGapsJob, staging: Staging, stage: Stage) -> dict[str, Any]:
             band.SetScale(dem.scale)
             band.SetOffset(dem.offset)
         for tile, heights in tiles:
-            if outside:
-                heights = np.where(outside.cells(tile), np.nan, heights)
+            if labels:
+                heights = np.where(labels.numbers(tile) == OUTSIDE, np.nan, heights)
             stored, void = dem.stored(tile)
             values = (heights - dem.offset) / dem.scale
             if dtype.kind != "f":
