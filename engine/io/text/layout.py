@@ -174,6 +174,11 @@ def _layout_of(path: str, lines: list[str], separator: str, columns: tuple[str, 
     groupings = Counter(style.grouping(field) for fields in usual[:300] for field in fields)
     grouping = max(groupings, key=lambda mark: groupings[mark] if mark else 0)
     titles = columns or tuple(header) or tuple(f"column{column + 1}" for column in range(width))
+    # Units may stand between the header and the data. A row with figures there is a faulty point, to be reported.
+    above = [(number, fields) for number, fields in rows if number < preamble]
+    last_header = max((number for number, fields in above if _has_axes(fields)), default=preamble)
+    faulty = (number for number, fields in above if number > last_header and _is_faulty_point(fields, names))
+    preamble = next(faulty, preamble)
     heading = preamble
     while heading and (not lines[heading - 1].strip(" ") or MARKED_LINE.match(lines[heading - 1].encode())):
         heading -= 1
@@ -181,6 +186,11 @@ def _layout_of(path: str, lines: list[str], separator: str, columns: tuple[str, 
     signed_name = None if numeric[0] or names[0] in ("x", "y", "z") else NUMBER_SIGN
     most = 1 << 30 if free_text else most
     return TextLayout(style, grouping, names, fewest, most, preamble, titles, heading, signed_name)
+
+
+def _is_faulty_point(fields: list[str], names: tuple[str, ...]) -> bool:
+    axes = [field for field, name in zip(fields, names) if name in ("x", "y", "z")]
+    return len(axes) == 3 and sum(bool(re.match(r"[-+]?\d|#", field)) for field in axes) >= 2
 
 
 def _style(lines: list[str], separator: str) -> Style:

@@ -115,6 +115,7 @@ def test_any_bytes_are_read_or_refused(junk, appended):
         "1.5 2.5 nanny",
         "1.5 2,5 3.5",
         "1.5 2.5 3.5m",
+        "1.5m 2.5m 3.5m",
         "#VALUE! 2.5 3.5",
         "#N/A 2.5 3.5",
         "about 1.5 2.5 3.5",
