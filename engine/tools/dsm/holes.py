@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 
 # In cells.
 _JITTER = 0.05
-# So that the first index around a tile holds the whole rim of its holes.
+_RIM_SPACING = 3
+# The first index around a tile reaches more than this many spacings beyond it.
 _SPACINGS_ACROSS = 10
 
 
@@ -59,7 +60,7 @@ class Holes:
         across, down = 0.5 + np.random.default_rng(0).uniform(-_JITTER, _JITTER, (2, len(z)))
         store = PointStore([Batch.of(np.column_stack([grid.x.at(cols + across), grid.y.at(rows + down), z]))])
         widest = grid.cell_size * max(math.hypot(np.ptp(each.rim.cols), np.ptp(each.rim.rows)) for each in dry.values())
-        rims = Neighbourhood(store, widest / _SPACINGS_ACROSS)
+        rims = Neighbourhood(store, _RIM_SPACING * grid.cell_size)
         return cls(grid, labels, np.array(list(dry)), len(holes) - len(dry), rims, widest + grid.cell_size)
 
     def heights(self, tile: Tile) -> np.ndarray | None:
@@ -69,7 +70,11 @@ class Holes:
         inside = np.isin(self.labels.numbers(tile), self.dry)
         if not inside.any():
             return None
-        heights = Delaunay(self.widest)(replace(self.rims, focus=lambda xs, ys: inside.copy()), self.grid, tile)[0]
+        rims = replace(self.rims, focus=lambda xs, ys: inside.copy())
+        # For a large hole, one triangulation of its whole rim is far quicker than a search from each cell.
+        if np.count_nonzero(inside) > len(rims.gather(self.grid.bounds(tile).grown(self.widest))):
+            rims = replace(rims, spacing=max(rims.spacing, self.widest / _SPACINGS_ACROSS))
+        heights = Delaunay(self.widest)(rims, self.grid, tile)[0]
         return np.where(inside, heights, np.nan)
 
 
