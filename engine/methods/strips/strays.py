@@ -19,6 +19,8 @@ _FEWEST_POINTS, _FEWEST_WITHOUT_TIME = 20, 100
 _LESSER = 0.5
 # It is small if it has less than these shares of all the points and of the usual part's.
 _SMALL_OF_ALL, _SMALL_OF_USUAL = 0.025, 0.25
+# Below this share of the usual part's points, even a pass may be no more than a filling from another flight.
+_TINY = 0.02
 # A part's presence is its share of the points in the squares that it reaches. No strip has less than this,
 _LEAST_PRESENCE = 0.02
 # or than these shares of the usual presence, unless its time vouches for it.
@@ -43,7 +45,8 @@ def find_strays(sample: StripSample, parts: int, spacing: float) -> np.ndarray:
         own, larger = sample.of_label(part), sample.time[(counts > counts[part])[sample.label]]
         is_timed, others_are_timed = (len(times) > 0 and np.ptp(times) > 0 for times in (own.time, larger))
         has_own_time = is_timed and np.mean(np.isin(np.floor(own.time), np.floor(larger))) < 0.9
-        if has_own_time and follows_a_line(np.column_stack([own.time, own.x, own.y])):
+        is_pass = has_own_time and follows_a_line(np.column_stack([own.time, own.x, own.y]))
+        if is_pass and counts[part] >= _TINY * usual_count:
             continue
         of_outline, of_band = cover.filled_by(part)
         is_sparse = presence[part] < 0.5 * usual_presence
@@ -51,7 +54,7 @@ def find_strays(sample: StripSample, parts: int, spacing: float) -> np.ndarray:
             strays[part] = True
         else:
             filled = of_band if small[part] else of_outline
-            strays[part] = thin[part] or filled < _FILLED or counts[part] < _FEWEST_WITHOUT_TIME
+            strays[part] = thin[part] or filled < _FILLED or (counts[part] < _FEWEST_WITHOUT_TIME and not is_pass)
     return np.asarray(strays)
 
 
