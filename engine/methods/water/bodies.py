@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -20,11 +20,14 @@ from ...runtime.feedback import Stage
 from ...runtime.progress import each_result
 from ..gridding import Gridding
 from ..land_cover import LandCover
+from .dam_walls import with_walls_lowered
 from .given_outlines import read_outlines
 from .levels import LevelEstimator, WaterBody
 from .outlines import Outlines, may_be_wet
+from .pools import Pool, PoolDivider
 from .shore import NO_SHORE, Shore, shore_of
 from .trimming import Limits, trimmed
+from .weirs import WeirFinder
 
 # The least water, in squares of the cover; and, without returns, in square metres too.
 _LEAST_SQUARES, _LEAST_UNSEEN_SQUARES, _LEAST_UNSEEN_AREA = 12, 30, 100.0
@@ -84,8 +87,12 @@ class WaterFinder:
         sample = sample_points(self.returns, _MOST_RETURNS, self.gridding.job.threads)
         return replace(self, returns=PointStore([Batch.of(sample)]))
 
+    @property
+    def _step(self) -> float:
+        return max(self.land.spacing, self._outlines.side)
+
     def _shore(self, polygon: Polygon) -> Shore:
-        return shore_of(polygon, self.land, max(self.land.spacing, self._outlines.side))
+        return shore_of(polygon, self.land, self._step)
 
     def _returns_on(self, polygon: Polygon) -> np.ndarray:
         near = self.returns.gather(polygon.bounds) if self.returns else np.empty((0, 3))
@@ -106,32 +113,49 @@ class WaterFinder:
 
     def _judged(self, outline: Polygon) -> list[WaterBody]:
         """The water within an outline, if there is any."""
-        estimator, kinds, side = self._estimator, self._outlines.kinds_within(outline), self._outlines.side
+        estimator, kinds = self._estimator, self._outlines.kinds_within(outline)
         if not outline.bounds.meets(estimator.region) or may_be_wet(kinds).sum() <= _IN_THE_OPEN * len(kinds):
             return []
         returns = self._returns_on(outline)
         is_seen = len(returns) >= _FEWEST_RETURNS
         if not is_seen and (outline.area < self._least_unseen or estimator.mouths_of(outline)[1] > _MOST_OPEN):
             return []
-        shore = self._shore(outline)
-        if is_seen:
+        pools = self._divided(Pool(outline, returns, self._shore(outline)), self._as_water)
+        return [part for pool, body in pools for part in self._trimmed(pool, body)]
+
+    def _divided(self, whole: Pool, levelled: Callable[[Pool], WaterBody | None]) -> list[tuple[Pool, WaterBody]]:
+        estimator = self._estimator
+        weirs = WeirFinder(estimator.metre, estimator.map_metre, self._step, self._least_unseen)
+        return PoolDivider(weirs, estimator, levelled)(whole)
+
+    def _as_water(self, pool: Pool) -> WaterBody | None:
+        estimator, (outline, returns, shore, *_) = replace(self._estimator, cuts=pool.cuts), pool
+        if len(returns) >= _FEWEST_RETURNS:
             body = estimator.by_heights(self._outlines.with_islands_only(outline), returns, shore, "returns")
-            if np.mean(kinds & WATER != 0) < _WELL_SEEN and not estimator.fits_its_shore(body, shore):
-                return []
-        elif estimator.has_banks(shore):
-            body = estimator.by_shore(self._outlines.with_islands_only(outline), shore, may_be_steep=False)
-            if not estimator.lies_in_its_shore(body, shore):
-                return []
-        else:
-            return []
+            is_well_seen = np.mean(self._outlines.kinds_within(outline) & WATER != 0) >= _WELL_SEEN
+            return body if is_well_seen or estimator.fits_its_shore(body, shore) else None
+        if not estimator.has_banks(shore):
+            return None
+        body = estimator.by_shore(self._outlines.with_islands_only(outline), shore, may_be_steep=False)
+        return body if estimator.lies_in_its_shore(body, shore) else None
+
+    def _trimmed(self, pool: Pool, body: WaterBody) -> list[WaterBody]:
+        estimator, side = self._estimator, self._outlines.side
         limits = Limits(
             narrow=min(_BAY_SPACINGS * self.land.spacing + side, _BAY_WIDTHS * estimator.width_of(body.polygon)),
             tolerance=_HIGH_BAY_METRES * estimator.metre,
-            least_area=_LEAST_SQUARES * side**2 if is_seen else self._least_unseen,
+            least_area=_LEAST_SQUARES * side**2 if body.basis == "returns" else self._least_unseen,
             precision=side,
             z_scale=self.gridding.crs.z_scale,
         )
-        return trimmed(body, shore, returns, estimator.mouths_of(outline)[0], limits)
+        # Water reaches right up to a weir and to the wall of a dam, however high that stands.
+        at_weirs = np.concatenate([pool.cuts, pool.walls])
+        at_weirs[:, 2] = body.levels_at(at_weirs[:, 0], at_weirs[:, 1])
+        points = pool.shore.points
+        if body.kind == "lake" or len(pool.cuts):  # along any other river, lower ground is merely downstream
+            points = with_walls_lowered(pool.shore, body, self.land, self._step, estimator)
+        shore = pool.shore._replace(points=np.concatenate([points, at_weirs]))
+        return trimmed(body, shore, pool.returns, estimator.mouths_of(pool.polygon)[0], limits)
 
     def given(self, source: str, stage: Stage) -> Waters:
         finder = self._thinned()
@@ -141,7 +165,7 @@ class WaterFinder:
             stage.warn(f"No polygon of WATER_BODIES {source} lies on the points, so there is no water. Check its CRS.")
         near = _with_islands_as_holes(near, finder._outlines.side / 4)
         results = list(each_result(lambda pair: finder._levelled(pair[1]), near, self.gridding.job.threads, stage))
-        if unknown := [number for (number, _), (body, _) in zip(near, results) if body is None]:
+        if unknown := [number for (number, _), (bodies, _) in zip(near, results) if not bodies]:
             stage.warn(
                 f"WATER_BODIES {source} has polygons with no points on or around them ({named(unknown)}), which are "
                 "left out. Give them heights as Z."
@@ -151,14 +175,18 @@ class WaterFinder:
                 f"WATER_BODIES {source} has heights that stand above the shore ({named(high)}), which are lowered to "
                 "it. Check their unit and datum."
             )
-        if low := [number for (number, _), (body, _) in zip(near, results) if body and finder._is_sunken(body)]:
+        if low := [number for (number, _), (bodies, _) in zip(near, results) if any(map(finder._is_sunken, bodies))]:
             stage.warn(
                 f"WATER_BODIES {source} has heights more than {_SUNKEN_METRES:g} m below all of the shore "
                 f"({named(low)}), which are used as they are. Check their unit and datum, or drop their Z."
             )
         names = feature_names(source, "WATER_BODIES", stage)
         return Waters(
-            [replace(body, name=names.get(number, "")) for (number, _), (body, _) in zip(near, results) if body]
+            [
+                replace(body, name=names.get(number, ""))
+                for (number, _), (bodies, _) in zip(near, results)
+                for body in bodies
+            ]
         )
 
     def _is_sunken(self, body: WaterBody) -> bool:
@@ -168,8 +196,8 @@ class WaterFinder:
         freeboard = shore.lows - body.levels_at(shore.x, shore.y)
         return len(freeboard) > 0 and bool(np.quantile(freeboard, 0.05) > _SUNKEN_METRES * self._estimator.metre)
 
-    def _levelled(self, polygon: Polygon) -> tuple[WaterBody | None, bool]:
-        """Also whether the polygon's own heights had to be set aside."""
+    def _levelled(self, polygon: Polygon) -> tuple[list[WaterBody], bool]:
+        """Its pools, and whether the polygon's own heights had to be set aside."""
         estimator, shore, too_high = self._estimator, self._shore(polygon), False
         vertices = polygon.outline(self._outlines.side, estimator.region)
         vertices = vertices if len(vertices) else polygon.rings[0]
@@ -182,13 +210,15 @@ class WaterFinder:
             freeboard = shore.lows - body.levels_at(shore.x, shore.y)
             too_high = len(freeboard) > 0 and np.median(freeboard) < -_ABOVE_SHORE_METRES * estimator.metre
             if not too_high:
-                return body, False
-        returns = self._returns_on(polygon)
-        if len(returns) >= _FEWEST_RETURNS:
-            return estimator.by_heights(polygon, returns, shore, "returns"), too_high
-        if len(shore.lows):
-            return estimator.by_shore(polygon, shore, may_be_steep=True), too_high
-        return None, False
+                return [body], False
+        whole = Pool(polygon, self._returns_on(polygon), shore)
+        return [body for _, body in self._divided(whole, self._as_given)], too_high
+
+    def _as_given(self, pool: Pool) -> WaterBody | None:
+        estimator = replace(self._estimator, cuts=pool.cuts)
+        if len(pool.returns) >= _FEWEST_RETURNS:
+            return estimator.by_heights(pool.polygon, pool.returns, pool.shore, "returns")
+        return estimator.by_shore(pool.polygon, pool.shore, may_be_steep=True) if len(pool.shore.lows) else None
 
 
 def _meets(polygon: Polygon, box: Box) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import ndimage
@@ -23,7 +23,7 @@ _LONG_IF_OPEN, _LONG_IF_ENCLOSED = 2.0, 10.0
 # A steeper stream is white water, which gives returns; without any, it is the quay that climbs.
 _STEEPEST = 0.025
 # A bank rises by this much at least, along this share of the shore.
-_LEAST_RISE, _BANKED_SHARE = 0.03, 0.7
+LEAST_RISE, _BANKED_SHARE = 0.03, 0.7
 # Most of the shore lies within this of the water, plus a share of the bank's rise. Large waters rise and fall
 # between flights, so for them half the shore will do, and a share of their width is added.
 _LEVEL, _SHARE_OF_RISE, _SHARE_OF_WIDTH, _LARGE_SQUARE_METRES = 0.15, 0.1, 0.01, 8000.0
@@ -58,7 +58,8 @@ def _scatter(values: np.ndarray) -> float:
 class LevelEstimator:
     """`metre` is in units of height, `map_metre` in map units, and `region` where there are points or cells.
 
-    `surveyed` is the hull of all returns, which is known to within `step`.
+    `surveyed` is the hull of all returns, which is known to within `step`. Water runs on at the `cuts`, which
+    are places along weirs, as it does where the survey ends.
     """
 
     metre: float
@@ -66,6 +67,7 @@ class LevelEstimator:
     region: Box
     surveyed: Polygon | None
     step: float
+    cuts: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
 
     def width_of(self, polygon: Polygon) -> float:
         """A ragged outline would make a round lake look long, so the widest place counts too."""
@@ -85,11 +87,12 @@ class LevelEstimator:
         return places[beyond], float(beyond.mean())
 
     def _is_long(self, polygon: Polygon) -> bool:
-        least = _LONG_IF_OPEN if self.mouths_of(polygon)[1] else _LONG_IF_ENCLOSED
+        least = _LONG_IF_OPEN if len(self.cuts) or self.mouths_of(polygon)[1] else _LONG_IF_ENCLOSED
         return polygon.area / self.width_of(polygon) ** 2 >= least
 
     def _slope(self, polygon: Polygon, heights: np.ndarray, shore: Shore) -> Slope:
-        channel = Channel(polygon, self.width_of(polygon), self.region, self.mouths_of(polygon)[0], len(heights))
+        mouths = np.concatenate([self.mouths_of(polygon)[0], self.cuts])
+        channel = Channel(polygon, self.width_of(polygon), self.region, mouths, len(heights))
         return channel.slope(heights, shore)
 
     def by_heights(self, polygon: Polygon, heights: np.ndarray, shore: Shore, basis: str) -> WaterBody:
@@ -105,6 +108,12 @@ class LevelEstimator:
             rest = _scatter(heights[:, 2] - fitted)
             if sunken or np.ptp(np.quantile(fitted, (0.02, 0.98))) > max(least_fall, 4 * rest):
                 return WaterBody(polygon, slope, max(rest, _LEEWAY * self.metre / 3), basis)
+        if len(self.cuts) and is_long and len(shore.lows):
+            # The white water at a weir may give the only returns of a river that goes on climbing above it.
+            by_shore = self.by_shore(polygon, shore, may_be_steep=False)
+            off = np.abs(by_shore.levels_at(heights[:, 0], heights[:, 1]) - heights[:, 2])
+            if by_shore.kind == "river" and np.quantile(off, 0.9) < _FALL_OF_SHORE * self.metre:
+                return replace(by_shore, basis=basis)
         if len(shore.lows):
             lowered = float(np.clip(np.quantile(shore.lows, LOW_SHARE), level - _LEEWAY * self.metre, level))
             level, deviation = lowered, math.hypot(deviation, level - lowered)
@@ -114,6 +123,8 @@ class LevelEstimator:
         surface: float | Slope = float(np.quantile(shore.lows, LOW_SHARE))
         above = shore.lows - np.quantile(shore.lows, LOW_SHARE)
         least_fall = _FALL_OF_SHORE * self.metre
+        if len(self.cuts) and len(self.cuts) * self.step > self.width_of(polygon):
+            least_fall /= 2  # water that is no wider than its weir is known to flow
         if np.quantile(above, 0.9) > least_fall and self._is_long(polygon):
             slope = self._slope(polygon, np.empty((0, 3)), shore)
             fitted = slope.at(shore.x, shore.y)
@@ -126,7 +137,7 @@ class LevelEstimator:
 
     def has_banks(self, shore: Shore) -> bool:
         rises = shore.rises[np.isfinite(shore.rises)]
-        return len(rises) >= 4 and bool(np.mean(rises > _LEAST_RISE * self.metre) >= _BANKED_SHARE)
+        return len(rises) >= 4 and bool(np.mean(rises > LEAST_RISE * self.metre) >= _BANKED_SHARE)
 
     def lies_in_its_shore(self, body: WaterBody, shore: Shore) -> bool:
         """What tells water without returns from a dark roof or a missing tile: a level shore all round."""

@@ -5,21 +5,18 @@ The points at the water's edge are triangulated. A triangle is land if they stan
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from osgeo import ogr
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import Delaunay, QhullError, cKDTree
 
 from ...geometry.polygons import Polygon
-from ...io.vector.reader import vertices_of
 from ...io.vector.writer import as_geometry
-from ...runtime.gdal_errors import quietly
 from .levels import WaterBody
+from .overlay import without
 from .shore import Shore
 
 # A wide triangle may span water between high banks. Its lowest corner must be higher by this share of its radius.
@@ -75,7 +72,8 @@ def trimmed(body: WaterBody, shore: Shore, returns: np.ndarray, mouths: np.ndarr
     beside = np.r_[dry & inside, False][mesh.neighbors].any(axis=1)
     if not (dry & inside).any():
         return [body]
-    parts = _less(body.polygon, corners[dry & (inside | beside)])
+    land = corners[dry & (inside | beside)]
+    parts = without(body.polygon, (as_geometry(Polygon((each[[0, 1, 2, 0]],))) for each in land))
     return [replace(body, polygon=part) for part in parts if part.area >= limits.least_area]
 
 
@@ -118,24 +116,3 @@ def _straits(
             while triangle >= 0 and not on_a_way[triangle]:
                 on_a_way[triangle], triangle = True, previous[triangle]
     return on_a_way
-
-
-def _less(polygon: Polygon, triangles: np.ndarray) -> list[Polygon]:
-    with quietly():  # an outline that GEOS cannot handle stays as it is
-        land = ogr.Geometry(ogr.wkbMultiPolygon)
-        for corners in triangles:
-            land.AddGeometry(as_geometry(Polygon((corners[[0, 1, 2, 0]],))))
-        whole = as_geometry(Polygon(tuple(np.nan_to_num(ring) for ring in polygon.rings)))
-        rest = whole.Difference(land.UnionCascaded())
-        if rest is not None:
-            rest.FlattenTo2D()
-            return list(_parts(rest))
-    return [polygon]
-
-
-def _parts(geometry: Any) -> Iterator[Polygon]:
-    if geometry.GetGeometryName() != "POLYGON":
-        for member in geometry:
-            yield from _parts(member)
-    elif not geometry.IsEmpty():
-        yield Polygon(tuple(vertices_of(ring) for ring in geometry))
