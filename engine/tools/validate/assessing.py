@@ -11,10 +11,10 @@ from ...rasters.lookup import height_factor, values_at
 from ...runtime.errors import DemsmithError
 from ...runtime.feedback import Stage
 from .accuracy import Assessment
+from .ambiguities import check_axes, refuse_guesses
 from .area import Area
 from .check_points import CheckPoints
 from .covers import covers_of, tell_of_covers
-from .doubts import check_axes, refuse_guesses
 from .ledger import Ledger
 from .placing import heights_if_swapped, move_to, nothing_in_common, swap_hint
 from .rows import Rows, read_rows

@@ -63,13 +63,13 @@ def dome(x, y):
 
 
 def test_terrain_carries_on_under_trees_and_is_taut_under_a_roof():
-    neighbours, top = dome(72, 60), dome(60, 60)
+    rim, top = dome(72, 60), dome(60, 60)
     assert np.nanmax(made(AutoDemJob, input=hidden_by(5, dome), cell_size=1).values) == pytest.approx(top, abs=0.35)
     for roof in (6, 1):
         dem = made(AutoDemJob, input=hidden_by(roof, dome), cell_size=1)
         x, y = local_centres(dem)
         # Cells beside a ground point count as measured, and follow its slope.
-        assert abs(dem.values - neighbours)[np.hypot(x - 60, y - 60) < 10].max() < 0.1
+        assert abs(dem.values - rim)[np.hypot(x - 60, y - 60) < 10].max() < 0.1
 
 
 def test_a_wide_roof_is_filled_by_default_but_not_beyond_max_gap():
