@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from ..engine.jobs.autodem import CLASSIFY_CHOICES, STRIPS_CHOICES, WATER_CHOICES, AutoDemJob
-from .framework import parameter_groups
+from .framework import parameter_groups, review
 from .framework.algorithm import Algorithm
-from .framework.display import styles
+from .framework.display import styles, vector_styles
 from .framework.host import compat
 from .framework.inputs.vector_files import shapes_parameter
 from .framework.parameters.form import Form
@@ -29,10 +29,12 @@ class AutoDemAlgorithm(Algorithm):
     and under trees the terrain carries on. The error in gaps is stated apart, and <i>Origin</i> shows where they are.
 
     It uses the ground points (class 2), and finds them itself in a LAS or LAZ file that has none. Text and layers are
-    taken to be ground. The RMSE does not cover errors of classification, so look at the hillshade.
+    taken to be ground. The RMSE does not cover errors of classification, so ask for the <i>Doubts</i> and look at
+    each. To mend one, set its action and run again with that layer as the <i>Corrections</i>.
 
     <b>Example:</b> drop your LAZ files on <i>Points</i>, and press Run."""
     STYLES = {
+        "DOUBTS": vector_styles.doubts,
         "OUTPUT": styles.elevation,
         "UNCERTAINTY": styles.magnitude,
         "ORIGIN": styles.origins,
@@ -73,14 +75,16 @@ class AutoDemAlgorithm(Algorithm):
             "Polygons, with Z if their levels are known. If not set, water is found in the points.",
         )
         parameter_groups.constraints(form)
+        review.corrections(form)
         form.raster_output("OUTPUT", "DEM", "The format follows the extension.")
         form.raster_output("UNCERTAINTY", "Uncertainty", "About two thirds of the errors are smaller than this.")
         form.raster_output("ORIGIN", "Origin of each cell", "1 is measured, 2 filled and 3 water.")
         form.vector_output(
             "WATER_OUTLINES", "Water outlines", "The lakes and rivers, with their levels.", compat.POLYGON_LAYERS
         )
+        review.doubts(form)
         form.report(
-            "Hillshade, origins, water, density, the methods' ranking, strip misfits, and the command for this run."
+            "Hillshade, doubts, origins, water, density, the methods' ranking, strip misfits, and this run's command."
         )
         form.text_result("METHOD_USED", "Method used")
         form.number_result("RMSE", "Root mean square error")

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from ..engine.jobs.classifyground import ClassifyGroundJob
-from .framework import parameter_groups
+from .framework import parameter_groups, review
 from .framework.algorithm import Algorithm
+from .framework.display import vector_styles
 from .framework.parameters.form import Form
 
 
@@ -21,10 +22,12 @@ class ClassifyGroundAlgorithm(Algorithm):
     Every point is written, in its order, and only its class changes. Existing classes are replaced, noise too, unless
     you keep them. Points that are withheld or not selected stay as they are.
 
-    No filter is always right: check the hillshade and the sections in the report.
+    No filter is always right, so ask for the <i>Doubts</i> and look at each. To mend one, set its action and run again
+    with that layer as the <i>Corrections</i>. You can draw such polygons yourself too.
 
     <b>Example:</b> choose a drone survey, keep the classes <code>6,9</code> if it has buildings and water, ask for
     the report, and press Run."""
+    STYLES = {"DOUBTS": vector_styles.doubts}
 
     def define(self, form: Form) -> None:
         parameter_groups.point_input(form, parameter_groups.EVERYTHING)
@@ -33,7 +36,9 @@ class ClassifyGroundAlgorithm(Algorithm):
             "Existing classes to keep",
             "Numbers or ranges, such as 6,9,17 or 3-255. If not set, every class is replaced.",
         )
+        review.corrections(form)
         form.point_output("OUTPUT", "Classified points", "A LAS or LAZ file.")
-        form.report("The count of each class, a hillshade of the ground, and four sections.")
+        review.doubts(form)
+        form.report("The count of each class, a hillshade of the ground, the doubts, and four sections.")
         form.number_result("GROUND_COUNT", "Ground points")
         form.number_result("NOISE_COUNT", "Noise points")

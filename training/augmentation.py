@@ -1,16 +1,17 @@
-"""Changed copies of a real survey: cut, turned, stretched, thinned, tilted, overgrown, noisy or without echoes."""
+"""Changed copies of a real survey: cut, turned, stretched, thinned, tilted, overgrown, noisy or photographed."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from ..engine.methods.ground.cells import cell_metres
 from ..engine.methods.ground.model import ON_GROUND
+from ..engine.methods.ground.scale import cell_metres
 from ..kernels.ground.lowest_points import EARLIER_ECHO
 from . import landforms
 from .cloud import Cloud
 from .noise import with_noise
 from .outlines import surveyed
+from .photogrammetry import photographed
 from .randomness import Random
 
 _CELLS_A_SIDE, _MOST_POINTS, _FEWEST_CELLS = 220, 220_000, 2500
@@ -23,7 +24,7 @@ def density_of(xyz: np.ndarray) -> float:
     return float(len(xyz) / (len(np.unique(squares[:, 0] << 32 ^ squares[:, 1])) * side**2))
 
 
-def copy_of(random: Random, cloud: Cloud, faithful: bool) -> Cloud:
+def copy_of(random: Random, cloud: Cloud, faithful: bool, as_photographed: bool = False) -> Cloud:
     """A `faithful` copy is only cut out and turned."""
     density = wanted = density_of(cloud.xyz)
     if not faithful and random.happens(0.6):
@@ -46,7 +47,9 @@ def copy_of(random: Random, cloud: Cloud, faithful: bool) -> Cloud:
     if random.happens(0.55):
         z = z + landforms.hills(random, x, y, random.scale(0.05, 0.7))
     cloud = cloud._replace(xyz=np.column_stack([x, y, z]), heights=cloud.heights * taller)
-    if random.happens(0.3):
+    if as_photographed:
+        cloud = photographed(random, cloud, wanted / wider**2)
+    elif random.happens(0.3):
         cloud = _overgrown(random, cloud, wanted)
     if random.happens(0.4):
         cloud = with_noise(random, cloud, wanted)

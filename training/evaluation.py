@@ -1,82 +1,95 @@
-"""Scoring a model beside pysmrf, on the files of sites that it has not seen."""
+"""Scoring a model beside PDAL's SMRF, on the files of sites that it has not seen."""
 
 from __future__ import annotations
 
 import itertools
+import subprocess
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+import laspy
 import numpy as np
 
 from ..benchmarks.bench import table
 from ..engine.geometry.crs import Crs
-from ..engine.methods.ground.classifier import Classifier
+from ..engine.methods.ground.classes import classify
 from ..engine.methods.ground.model import ON_GROUND, UNDER_GROUND, Model
+from ..engine.methods.review.doubts import Doubt
 from ..engine.points.density import point_spacing
-from ..engine.points.selection import GROUND, NOISE
+from ..engine.points.selection import GROUND, NOISE, WATER
 from ..engine.points.store import Batch, PointStore
 from ..engine.runtime.feedback import Feedback, Stage
-from ..kernels.ground.lowest_points import ECHO_BITS
+from ..kernels.ground.lowest_points import ECHO_BITS, LAST_ECHO, ONLY_ECHO
 from .randomness import Random
 from .scenes import scene
-from .scores import DtmScore, total_error
-from .sites import WATER, Site, SiteFile, heights_above
+from .scores import DtmErrors, DtmScore, total_error
+from .sites import Site
 
-# The sites that each model is trained without. They go out two surveys and an ISPRS site at a time, to save trainings.
+# The sites that each model is trained without. They go out five at a time, to save trainings.
 FOLDS = (
-    ("fr_stbarth", "nl_drone_lidar", "isprs_4"),
-    ("fr_town_block", "nz_steep_forest", "isprs_1"),
-    ("fr_hill_town", "us_flat_forest", "isprs_5"),
-    ("fr_wooded_hills", "nl_delft", "isprs_2"),
-    ("fr_alps_forest", "isprs_6"),
+    ("fr_stbarth", "nl_drone_lidar", "fr_wooded_hills", "isprs_4", "isprs_2"),
+    ("fr_town_block", "nz_steep_forest", "fr_village_bridge", "isprs_1", "isprs_6"),
+    ("fr_hill_town", "us_flat_forest", "nl_delft", "fr_alps_forest", "isprs_5"),
 )
-# Of a site in several files, the one that is scored.
-_SCORED = {"fr_town_block": "fr_town_block_a", "nl_delft": "nl_delft_e"}
 _DEEP, _NOISY_SCENES = 1.0, 40
 
 
 class SiteScore(NamedTuple):
-    """Errors as (ours, pysmrf's); and as (those, out of so many), the deep points taken for ground, and the ground
-    taken for noise."""
+    """`total` errors are ours and SMRF's. The last two are the shares of the area in which our DTM changes by over a
+    metre, when half of the points are left out and when all are shifted by half a metre."""
 
     name: str
-    dtm: tuple[float, float]
+    ours: DtmErrors
+    smrf: DtmErrors
     total: tuple[float, float]
-    deep_as_ground: tuple[int, int]
-    ground_as_noise: tuple[int, int]
+    doubts: int
+    thinned: float
+    shifted: float
 
 
-def classes_by(model: Model, xyz: np.ndarray, echoes: np.ndarray) -> np.ndarray:
-    """As `classifyground` would give them, with another model."""
+def classes_by(model: Model, xyz: np.ndarray, echoes: np.ndarray) -> tuple[np.ndarray, tuple[Doubt, ...]]:
+    """As `classifyground` would give them, with another model; and its doubts."""
     store = PointStore([Batch.of(np.column_stack([xyz, np.arange(len(xyz)) << ECHO_BITS | echoes]))])
-    classes = np.zeros(len(xyz), np.uint8)
-    Classifier(store, point_spacing(store, 1), Crs(""), model).fill(classes, store, 1, Stage(Feedback()))
-    return classes
+    classes, spacing = np.zeros(len(xyz), np.uint8), point_spacing(store, 1)
+    with tempfile.TemporaryDirectory() as folder:
+        doubts = classify(
+            store, spacing, Crs(""), model, classes, store, lambda: f"{folder}/cells", 1, Stage(Feedback())
+        )
+    classes[classes == WATER] = GROUND
+    return classes, doubts
 
 
-def _ground_by_smrf(name: str, xyz: np.ndarray) -> np.ndarray:
-    import pysmrf
+def _ground_by_smrf(pdal: str, xyz: np.ndarray, echoes: np.ndarray) -> np.ndarray:
+    """With its defaults."""
+    points = laspy.create(point_format=1)
+    points.header.scales = [0.001] * 3
+    points.x, points.y, points.z = xyz.T
+    points.return_number = np.where(echoes == LAST_ECHO, 2, 1)
+    points.number_of_returns = np.where(echoes == ONLY_ECHO, 1, 2)
+    with tempfile.TemporaryDirectory() as folder:
+        points.write(f"{folder}/raw.las")
+        subprocess.run([pdal, "translate", "raw.las", "found.las", "smrf"], cwd=folder, check=True, capture_output=True)
+        return np.asarray(laspy.read(f"{folder}/found.las").classification) == GROUND
 
-    cell, windows = (2, 9) if "sparse" in name else (1, 18)
-    return np.asarray(pysmrf.classify(*xyz.T, cellsize=cell, windows=windows).is_ground, bool)
 
-
-def scores_for(model: Model, site: Site, data: Path) -> Iterator[SiteScore]:
-    for path in site.files(data):
-        if _SCORED.get(site.name, path.stem) != path.stem:
-            continue
-        _, *columns = SiteFile.read(path, site.unit)
-        xyz, echoes, truth = (values[columns[-1] != WATER] for values in columns)
-        ground, classes = truth == GROUND, classes_by(model, xyz, echoes)
-        ours, theirs, score = classes == GROUND, _ground_by_smrf(path.stem, xyz), DtmScore(xyz, ground)
-        deep = heights_above(xyz, ground) < -_DEEP
+def scores_for(model: Model, site: Site, data: Path, pdal: str) -> Iterator[SiteScore]:
+    for survey in site.surveys(data):
+        xyz, echoes, truth = (values[~np.isin(survey.classes, NOISE)] for values in survey[1:])
+        xyz, ground = xyz - [*np.floor(xyz[:, :2].min(axis=0)), 0], np.isin(truth, (GROUND, WATER))
+        (classes, doubts), theirs = classes_by(model, xyz, echoes), _ground_by_smrf(pdal, xyz, echoes)
+        score, ours = DtmScore(xyz, ground), classes == GROUND
+        dtm, half = score.dtm(ours), Random(0).random(len(xyz)) < 0.5
+        half[half] = classes_by(model, xyz[half], echoes[half])[0] == GROUND
+        shifted = classes_by(model, np.add(xyz, (0.5, 0.5, 0)), echoes)[0] == GROUND
         yield SiteScore(
-            path.stem,
-            (score(ours), score(theirs)),
+            survey.name,
+            score.errors(dtm, doubts),
+            score.errors(score.dtm(theirs)),
             (total_error(ours, ground), total_error(theirs, ground)),
-            (np.count_nonzero(ours[deep]), np.count_nonzero(deep)),
-            (np.count_nonzero(np.isin(classes[ground], NOISE)), np.count_nonzero(ground)),
+            len(doubts),
+            *(score.share_apart(dtm, score.dtm(other)) for other in (half, shifted)),
         )
 
 
@@ -86,7 +99,7 @@ def on_simulated_noise(model: Model) -> str:
     noisy = itertools.islice((cloud for cloud in scenes if (cloud.labels == UNDER_GROUND).any()), _NOISY_SCENES)
     deep, ground = [], []
     for cloud in noisy:
-        classes = classes_by(model, cloud.xyz, cloud.echoes)
+        classes, _ = classes_by(model, cloud.xyz, cloud.echoes)
         deep.append(classes[(cloud.labels == UNDER_GROUND) & (cloud.heights < -_DEEP)] != GROUND)
         ground.append(np.isin(classes[cloud.labels == ON_GROUND], NOISE))
     return (
@@ -95,29 +108,42 @@ def on_simulated_noise(model: Model) -> str:
     )
 
 
-def print_tables(site_scores: list[SiteScore]) -> None:
-    samples = sorted(site_score for site_score in site_scores if site_score.name.startswith("samp"))
-    surveys = sorted(set(site_scores) - set(samples))
-    ratios = [site_score.dtm[0] / site_score.dtm[1] for site_score in surveys]
+def print_tables(scores: list[SiteScore]) -> None:
+    samples = sorted(score for score in scores if score.name.startswith("samp"))
+    surveys = sorted(set(scores) - set(samples))
+    ratios = [score.ours.rms / score.smrf.rms for score in surveys]
     rows = [
         (
-            site_score.name, *(f"{error:.3f}" for error in site_score.dtm), f"{ratio:.2f}",
-            "{:,} of {:,}".format(*site_score.deep_as_ground),
-            f"{site_score.ground_as_noise[0] / site_score.ground_as_noise[1]:.3%}",
+            score.name, f"{score.ours.rms:.3f}", f"{score.smrf.rms:.3f}", f"{ratio:.2f}",
+            f"{100 * score.ours.wrong:.1f}", f"{100 * score.smrf.wrong:.1f}", score.ours.blunders, score.smrf.blunders,
         )
-        for site_score, ratio in zip(surveys, ratios)
+        for score, ratio in zip(surveys, ratios)
     ]  # fmt: skip
+    _, wrong, blunders, _, _ = np.sum([(score.ours, score.smrf) for score in surveys], axis=0).T
+    overall = f"{np.exp(np.mean(np.log(ratios))):.2f}", *(f"{100 * share / len(surveys):.1f}" for share in wrong)
     table(
-        "DTM error in metres",
-        ("Survey", "DEMsmith", "pysmrf", "Ratio", "Deep points taken for ground", "Ground called noise"),
-        [*rows, ("Geometric mean", "", "", f"{np.exp(np.mean(np.log(ratios))):.2f}", "", "")],
+        "DTM error in metres, area over 1 m wrong in per cent, and blunders",
+        ("Survey", "Error", "SMRF's", "Ratio", "Wrong", "SMRF's", "Blunders", "SMRF's"),
+        [*rows, ("All", "", "", *overall, *map(int, blunders))],
     )
-    totals = np.array([site_score.total for site_score in samples]).T
+    table(
+        "Doubts, and the area that changes by over 1 m; areas in per cent",
+        ("Survey", "Doubts", "Their area", "Blunders in them", "Thinned", "Shifted"),
+        [
+            (
+                score.name, score.doubts, f"{100 * score.ours.doubted:.1f}",
+                f"{score.ours.doubted_blunders} of {score.ours.blunders}",
+                f"{100 * score.thinned:.2f}", f"{100 * score.shifted:.2f}",
+            )
+            for score in surveys
+        ],
+    )  # fmt: skip
+    totals = np.array([score.total for score in samples]).T
     table(
         "Total error in per cent",
-        ("ISPRS sample", *(site_score.name[4:] for site_score in samples), "Mean"),
+        ("ISPRS sample", *(score.name[4:] for score in samples), "Mean"),
         [
             (name, *(f"{error:.1f}" for error in errors), f"{errors.mean():.2f}")
-            for name, errors in zip(("DEMsmith", "pysmrf"), totals)
+            for name, errors in zip(("DEMsmith", "SMRF"), totals)
         ],
     )

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import tempfile
 from collections.abc import Callable
 from copy import deepcopy
 
 import numpy as np
 
 from ..engine.geometry.grid import Tile
-from ..engine.methods.ground.cells import Block, CellPlanes, cell_metres
+from ..engine.methods.ground.cells import Block, CellPlanes
 from ..engine.methods.ground.features import ABOVE_OPENING, ABOVE_PLANE, BELOW_CLOSING, PATCH_DEPTH
 from ..engine.methods.ground.model import ON_GROUND, ROUNDS, UNDER_GROUND, CellClassification, Model, Network
+from ..engine.methods.ground.scale import cell_metres
 from ..kernels.ground import network
 from ..kernels.ground.lowest_points import ECHO_BITS, Z
 from .augmentation import density_of
@@ -18,8 +20,9 @@ from .cloud import UNKNOWN, Cloud
 from .optimiser import Examples, fitted
 from .randomness import Random
 
-_CELL_WIDTHS, _POINT_WIDTHS = (64, 32), (32, 16)
-_STEPS = 14_000
+# The last rounds judge only the few cells that are still unsettled, so they can afford wider networks.
+_CELL_WIDTHS, _POINT_WIDTHS = ((64, 32), (64, 32), (64, 32), (112, 48), (112, 48)), (32, 16)
+_STEPS = 45_000
 # The most examples that one cloud gives to one network.
 _FROM_A_CLOUD = 5000
 
@@ -83,44 +86,42 @@ class TrainingCloud:
         return Examples(inputs.T, labels[drawn], weights.astype(np.float32))
 
 
-def trained(training_clouds: list[TrainingCloud], seed: int, say: Callable[[str], None]) -> Model:
+def trained(clouds: list[TrainingCloud], seed: int, say: Callable[[str], None]) -> Model:
     random = Random(seed)
-    classifications = [CellClassification(deepcopy(training_cloud.cells)) for training_cloud in training_clouds]
+    classifications = [CellClassification(deepcopy(cloud.cells)) for cloud in clouds]
     rounds: list[Network] = []
-    for number in range(ROUNDS):
-        questions, drawn = [], []
-        for training_cloud, classification in zip(training_clouds, classifications):
-            features, cells = classification.features_to_classify()
-            classification.forget_features()
-            points, guesses = (
-                training_cloud.candidates(classification.cells)[cells],
-                classification.ground.ravel()[cells],
-            )
-            drawn.append(
-                training_cloud.examples(random, features, cells, points, guesses, _error_heights(features)[cells])
-            )
-            # All the features of all the clouds would not fit in memory at full precision.
-            questions.append((_halved(features.take(cells, axis=1)), cells))
-        count = sum(len(part.labels) for part in drawn)
-        rounds.append(fitted(random, _joined(drawn), _CELL_WIDTHS, _STEPS, rounds[-1] if rounds else None))
-        wrong = []
-        for training_cloud, classification, (features, cells) in zip(training_clouds, classifications, questions):
-            classification.update(cells, rounds[-1].chances(_whole(features), np.arange(len(cells))))
-            labels = training_cloud.labels[training_cloud.candidates(classification.cells)]
-            known = classification.cells.filled.ravel() & (labels != UNKNOWN)
-            wrong.append(np.mean(((classification.ground.ravel() > 0.5) != (labels == ON_GROUND))[known]))
+    for number, widths in zip(range(ROUNDS), _CELL_WIDTHS):
+        # All the features of all the clouds would not fit in memory.
+        with tempfile.TemporaryFile() as saved:
+            drawn = []
+            for cloud, classification in zip(clouds, classifications):
+                features, cells = classification.features_to_classify()
+                classification.forget_features()
+                points, guesses = cloud.candidates(classification.cells)[cells], classification.ground.ravel()[cells]
+                drawn.append(cloud.examples(random, features, cells, points, guesses, _error_heights(features)[cells]))
+                np.save(saved, cells)
+                np.save(saved, _halved(features.take(cells, axis=1)))
+            count = sum(len(part.labels) for part in drawn)
+            start = rounds[-1] if rounds and len(rounds[-1].first) == widths[0] else None
+            rounds.append(fitted(random, _joined(drawn), widths, _STEPS, start))
+            saved.seek(0)
+            wrong = []
+            for cloud, classification in zip(clouds, classifications):
+                cells, features = np.load(saved), _whole(np.load(saved))
+                classification.update(cells, rounds[-1].chances(features, np.arange(len(cells))))
+                labels = cloud.labels[cloud.candidates(classification.cells)]
+                known = classification.cells.filled.ravel() & (labels != UNKNOWN)
+                wrong.append(np.mean(((classification.ground.ravel() > 0.5) != (labels == ON_GROUND))[known]))
         say(f"Round {number + 1}: {count:,} examples, {np.mean(wrong):.2%} of cells wrong")
 
     drawn = []
-    for training_cloud, classification in zip(training_clouds, classifications):
-        heights, chosen, features = classification.ground_surface().near_ground(training_cloud.block)
+    for cloud, classification in zip(clouds, classifications):
+        heights, chosen, features = classification.ground_surface().near_ground(cloud.block)
         guesses = 0.98 / (1 + (heights[chosen] / 0.15) ** 4)
         # A dense survey can spare ground points, and a sparse one needs them all.
-        samples, scarcity = np.arange(len(chosen)), min(0.6 + 1.4 * training_cloud.spacing, 2.2)
-        drawn.append(
-            training_cloud.examples(random, features, samples, chosen, guesses, abs(heights[chosen]), scarcity)
-        )
-    return Model(rounds, fitted(random, _joined(drawn), _POINT_WIDTHS, 2 * _STEPS, None))
+        samples, scarcity = np.arange(len(chosen)), min(0.6 + 1.4 * cloud.spacing, 2.2)
+        drawn.append(cloud.examples(random, features, samples, chosen, guesses, abs(heights[chosen]), scarcity))
+    return Model(rounds, fitted(random, _joined(drawn), _POINT_WIDTHS, _STEPS, None))
 
 
 def _error_heights(features: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""False points: strays above and below the ground, clumps, and the sheets that reflections make."""
+"""False points: strays above and below the ground, clumps, and the sheets and images that reflections make."""
 
 from __future__ import annotations
 
@@ -52,4 +52,29 @@ def with_noise(random: Random, cloud: Cloud, density: float) -> Cloud:
                 np.maximum(random.normal(random.scale(0.9, 3), random.scale(0.02, 0.3), len(clump)), 0.7),
                 UNDER_GROUND,
             )
+    for centre in random.choice(anywhere, random.integers(1, 12) * (density > 3 and random.happens(0.4))):
+        parts.append(_clump(random, x[centre], y[centre], ground[centre], density))
     return Cloud.joined([cloud.only(kept), *parts])
+
+
+def _clump(random: Random, x: float, y: float, ground: float, density: float) -> Cloud:
+    """A ball of mismatched pixels, which may lie under a tree or a roof as well as under open ground."""
+    spread, depth = random.scale(0.3, 1.6), random.scale(1.5, 15)
+    count = min(round(density * 12 * spread**2 * random.scale(0.2, 3)) + 5, 600)
+    east, north = random.normal(0, spread, (2, count))
+    depths = np.maximum(random.normal(depth, random.scale(0.1, 0.9), count), 0.7)
+    return Cloud.of(x + east, y + north, ground - depths, np.full(count, ground), UNDER_GROUND)
+
+
+def with_mirror_images(random: Random, cloud: Cloud) -> Cloud:
+    """Wet ground shows walls, vehicles and trees upside down, right beneath themselves."""
+    (x, y, z), parts = cloud.xyz.T, []
+    standing = np.flatnonzero(cloud.heights > 1)
+    for centre in random.choice(standing, random.integers(1, 5)) if len(standing) else ():
+        lowest, highest = random.scale(0.7, 3), random.scale(3.5, 15)
+        near = np.hypot(x - x[centre], y - y[centre]) < random.scale(2, 12)
+        shown = near & (cloud.heights > lowest) & (cloud.heights < highest)
+        shown &= random.random(len(x)) < random.scale(0.1, 1)
+        heights, ground = cloud.heights[shown], (z - cloud.heights)[shown]
+        parts.append(Cloud.of(x[shown], y[shown], ground - heights, ground, UNDER_GROUND))
+    return Cloud.joined([cloud, *parts])

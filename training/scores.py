@@ -2,11 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
+from scipy import ndimage
 from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import cKDTree
 
-_INSET, _TRUE_GROUND_WITHIN = 3.0, 15.0
+from ..engine.geometry.polygons import Polygons
+from ..engine.methods.review.doubts import Doubt
+
+_MOST_CELLS, _INSET_CELLS, _TRUE_GROUND_WITHIN = 100_000, 3, 25.0
+# A blunder is a connected area of over so many square metres that is over so many metres wrong.
+_BLUNDER_AREA, _WRONG = 100.0, 1.0
+# It lies in the doubts if they cover this share of it.
+_IN_DOUBT = 1 / 3
 
 
 def total_error(found: np.ndarray, ground: np.ndarray) -> float:
@@ -14,28 +25,59 @@ def total_error(found: np.ndarray, ground: np.ndarray) -> float:
     return float(100 * np.mean(found != ground))
 
 
-class DtmScore:
-    """The RMS difference between the TIN of the points found and that of the true ground.
+class DtmErrors(NamedTuple):
+    """The RMS error, the share of the area that is wrong, the blunders, those in doubt, and the share in doubt."""
 
-    It is taken on a grid of 1 m, or of a point spacing if that is more, 3 m inside the bounds, where the survey has
-    points and true ground lies within 15 m.
+    rms: float
+    wrong: float
+    blunders: int
+    doubted_blunders: int
+    doubted: float
+
+
+class DtmScore:
+    """Compares the TIN of the lowest point found in each cell with that of the true ground.
+
+    Cells are 1 m, or larger so that there are at most 100,000. Those are judged that lie three or more inside the data,
+    and within 25 m of true ground. The points start at (0, 0).
     """
 
     def __init__(self, xyz: np.ndarray, ground: np.ndarray) -> None:
-        self._xyz = xyz = xyz - [*xyz[:, :2].min(axis=0), 0]
         width, height = xyz[:, :2].max(axis=0)
-        step = max((width * height / len(xyz)) ** 0.5, 1.0)
-        x, y = np.meshgrid(np.arange(_INSET, width - _INSET, step), np.arange(_INSET, height - _INSET, step))
-        nodes = np.column_stack([x.ravel(), y.ravel()])
-        surveyed = cKDTree(xyz[:, :2]).query(nodes)[0] <= 2 * step
-        self.nodes = nodes[surveyed & (cKDTree(xyz[ground, :2]).query(nodes)[0] <= _TRUE_GROUND_WITHIN)]
-        self._truth = self._tin(ground)
+        self._xyz, self._cell = xyz, max((width * height / _MOST_CELLS) ** 0.5, 1.0)
+        self._xs, self._ys = ((np.arange(int(side / self._cell) + 1) + 0.5) * self._cell for side in (width, height))
+        self._nodes = np.stack(np.meshgrid(self._xs, self._ys), axis=-1)
+        self._cells = (xyz[:, 1] // self._cell * len(self._xs) + xyz[:, 0] // self._cell).astype(int)
+        self._order = np.lexsort([xyz[:, 2], self._cells])
+        occupied = np.bincount(self._cells, minlength=self._nodes[..., 0].size).reshape(len(self._ys), -1) > 0
+        surveyed = ndimage.binary_closing(np.pad(occupied, 4), iterations=2)
+        inside = ndimage.binary_erosion(surveyed, iterations=_INSET_CELLS)[4:-4, 4:-4]
+        self._truth = self.dtm(ground)
+        near = cKDTree(self._lowest(ground)[:, :2]).query(self._nodes)[0] <= _TRUE_GROUND_WITHIN
+        self._judged = inside & near & np.isfinite(self._truth)
 
-    def _tin(self, which: np.ndarray) -> np.ndarray:
-        return np.asarray(LinearNDInterpolator(self._xyz[which, :2], self._xyz[which, 2])(self.nodes))
+    def _lowest(self, which: np.ndarray) -> np.ndarray:
+        points = self._order[which[self._order]]
+        return np.asarray(self._xyz[points[np.diff(self._cells[points], prepend=-1) != 0]])
 
-    def differences(self, found: np.ndarray) -> np.ndarray:
-        return np.asarray(self._tin(found) - self._truth)
+    def dtm(self, which: np.ndarray) -> np.ndarray:
+        lowest = self._lowest(which)
+        return np.asarray(LinearNDInterpolator(lowest[:, :2], lowest[:, 2])(self._nodes))
 
-    def __call__(self, found: np.ndarray) -> float:
-        return float(np.sqrt(np.nanmean(self.differences(found) ** 2)))
+    def share_apart(self, one: np.ndarray, other: np.ndarray) -> float:
+        """Of the area in which two DTMs differ by over a metre."""
+        return float(np.mean(np.abs(np.nan_to_num(one - other))[self._judged] > _WRONG))
+
+    def errors(self, dtm: np.ndarray, doubts: Sequence[Doubt] = ()) -> DtmErrors:
+        errors = np.where(self._judged, dtm - self._truth, np.nan)
+        doubted = Polygons([doubt.polygon for doubt in doubts]).covers(self._xs, self._ys)
+        places, _ = ndimage.label(np.abs(np.nan_to_num(errors)) > _WRONG)
+        sizes, in_doubt = np.bincount(places.ravel())[1:], np.bincount(places.ravel(), doubted.ravel())[1:]
+        is_blunder = sizes * self._cell**2 > _BLUNDER_AREA
+        return DtmErrors(
+            float(np.sqrt(np.nanmean(errors**2))),
+            self.share_apart(dtm, self._truth),
+            np.count_nonzero(is_blunder),
+            np.count_nonzero(is_blunder & (in_doubt >= _IN_DOUBT * sizes)),
+            float(doubted[self._judged].mean()),
+        )

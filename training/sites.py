@@ -36,6 +36,13 @@ class Site(NamedTuple):
     def files(self, data: Path) -> list[Path]:
         return sorted(data.glob(self.pattern))
 
+    def surveys(self, data: Path) -> list[SiteFile]:
+        """Abutting tiles become one."""
+        files = [SiteFile.read(path, self.unit) for path in self.files(data)]
+        if self.is_isprs or len(files) == 1:
+            return files
+        return [SiteFile(self.name, *(np.concatenate(parts) for parts in list(zip(*files))[1:]))]
+
 
 SITES = (
     Site("fr_town_block", "labelled/town_block/*.laz"),
@@ -54,6 +61,18 @@ SITES = (
     Site("bcts", "points/bcts_?.laz", thin=True),
     Site("topography", "points/Topography.laz", thin=True),
     Site("autzen", "points/autzen_trim.laz", thin=True, unit=0.3048),
+    # It abuts the other file of this name, so the two are one site.
+    Site("fr_village_bridge", "labelled/fr_villages_orchard_sparse.laz"),
+    *(
+        Site(name, f"labelled/{name}.laz", for_training=False)
+        for name in (
+            "au_suburb_fusa",
+            "au_house_in_bush",
+            "de_lowland_farm_ditches",
+            "fr_suburb_gardens",
+            "nl_amsterdam_b",
+        )
+    ),
     Site("us_mountain_lake", "labelled/us_mountain_lake.laz", thin=True, for_training=False),
     Site("us_drone_photo", "labelled/us_drone_photo_brighton.laz", for_training=False),
 )
@@ -79,11 +98,8 @@ class SiteFile(NamedTuple):
 
 
 def clouds_of(site: Site, data: Path) -> list[Cloud]:
-    """Abutting tiles become one cloud. The surface of water counts as ground."""
-    surveys = [SiteFile.read(path, site.unit) for path in site.files(data)]
-    if not site.is_isprs:
-        surveys = [SiteFile(site.name, *(np.concatenate(parts) for parts in list(zip(*surveys))[1:]))]
-    return [_labelled(survey, site) for survey in surveys]
+    """The surface of water counts as ground."""
+    return [_labelled(survey, site) for survey in site.surveys(data)]
 
 
 def heights_above(xyz: np.ndarray, ground: np.ndarray) -> np.ndarray:

@@ -42,9 +42,12 @@ class Structures:
         for _ in range(min(random.poisson(hectares * (random.scale(1, 30) if town else random.scale(0.02, 1))), 500)):
             self.building(random.scale(4, 30), bearing + random.normal(0, disorder))
         for _ in range(min(random.poisson(hectares * (random.scale(5, 60) if town else 1)), 300)):
-            self._clutter(bearing + random.normal(0, disorder))
+            self.clutter(bearing + random.normal(0, disorder))
 
-    def _line(self, bend: float) -> tuple[np.ndarray, np.ndarray]:
+    def somewhere(self) -> int:
+        return int(self.random.integers(len(self.x)))
+
+    def line(self, bend: float) -> tuple[np.ndarray, np.ndarray]:
         """How far each pulse is along and beside a line through the scene."""
         random = self.random
         east, north = random.uniform(0.2, 0.8, 2) * self.extent
@@ -67,7 +70,7 @@ class Structures:
     def _road(self, steepness: float) -> None:
         """Level across, cut into the hill on one side and banked up on the other."""
         random = self.random
-        (along, beside), half = self._line(0.5), random.scale(1.5, 9)
+        (along, beside), half = self.line(0.5), random.scale(1.5, 9)
         level = self._level_along(along, np.abs(beside) < half + 2, random.scale(6, 30))
         level = level + random.choice([0, 0, 1, -1]) * random.scale(0.5, 6)
         slack = np.maximum(np.abs(beside) - half, 0) * (steepness + random.scale(0.5, 4))
@@ -77,21 +80,21 @@ class Structures:
 
     def _bank_or_ditch(self) -> None:
         random = self.random
-        (_, beside), height = self._line(0.2), random.scale(0.4, 3.5)
+        (_, beside), height = self.line(0.2), random.scale(0.4, 3.5)
         inward = random.scale(0.3, 3) - np.abs(beside)
         self.ground += random.choice([-1, 1]) * height * ramp(1 + inward * random.uniform(0.35, 1.1) / height)
 
     def drain(self) -> None:
         """A narrow channel or trench with upright sides, which is true ground however deep it is."""
         random = self.random
-        (along, beside), depth = self._line(0.2 * random.happens(0.5)), random.scale(0.6, 3)
+        (along, beside), depth = self.line(0.2 * random.happens(0.5)), random.scale(0.6, 3)
         inward = np.minimum(random.scale(0.25, 1.5) - np.abs(beside), random.scale(6, 200) - np.abs(along))
         self.ground -= depth * ramp(inward * random.choice([4, 30, 30]) / depth)
 
     def bridged_channel(self) -> None:
         """A canal, a river or a sunken road, which bridges cross at the level of its banks."""
         random = self.random
-        (along, beside), half, depth = self._line(0.3), random.scale(2.5, 30), random.scale(1.2, 12)
+        (along, beside), half, depth = self.line(0.3), random.scale(2.5, 30), random.scale(1.2, 12)
         slope, banks = random.scale(0.25, 2) if random.happens(0.6) else 20, self.ground.copy()
         cut = ramp(1 + (half - np.abs(beside)) * slope / depth)
         bed = self._level_along(along, np.abs(beside) < half + 2, 40) - depth
@@ -108,7 +111,7 @@ class Structures:
     def flyover(self) -> None:
         """A road that rises on a bank of earth, spans a gap, and comes down again."""
         random = self.random
-        (along, beside), half, span = self._line(0.3), random.scale(2.5, 14), random.scale(6, 70)
+        (along, beside), half, span = self.line(0.3), random.scale(2.5, 14), random.scale(6, 70)
         height = random.uniform(4, 10)
         rise = height * ramp(1.1 - (np.abs(along) - span) * random.uniform(0.03, 0.09) / height)
         level = self._level_along(along, np.abs(beside) < half + 2, 30) + rise
@@ -124,7 +127,7 @@ class Structures:
         self.reflects |= under
         self.cleared |= under
 
-    def _plot(self, centre: int, length: float, width: float, bearing: float) -> tuple[np.ndarray, ...]:
+    def plot(self, centre: int, length: float, width: float, bearing: float) -> tuple[np.ndarray, ...]:
         """The pulses in a rectangle, how far each is inside its ends and its sides, and where it is across."""
         place = self.x[centre], self.y[centre]
         near = np.array(self._index.query_ball_point(place, np.hypot(length, width) / 2), int)
@@ -135,8 +138,8 @@ class Structures:
     def _yard(self, bearing: float) -> None:
         """Ground that is made level behind retaining walls or banks, or sunk."""
         random = self.random
-        centre = int(random.integers(len(self.x)))
-        pulses, from_ends, from_sides, _ = self._plot(centre, random.scale(15, 90), random.scale(10, 60), bearing)
+        centre = self.somewhere()
+        pulses, from_ends, from_sides, _ = self.plot(centre, random.scale(15, 90), random.scale(10, 60), bearing)
         change = self.ground[centre] - random.happens(0.3) * random.scale(1, 5) - self.ground[pulses]
         slack = np.minimum(from_ends, from_sides) * random.choice([0.7, 20, 20])
         self.ground[pulses] += np.clip(change, -slack, slack) * np.isnan(self.tops[pulses])
@@ -144,7 +147,7 @@ class Structures:
     def building(self, size: float, bearing: float) -> None:
         """Up to four wings with flat, pitched or saw-tooth roofs. A large one may enclose a court."""
         random = self.random
-        centre = int(random.integers(len(self.x)))
+        centre = self.somewhere()
         if self.cleared[centre] and random.happens(0.85):
             return
         eaves = (
@@ -152,7 +155,7 @@ class Structures:
         )
         for wing in range(random.choice([1, 1, 2, 3, 4])):
             width = size * random.uniform(0.4, 1)
-            pulses, from_ends, from_sides, across = self._plot(centre, size, width, bearing + wing * np.pi / 2)
+            pulses, from_ends, from_sides, across = self.plot(centre, size, width, bearing + wing * np.pi / 2)
             inward = np.minimum(from_ends, from_sides)
             pitch = random.uniform(0.2, 1.1) if width < 18 else random.scale(0.02, 0.25)
             roofs = (
@@ -170,13 +173,36 @@ class Structures:
             centre, size = int(random.choice(pulses)), size * random.uniform(0.5, 1)
             eaves = max(eaves * random.scale(0.5, 1.6), 2.2)
 
-    def _clutter(self, bearing: float) -> None:
+    def complex(self, size: float, bearing: float) -> None:
+        """A podium or a hall, on which stand further levels, towers and domes."""
+        random, centre = self.random, self.somewhere()
+        level = self.ground[centre] + random.scale(4, 25)
+        for _ in range(random.integers(1, 8)):
+            length, width = size * random.uniform(0.5, 1, 2)
+            pulses, from_ends, from_sides, across = self.plot(centre, length, width, bearing + random.normal(0, 0.2))
+            inward, outward = (
+                np.minimum(from_ends, from_sides),
+                np.hypot(1 - 2 * from_ends / length, 2 * across / width),
+            )
+            shape = random.choice(["flat", "pitched", "vault", "dome"], p=[0.55, 0.15, 0.15, 0.15])
+            rise = {
+                "flat": random.uniform(0, 1) * (inward < 0.7) + random.uniform(0, 0.03) * across,
+                "pitched": random.scale(0.05, 0.5) * from_sides,
+                "vault": random.uniform(0.04, 0.2) * width * (1 - (2 * across / width) ** 2),
+                "dome": random.uniform(0.05, 0.3) * width * (1 - outward**2),
+            }[shape]
+            built = (level + rise > self.ground[pulses] + 2) & ((outward < 1) | (shape != "dome"))
+            self._stand(pulses[built], (level + rise)[built], inward[built])
+            centre, size = int(random.choice(pulses)), max(size * random.uniform(0.45, 1), 10)
+            level += random.scale(15, 120) if random.happens(0.3) else random.choice([-1, 1, 1]) * random.scale(1, 7)
+
+    def clutter(self, bearing: float) -> None:
         """A car, a lorry, a wall, a hedge, or plant on a roof."""
         random = self.random
-        centre = int(random.integers(len(self.x)))
+        centre = self.somewhere()
         shapes = (4.3, 1.8, 1.4), (4.3, 1.8, 1.4), (11, 2.5, 3), (20, 0.4, 1.4), (20, 1.3, 1.6), (2, 2, 1)
         length, width, height = shapes[random.integers(len(shapes))] * random.uniform(0.6, 1.4, 3)
-        pulses, from_ends, from_sides, _ = self._plot(centre, length, width, bearing + random.integers(2) * np.pi / 2)
+        pulses, from_ends, from_sides, _ = self.plot(centre, length, width, bearing + random.integers(2) * np.pi / 2)
         tops = np.fmax(self.tops[pulses], self.ground[pulses]) + height * (0.6 + 0.4 * ramp(from_ends))
         self._stand(pulses, tops, np.minimum(from_ends, from_sides))
 

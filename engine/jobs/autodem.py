@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from .bare_earth import BareEarthInput
 from .base import choice
+from .corrections import ReviewedGround
 from .vector_files import ConstrainedJob, vector_paths
 
 WATER_CHOICES = ("flatten", "void", "fill")
@@ -14,7 +15,7 @@ CLASSIFY_CHOICES = STRIPS_CHOICES = ("auto", "always", "never")
 
 
 @dataclass(frozen=True)
-class AutoDemJob(BareEarthInput, ConstrainedJob):
+class AutoDemJob(ReviewedGround, BareEarthInput, ConstrainedJob):
     """
     max_gap: cells further than this from any point stay void, in map units; None is twelve point
         spacings, and also fills under buildings, bridges and trees.

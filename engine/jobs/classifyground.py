@@ -6,13 +6,13 @@ import re
 from dataclasses import dataclass
 
 from ..runtime.errors import DemsmithError
-from .point_input import PointInput
+from .corrections import ReviewedGround
 
 _CLASS_OR_RANGE = re.compile(r"([0-9]{1,3})(?:-([0-9]{1,3}))?")
 
 
 @dataclass(frozen=True)
-class ClassifyGroundJob(PointInput):
+class ClassifyGroundJob(ReviewedGround):
     """Every point is written. Those that are withheld, or not selected, keep their classes; `auto` selects all.
 
     keep_classes: the existing classes that survive, such as `6,9,17`, `3-255` or a list of numbers.

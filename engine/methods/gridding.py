@@ -156,7 +156,7 @@ def _read_around(
             break
         # Whether there is a ground class is a question about all of the input.
         fell_back = job.prefers_ground() and survey.selection.points == "all"
-        if fell_back and any(map(_has_ground, sources.files)):
+        if fell_back and any(map(has_ground, sources.files)):
             break
         margin = job.reach(survey.spacing)
         if sources.within(region.grown(margin)).count <= near.count:
@@ -165,6 +165,6 @@ def _read_around(
     return read_survey(job, sources, staging, stage, columns, with_others=with_others, region=region)
 
 
-def _has_ground(source: Source) -> bool:
+def has_ground(source: Source) -> bool:
     ground = Selection("ground")
     return any(ground.mask(load(), source).any() for load in source.chunks(ground.attributes(source)))

@@ -13,6 +13,7 @@ from ..io.attributes import find_attribute
 from ..io.source import Chunk, Source
 
 UNCLASSIFIED, GROUND, LOW_NOISE, HIGH_NOISE = 1, 2, 7, 18
+BUILDING, WATER, BRIDGE = 6, 9, 17
 NOISE = (LOW_NOISE, HIGH_NOISE)
 # Model key points, in point formats 0 to 5, and the bed under water. Both are ground.
 KEY_POINTS, BED = 8, 40

@@ -18,11 +18,13 @@ ECHO_BITS = 2
 X, Y, Z, SUPPORT, ECHO = range(5)
 # The planes of a cell's contents: its points; the highest; the shares that are last and earlier echoes of several; and
 # how many cells the middle of the candidate's layer lies from that of the rest. At a wall they are side by side, while
-# noise lies right under the ground.
-COUNT, TOP, LAST_SHARE, EARLIER_SHARE, APART = range(5)
+# noise lies right under the ground. Then the slope of the plane through all its points, and their scatter about it.
+COUNT, TOP, LAST_SHARE, EARLIER_SHARE, APART, TILT, THICKNESS = range(7)
 # Points within this many metres of height support each other.
 LAYER = 0.3
 _MOST_LAYERS = 12
+# A cell needs this many points for a plane. Their heights count in these steps and up to this height, in metres.
+_FEWEST_FOR_A_PLANE, _HEIGHT_STEP, _HIGHEST = 6, 0.002, 10.0
 
 
 class CellFrame(NamedTuple):
@@ -113,6 +115,32 @@ def _apart(points: np.ndarray, start: int, end: int, ceiling: float, side: float
 
 
 @part
+def _own_plane(points: np.ndarray, start: int, end: int, bottom: float, frame: CellFrame) -> tuple[float, float]:
+    """TILT and THICKNESS. A heap is a thin sheet however steep it is, and a bush is not.
+
+    The sums are of whole numbers, which add up alike in any order.
+    """
+    sum_x = sum_y = sum_z = sum_xx = sum_xy = sum_yy = sum_xz = sum_yz = sum_zz = 0
+    for point in range(start, end):
+        x, y = (
+            math.floor(points[point, 0] / frame.side * 256) & 255,
+            math.floor(points[point, 1] / frame.side * 256) & 255,
+        )
+        z = int(min((points[point, 2] - bottom) * frame.z_unit, _HIGHEST) / _HEIGHT_STEP)
+        sum_x, sum_y, sum_z = sum_x + x, sum_y + y, sum_z + z
+        sum_xx, sum_xy, sum_yy = sum_xx + x * x, sum_xy + x * y, sum_yy + y * y
+        sum_xz, sum_yz, sum_zz = sum_xz + x * z, sum_yz + y * z, sum_zz + z * z
+    count = end - start
+    mean_x, mean_y, mean_z = sum_x / count, sum_y / count, sum_z / count
+    # The constant keeps the plane level across points that lie in a line.
+    xx, xy, yy = sum_xx - sum_x * mean_x + 100, sum_xy - sum_x * mean_y, sum_yy - sum_y * mean_y + 100
+    xz, yz, zz = sum_xz - sum_x * mean_z, sum_yz - sum_y * mean_z, sum_zz - sum_z * mean_z
+    east, north = (yy * xz - xy * yz) / (xx * yy - xy * xy), (xx * yz - xy * xz) / (xx * yy - xy * xy)
+    scatter = math.sqrt(max(zz - east * xz - north * yz, 1.0) / (count - 3))
+    return math.sqrt(east * east + north * north) * _HEIGHT_STEP * 256 / frame.metres, scatter * _HEIGHT_STEP
+
+
+@part
 def _note(
     points: np.ndarray, point: int, support: int, frame: CellFrame, planes: np.ndarray, row: int, col: int
 ) -> None:
@@ -144,6 +172,8 @@ def summarise(
         count = end - start
         contents[COUNT, row, col], contents[TOP, row, col] = count, top * frame.z_unit
         contents[LAST_SHARE, row, col], contents[EARLIER_SHARE, row, col] = last / count, earlier / count
+        if count >= _FEWEST_FOR_A_PLANE:
+            contents[TILT, row, col], contents[THICKNESS, row, col] = _own_plane(points, start, end, bottom, frame)
         support, floor = _layer(points, start, end, bottom, thickness)
         _note(points, _first_at(points, start, end, bottom), support, frame, lowest, row, col)
 

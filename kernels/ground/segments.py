@@ -17,7 +17,7 @@ _HIGHEST_STEP = 10.0
 
 
 @inlined
-def _root(patches: np.ndarray, cell: int) -> int:
+def root_of(patches: np.ndarray, cell: int) -> int:
     while patches[cell] != cell:
         patches[cell] = patches[patches[cell]]
         cell = patches[cell]
@@ -50,7 +50,7 @@ def find_patches(
                 continue
             dx, dy = lowest[X, other] - lowest[X, cell], lowest[Y, other] - lowest[Y, cell]
             if abs(lowest[Z, other] - lowest[Z, cell]) <= step + slope * math.sqrt(dx * dx + dy * dy):
-                own, others = _root(patches, cell), _root(patches, other)
+                own, others = root_of(patches, cell), root_of(patches, other)
                 patches[max(own, others)] = min(own, others)
     for cell in range(len(patches)):
         patches[cell] = patches[patches[cell]]

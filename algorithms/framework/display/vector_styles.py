@@ -7,7 +7,9 @@ from typing import Any
 
 from qgis.core import (
     QgsCategorizedSymbolRenderer,
+    QgsEditorWidgetSetup,
     QgsExpression,
+    QgsFillSymbol,
     QgsGraduatedSymbolRenderer,
     QgsLineSymbol,
     QgsMarkerSymbol,
@@ -19,11 +21,17 @@ from qgis.core import (
 )
 
 from ....engine.geometry.rounding import round_ticks
+from ....engine.jobs.corrections import ACTION_FIELD, ACTIONS, HEAP, NOISE, ROOF, UNSEEN
 from ..host import compat
 from ..parameters.form import tr
 from .styles import DIFFERENCE_COLOURS, ELEVATION_COLOURS, Style
 
 _VISIBILITY = ((1, "#2f7d5b", "Visible"), (0, "#c23b4a", "Hidden"), (-1, "#9aa5a0", "Unknown"))
+_REASONS = {ROOF: "224,33,138", HEAP: "232,140,20", UNSEEN: "20,130,70", NOISE: "43,90,160"}
+# For polygons that the user adds.
+_DRAWN = "60,60,60"
+# What QGIS's value map stores as NULL.
+_NULL_CHOICE = "{2839923C-8B7D-419E-B84B-CA2FE9B80EC7}"
 
 
 def _symbol(layer: Any, colour: str, outline: str = "no") -> Any:
@@ -79,6 +87,27 @@ def by_residual(layer: Any) -> None:
     layer.setRenderer(QgsGraduatedSymbolRenderer(f'coalesce("residual", {3 * limit!r})', ranges))
     labels = QgsPalLayerSettings()
     labels.fieldName = "name"
+    layer.setLabeling(QgsVectorLayerSimpleLabeling(labels))
+    layer.setLabelsEnabled(True)
+
+
+def doubts(layer: Any) -> None:
+    """Coloured by their reasons and labelled with their actions, which a drop-down offers."""
+    categories = [
+        QgsRendererCategory(
+            reason,
+            QgsFillSymbol.createSimple({"color": f"{colour},50", "outline_color": colour, "outline_width": "0.6"}),
+            tr(reason),
+        )
+        for reason, colour in (*_REASONS.items(), ("", _DRAWN))
+    ]
+    layer.setRenderer(QgsCategorizedSymbolRenderer("reason", categories))
+    choices = [{tr("no change"): _NULL_CHOICE}, *({tr(action): action} for action in ACTIONS)]
+    layer.setEditorWidgetSetup(
+        layer.fields().lookupField(ACTION_FIELD), QgsEditorWidgetSetup("ValueMap", {"map": choices})
+    )
+    labels = QgsPalLayerSettings()
+    labels.fieldName = ACTION_FIELD
     layer.setLabeling(QgsVectorLayerSimpleLabeling(labels))
     layer.setLabelsEnabled(True)
 

@@ -23,6 +23,7 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
+from ....engine.jobs.corrections import ACTION_FIELD
 from ....engine.jobs.vector_files import file_and_layer, name_field
 from ....engine.runtime.errors import Cancelled, DemsmithError
 from ....engine.runtime.feedback import Feedback
@@ -32,7 +33,7 @@ from ..parameters.form import Form
 from ..parameters.values import given, is_file
 from .layer_crs import whole_crs
 
-_NAMES = ("BREAK_LINES", "BOUNDARY", "WATER_BODIES")
+_NAMES = ("BREAK_LINES", "BOUNDARY", "WATER_BODIES", "CORRECTIONS")
 
 
 def shapes_parameter(form: Form, name: str, label: str, hint: str) -> None:
@@ -105,7 +106,7 @@ def _is_plain(source: str) -> bool:
 def _refuse_overwriting(layer: Any, name: str, fields: dict[str, Any]) -> None:
     """The job sees only the copy, so it cannot tell."""
     path = layer.source().split("|")[0] if layer else ""
-    for field in ("output", "water_outlines", "uncertainty", "origin", "residuals", "differences"):
+    for field in ("output", "water_outlines", "uncertainty", "origin", "residuals", "differences", "doubts"):
         if is_file(path) and is_file(fields.get(field)) and os.path.samefile(path, fields[field]):
             raise DemsmithError(
                 f"{field.upper()} {path} is the file of {name}, and inputs are never overwritten. Choose another name."
@@ -125,12 +126,13 @@ def _with_vertical_crs(path: str, layer: Any, name: str) -> str:
 
 
 def _copy(source: Any, name: str, path: str, context: QgsProcessingContext, feedback: Feedback) -> None:
-    """The geometries and their names, under their own ids where those are numbers that a GeoPackage takes."""
+    """The geometries, names and actions, under their own ids where those are numbers that a GeoPackage takes."""
     fields, options = QgsFields(), QgsVectorFileWriter.SaveVectorOptions()
     fields.append(compat.number_field("fid", whole=True))
-    title = name_field(source.fields().names())
-    if title:
-        fields.append(source.fields().field(title))
+    names = source.fields().names()
+    kept = [each for each in names if each == name_field(names) or each.lower() == ACTION_FIELD]
+    for each in kept:
+        fields.append(source.fields().field(each))
     kind = QgsWkbTypes.multiType(source.wkbType())
     writer = QgsVectorFileWriter.create(path, fields, kind, source.sourceCrs(), context.transformContext(), options)
     try:
@@ -140,8 +142,8 @@ def _copy(source: Any, name: str, path: str, context: QgsProcessingContext, feed
             copy = QgsFeature(fields)
             copy.setGeometry(feature.geometry())
             copy.setAttribute(0, feature.id() if feature.id() >= 0 else 1_000_000_000 - feature.id())
-            if title:
-                copy.setAttribute(1, feature[title])
+            for place, each in enumerate(kept, 1):
+                copy.setAttribute(place, feature[each])
             if not writer.addFeature(copy):
                 raise DemsmithError(
                     f"{name} cannot be copied for the job ({writer.errorMessage()}). Save it as a file."

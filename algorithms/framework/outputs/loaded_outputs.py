@@ -15,6 +15,7 @@ from qgis.core import QgsDataProvider, QgsProject, QgsProviderRegistry
 from qgis.PyQt.QtCore import QCoreApplication, QObject, QThread, pyqtSignal, pyqtSlot
 from qgis.PyQt.QtXml import QDomDocument
 
+from ....engine.runtime.errors import DemsmithError
 from ..display.loading import restyle
 from ..display.styles import Style
 
@@ -78,6 +79,7 @@ class Released:
     def __init__(self, destinations: list[str]) -> None:
         self._paths = list(filter(os.path.isfile, destinations))
         self._shown: list[_Shown] = []
+        self._edited: list[str] = []
         self._styles: dict[str, Style] = {}
 
     def is_shown(self, path: str) -> bool:
@@ -89,7 +91,11 @@ class Released:
     def _release(self) -> None:
         for layer in QgsProject.instance().mapLayers().values():
             path = _file_of(layer)
-            if path and any(os.path.samefile(path, other) for other in self._paths) and not layer.isEditable():
+            if not (path and any(os.path.samefile(path, other) for other in self._paths)):
+                continue
+            if layer.isEditable() and layer.isModified():
+                self._edited.append(path)
+            elif not layer.isEditable():
                 style = QDomDocument()
                 layer.exportNamedStyle(style)
                 self._shown.append(_Shown(layer.id(), _real(path), layer.source(), layer.providerType(), style))
@@ -104,6 +110,12 @@ class Released:
     def __enter__(self) -> Released:
         if self._paths:
             _MainThreadCalls.do(self._release)
+        if self._edited:
+            _MainThreadCalls.do(self._reload)
+            raise DemsmithError(
+                f"{self._edited[0]} has unsaved edits in this project, and is not overwritten. Choose another name "
+                "for the output."
+            )
         return self
 
     def __exit__(self, *_: object) -> None:

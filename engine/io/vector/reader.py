@@ -56,6 +56,16 @@ def feature_names(source: str, parameter: str, stage: Stage) -> dict[int, str]:
     return {number: name for number, name in names.items() if name}
 
 
+def field_values(source: str, parameter: str, field: str, stage: Stage) -> dict[int, str] | None:
+    """Of each polygon by its number, as text. The field's name may be in any case. None if features lack it."""
+    _dataset, layer = _open(source, parameter, True, stage)
+    name = next((each.GetName() for each in layer.schema if each.GetName().lower() == field), None)
+    with reported(f"{parameter} {source} cannot be read", "Copy or export it again."):
+        if name is None:
+            return None if layer.GetFeatureCount() else {}
+        return {feature.GetFID(): feature.GetFieldAsString(name).strip() for feature in layer}
+
+
 def read_layer(
     source: str, parameter: str, crs: Crs, originals: Sequence[Crs], region: Box, stage: Stage, *, areas: bool
 ) -> ShapeLayer:

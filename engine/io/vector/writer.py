@@ -35,6 +35,11 @@ def as_geometry(polygon: Polygon) -> Any:
     return geometry
 
 
+def _flat(geometry: Any) -> Any:
+    geometry.FlattenTo2D()
+    return geometry
+
+
 def _as_point(place: Sequence[float]) -> Any:
     geometry = ogr.Geometry(ogr.wkbPoint25D)
     geometry.AddPoint(*place)
@@ -73,6 +78,12 @@ class VectorTarget:
 
     def write(self, crs: Crs, fields: Mapping[str, type], features: Iterable[tuple[Polygon, Sequence[object]]]) -> None:
         self._write(crs, ogr.wkbPolygon25D, fields, ((as_geometry(polygon), values) for polygon, values in features))
+
+    def write_areas(
+        self, crs: Crs, fields: Mapping[str, type], features: Iterable[tuple[Polygon, Sequence[object]]]
+    ) -> None:
+        """Polygons without heights."""
+        self._write(crs, ogr.wkbPolygon, fields, ((_flat(as_geometry(area)), values) for area, values in features))
 
     def write_points(
         self, crs: Crs, fields: Mapping[str, type], features: Iterable[tuple[Sequence[float], Sequence[object]]]

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ....kernels.ground.lowest_points import (
-    APART,
     COUNT,
     EARLIER_SHARE,
     ECHO,
     LAST_SHARE,
     SUPPORT,
+    THICKNESS,
     CellFrame,
     sort_by_cell,
     summarise,
@@ -20,15 +20,8 @@ from ....kernels.ground.lowest_points import (
 from ....kernels.ground.wide_planes import BORDER
 from ...geometry.grid import Tile
 
-# In metres. Cells hold about a pulse or more, and are never so small that a crown hides many of them.
-_CELL_SIZES = (1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 8.0, 12.0, 16.0, 24.0, 32.0)
 # Every pulse has a last echo, so with fewer than this share the return numbers are wrong.
 _FEWEST_LAST_ECHOES = 0.08
-
-
-def cell_metres(spacing: float) -> float:
-    """The size of cells for points that lie `spacing` metres apart."""
-    return next((size for size in _CELL_SIZES if size >= 0.9 * spacing), spacing)
 
 
 class Block(NamedTuple):
@@ -60,7 +53,7 @@ class CellPlanes:
         self.shape = area.rows, area.cols
         self.frame = CellFrame(side, metres, z_unit, area.col, area.row)
         self.lowest, self.stand_in = np.zeros((2, ECHO + 1, *self.shape), np.float32)
-        self.contents = np.zeros((APART + 1, *self.shape), np.float32)
+        self.contents = np.zeros((THICKNESS + 1, *self.shape), np.float32)
         self.has_echoes = True
 
     def add(self, block: Block) -> None:

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ....kernels.ground.lowest_points import ECHO_BITS
+from ...geometry.crs import Crs
 from ...io.source import Chunk, Source
 from ...jobs.point_input import PointInput
 from ...points.reading import read_survey
 from ...points.reclassified import classes_in
-from ...points.selection import Selection
+from ...points.selection import BRIDGE, BUILDING, GROUND, UNCLASSIFIED, WATER, Selection
 from ...points.sources import Sources
 from ...points.store import PointStore
 from ...points.survey import Survey
@@ -22,8 +24,12 @@ from ...runtime.feedback import Stage
 from ...runtime.memory import MB, Memory
 from ...runtime.staging import Staging
 from ...runtime.threads import thread_count
+from ..review.doubts import Doubt
+from ..review.survey_review import Review
+from .blocks import SurveyBlocks
+from .cell_map import CellMap
 from .classifier import BYTES_PER_WINDOW, Classifier, TaggedColumns
-from .model import shipped_model
+from .model import Model, shipped_model
 
 # The share of the spare memory that the points may take. The windows have the rest.
 _FOR_POINTS = 0.2
@@ -39,6 +45,20 @@ def read_raw(job: PointInput, sources: Sources, noise: tuple[int, ...], staging:
     return read_survey(job, sources, staging, stage, TaggedColumns(), noise=noise, room=max(room - sources.count, 0))
 
 
+def classify(
+    store: PointStore, spacing: float, crs: Crs, model: Model, classes: np.ndarray, wanted: PointStore,
+    new_file: Callable[[], str], threads: int, stage: Stage,
+) -> tuple[Doubt, ...]:  # fmt: skip
+    """Fill in the `classes` of at least the `wanted` points, and return the doubts.
+
+    Some buildings, bridges and water get their own classes, as hints for a DEM.
+    """
+    blocks, steps = SurveyBlocks(store, spacing, crs), stage.steps(networks=12, objects=1)
+    cell_map = CellMap(blocks.scale, new_file)
+    Classifier(blocks, spacing, crs, model).fill(classes, cell_map, wanted, threads, steps["networks"])
+    return Review(blocks, cell_map, classes)(wanted, threads, steps["objects"])
+
+
 @dataclass(frozen=True)
 class SurveyClasses:
     """`classes` is for the selected points in their order, of which the first `count` were wanted."""
@@ -48,6 +68,7 @@ class SurveyClasses:
     selection: Selection
     chunk_starts: np.ndarray
     file_of_chunk: tuple[int, ...]
+    doubts: tuple[Doubt, ...]
 
     @classmethod
     def of(cls, survey: Survey, files: int, job: PointInput, staging: Staging, stage: Stage) -> SurveyClasses:
@@ -56,20 +77,31 @@ class SurveyClasses:
         classes = memory.zeros(store.places, np.uint8)
         wanted = [batch for batch in store.batches if survey.file_of_chunk[batch.chunk] < files]
         threads = min(thread_count(job.threads), max((memory.spare - store.bytes_held) // BYTES_PER_WINDOW, 1))
+        doubts: tuple[Doubt, ...] = ()
         if wanted:
             stage = after_compiling("classifyground", threads, stage)
-            classifier = Classifier(store, survey.spacing, survey.crs, shipped_model())
-            classifier.fill(classes, PointStore(wanted), threads, stage)
+            doubts = classify(
+                store, survey.spacing, survey.crs, shipped_model(), classes, PointStore(wanted),
+                partial(staging.scratch_path, "cells"), threads, stage,
+            )  # fmt: skip
         for batch in survey.originals:
             repeated, first = (batch.loaded().points[:, [column]].astype(np.int64) >> ECHO_BITS for column in (2, 3))
             classes[store.places_of(repeated)] = classes[store.places_of(first)]
         count = int(store.chunk_starts[min(bisect_left(survey.file_of_chunk, files), len(store.chunk_starts) - 1)])
-        return cls(classes, count, survey.selection, store.chunk_starts, survey.file_of_chunk)
+        return cls(classes, count, survey.selection, store.chunk_starts, survey.file_of_chunk, doubts)
 
     def count_of(self, numbers: Sequence[int]) -> int:
         own = self.classes[: self.count]
         parts = (own[start : start + _COUNTED_AT_A_TIME] for start in range(0, len(own), _COUNTED_AT_A_TIME))
         return sum(np.count_nonzero(part == number) for part in parts for number in numbers)
+
+    def drop_hints(self) -> None:
+        """Leave only ground, noise and class 1. The others are hints for a DEM, and not fit to be delivered."""
+        plain = np.arange(256, dtype=np.uint8)
+        plain[[BUILDING, BRIDGE, WATER]] = UNCLASSIFIED, UNCLASSIFIED, GROUND
+        for start in range(0, len(self.classes), _COUNTED_AT_A_TIME):
+            part = self.classes[start : start + _COUNTED_AT_A_TIME]
+            part[:] = plain[part]
 
     def of_chunk(self, kept: np.ndarray, source: Source, number: int, chunk: Chunk) -> np.ndarray:
         """For the survey's chunk of this number. Points that were not selected keep their classes, and so do those

@@ -6,22 +6,24 @@ files, on the threads or on the memory.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ....kernels.ground.lowest_points import EARLIER_ECHO, ECHO_BITS, LAST_ECHO
+from ....kernels.ground.lowest_points import EARLIER_ECHO, ECHO_BITS, LAST_ECHO, LAST_SHARE
+from ....kernels.ground.wide_planes import BORDER
 from ...geometry.crs import Crs
-from ...geometry.grid import Tile, split
+from ...geometry.grid import Tile
 from ...io.source import Chunk, Source
 from ...points.reading import Columns
 from ...points.selection import GROUND, HIGH_NOISE, LOW_NOISE, UNCLASSIFIED
 from ...points.store import PointStore
-from ...points.tiles import Squares, box_around, occupied_tiles
 from ...runtime.feedback import Stage
 from ...runtime.progress import each_result, run_all
+from .blocks import SurveyBlocks
+from .cell_map import CellMap, mapped
 from .cells import Block, CellPlanes
 from .features import mean_around
 from .high_noise import HighNoiseRule
@@ -30,8 +32,6 @@ from .model import ON_GROUND, UNDER_GROUND, CellClassification, GroundSurface, M
 # In cells: the longest side of the part of a window that is labelled, and what is seen around that.
 _CORE, _HALO = 500, 72
 BYTES_PER_WINDOW = 260 * (_CORE + 2 * _HALO) ** 2 * 2
-# A window's points are fetched about this many at a time, whatever their density.
-_POINTS_PER_BLOCK = 250_000
 # A window starts afresh without its noise if that was in this share of the cells within this many of some place.
 _NOISY_SHARE, _NOISY_REACH = 0.015, 15
 # Where points lie further apart than this, steep ground is easily lost, so the later rounds lean towards it.
@@ -67,25 +67,34 @@ def return_kinds(return_numbers: np.ndarray, returns: np.ndarray) -> np.ndarray:
     return np.asarray(kinds * ((returns > 1) & (return_numbers > 0)))
 
 
+class _ClassifiedBlock(NamedTuple):
+    """The places of some cells' points in the input, their classes, and the cells' planes for the `CellMap`."""
+
+    places: np.ndarray
+    classes: np.ndarray
+    cells: Tile
+    planes: list[np.ndarray]
+    has_returns: bool
+
+
 class Classifier:
     """For a store that was read with `TaggedColumns`."""
 
-    def __init__(self, store: PointStore, spacing: float, crs: Crs, model: Model) -> None:
-        self._store, self._crs, self._model = store, crs, model
-        self._high_noise, self._is_sparse = HighNoiseRule(spacing, crs), spacing * crs.map_unit > _SPARSE_METRES
-        self._squares = Squares(self._high_noise.side)
-        self._whole = self._squares.cells_under(store.bounds)
-        self._block_side = max(round(math.sqrt(_POINTS_PER_BLOCK) * spacing / self._squares.cell_size), 4)
+    def __init__(self, blocks: SurveyBlocks, spacing: float, crs: Crs, model: Model) -> None:
+        self._blocks, self._model = blocks, model
+        self._high_noise = HighNoiseRule(spacing, crs, blocks.scale.side)
+        self._is_sparse = spacing * crs.map_unit > _SPARSE_METRES
 
-    def fill(self, classes: np.ndarray, wanted: PointStore, threads: int, stage: Stage) -> None:
-        """Give at least the `wanted` points their classes, which are in the order of the input."""
-        longest = max(self._whole.cols, self._whole.rows)
-        side = math.ceil(longest / math.ceil(longest / _CORE))
-        cores = list(occupied_tiles(wanted, self._squares, self._whole, side))
+    def fill(self, classes: np.ndarray, cell_map: CellMap, wanted: PointStore, threads: int, stage: Stage) -> None:
+        """Give at least the `wanted` points their classes, which are in the order of the input, and map their cells."""
+        cores = self._blocks.cores(wanted, _CORE)
 
-        def assign(blocks: Iterable[tuple[np.ndarray, np.ndarray]]) -> None:
-            for places, found in blocks:
-                classes[places] = found
+        def assign(blocks: Iterable[_ClassifiedBlock]) -> None:
+            for block in blocks:
+                classes[block.places] = block.classes
+                cell_map.add(block.cells, block.planes)
+                if block.has_returns:
+                    cell_map.has_returns = True
 
         if stage.cluster:
             for blocks in each_result(lambda core: list(self._classified(core, stage)), cores, 1, stage, travels=1):
@@ -93,21 +102,11 @@ class Classifier:
         else:  # a dense window has too many points to hold all their places
             run_all(lambda core: assign(self._classified(core, stage)), cores, threads, stage, ahead=1)
 
-    def _blocks(self, area: Tile) -> list[Tile]:
-        longest = max(area.cols, area.rows)
-        blocks = split(area, math.ceil(longest / math.ceil(longest / self._block_side)))
-        return [cells for cells in blocks if self._store.may_have_points(box_around(self._squares, cells))]
-
-    def _fetch(self, cells: Tile, stage: Stage) -> Block:
-        stage.check_cancelled()
-        return Block.of(self._store.gather(box_around(self._squares, cells)), self._squares.cell_size, cells)
-
-    def _classified(self, core: Tile, stage: Stage) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Block by block, the places of the points in the input, and their classes."""
-        window, side = core.grown(_HALO).clipped(self._whole), self._squares.cell_size
-        cells = CellPlanes(window, side, side * self._crs.map_unit, self._crs.z_unit)
-        for part in self._blocks(window):
-            cells.add(self._fetch(part, stage))
+    def _classified(self, core: Tile, stage: Stage) -> Iterator[_ClassifiedBlock]:
+        window, scale = core.grown(_HALO).clipped(self._blocks.whole), self._blocks.scale
+        cells = CellPlanes(window, scale.side, scale.metres, scale.z_metres)
+        for part in self._blocks.parts(window):
+            cells.add(self._blocks.fetch(part, stage))
         cells.discard_unreliable_returns()
         classification = CellClassification(cells)
         self._judge(classification, 1, stage)
@@ -116,11 +115,16 @@ class Classifier:
             classification = CellClassification(cells)
         self._judge(classification, len(self._model.rounds), stage)
         ground_surface = classification.ground_surface()
-        for part in self._blocks(core):
-            block = self._fetch(part.grown(self._high_noise.margin).clipped(window), stage)
+        has_returns = bool(cells.contents[LAST_SHARE].any())
+        for part in self._blocks.parts(core):
+            block = self._blocks.fetch(part.grown(self._high_noise.margin).clipped(window), stage)
             own = block.within(part)
             numbers = block.points[own, 3].astype(np.int64) >> ECHO_BITS
-            yield self._store.places_of(numbers[:, None]), self._classes_of(block, ground_surface)[own]
+            places, classes = self._blocks.store.places_of(numbers[:, None]), self._classes_of(block, ground_surface)
+            chances = classification.ground[part.within(window.grown(BORDER))]
+            yield _ClassifiedBlock(
+                places, classes[own], part, mapped(block, classes, scale, part, chances), has_returns
+            )
 
     def _judge(self, classification: CellClassification, rounds: int, stage: Stage) -> None:
         while classification.round < rounds:

@@ -19,6 +19,8 @@ from ....kernels.ground.lowest_points import (
     LAST_ECHO,
     LAST_SHARE,
     SUPPORT,
+    THICKNESS,
+    TILT,
     TOP,
     Z,
 )  # fmt: skip
@@ -33,7 +35,7 @@ _JOINS = ((0.1, 0.25), (0.3, 0.6))
 _LEVELS = 4
 _FAR = np.float32(1e6)
 _NARROW = narrow_planes.FEATURES
-_OF_LAYERS = 7
+_OF_LAYERS = 11
 _OF_CANDIDATES = _OF_LAYERS + 17 + len(_OPENINGS) + len(_EROSIONS) + len(_CLOSINGS) + 6 * len(_JOINS)
 _OF_GROUND = (
     _LEVELS * planes.PER_FIT + _NARROW + scans.FINDINGS * scans.PER_FINDING
@@ -119,7 +121,7 @@ class CellFeatures:
         yield from self._of_layers(closings[-2], closings[-1])
 
     def _of_layers(self, narrow_hollow: np.ndarray, wide_hollow: np.ndarray) -> Iterator[np.ndarray]:
-        """Whether the candidate lies in a hollow that has a lid, as noise does under the ground."""
+        """Whether the candidate lies in a hollow that has a lid, as noise does; and how thick its cell is."""
         cells, filled = self.cells, self.cells.filled
         z, top, lidded = cells.lowest[Z], cells.contents[TOP], cells.stand_in[SUPPORT] > 0
         gap, apart = (cells.stand_in[Z] - z) * lidded, cells.contents[APART] * lidded
@@ -129,6 +131,10 @@ class CellFeatures:
         share = cells.stand_in[SUPPORT] / np.maximum(cells.contents[COUNT], 1)
         for values in (share * (gap > 0.6), apart, np.minimum(gap, 2)):
             yield self._patch_mean(values, *self._patches[-1])
+        thickness = cells.contents[THICKNESS]
+        is_measured = (thickness > 0).astype(np.float32)
+        yield from (cells.contents[TILT], 5 * thickness)
+        yield from (_weighted_mean(np.minimum(5 * thickness, 2), is_measured, radius) for radius in (1, 4))
 
     def _of_patches(self, step: float, slope: float) -> Iterator[np.ndarray]:
         cells = self.cells

@@ -8,7 +8,8 @@ import numpy as np
 
 from ....kernels.ground.high_noise import IsolationRule, mark_high_noise
 from ...geometry.crs import Crs
-from .cells import Block, cell_metres
+from .cells import Block
+from .scale import cell_metres
 
 # In metres: no tree is this tall.
 _CEILING = 120.0
@@ -17,9 +18,9 @@ _CEILING = 120.0
 class HighNoiseRule:
     """A block's points are judged rightly if it reaches `margin` cells of `side` beyond them."""
 
-    def __init__(self, spacing: float, crs: Crs) -> None:
+    def __init__(self, spacing: float, crs: Crs, side: float | None = None) -> None:
         metres = spacing * crs.map_unit
-        self.side = cell_metres(metres) / crs.map_unit
+        self.side = side or cell_metres(metres) / crs.map_unit
         reach, gap = max(2.5, 3 * metres), max(3.0, 6 * metres)
 
         def isolation(reach: float, gap: float, few: int) -> IsolationRule:

@@ -13,6 +13,7 @@ from ....kernels.search.buckets import Box
 from ...io.las.decompressed import DecompressedSource
 from ...io.las.source import LasSource
 from ...io.source import Chunk, Source, is_divisible
+from ...jobs.corrections import UNSEEN, ReviewedGround
 from ...jobs.point_input import PointInput
 from ...points.omissions import named
 from ...points.reclassified import Reclassified, classes_in
@@ -23,6 +24,7 @@ from ...runtime.feedback import Stage
 from ...runtime.processes import give_back_memory
 from ...runtime.progress import each_result
 from ...runtime.staging import Staging
+from ..review.doubts import Doubt, in_words
 
 # A smaller share of ground than this is a token.
 _TOKEN = 0.001
@@ -39,7 +41,8 @@ _READ = frozenset({"classification", "withheld", "return_number", "number_of_ret
 
 @dataclass
 class RawFileClassifier:
-    """Turns a survey's files into ones that have ground. `classified` then names those that it was found for.
+    """Turns a survey's files into ones that have ground. `classified` then names those that it was found for,
+    and `doubts` are the places in them where it may be wrong.
 
     Files are classified if they lack ground, or `always`. Text and layers that lack it are all ground if
     `text_is_ground`. `attributes` are those that will be read later, beside classes, echoes and FILTER's.
@@ -52,10 +55,11 @@ class RawFileClassifier:
     text_is_ground: bool = False
     attributes: Collection[str] = ()
     classified: tuple[str, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
 
     def __call__(self, sources: Sources) -> Sources:
         filled = [source for source in sources.files if source.count]
-        given = [] if self.always or not self.text_is_ground else [s for s in filled if not isinstance(s, LasSource)]
+        given = [] if self.always or not self.text_is_ground else [s for s in filled if not _is_scanned(s)]
         suspects = [source for source in filled if source not in given]
         if not self.always:
             travels = _PEEKS_TOGETHER * all(map(is_divisible, suspects))
@@ -72,7 +76,7 @@ class RawFileClassifier:
         if len(given) < len(filled):
             for source in self._lacking_ground({s: s for s in given}, sources, self.stage.part(1, 1)):
                 self.stage.info(f"{source.path} has no ground class, and is taken to be ground as given.")
-                readers[source] = Reclassified(source, partial(_as_ground, source))
+                readers[source] = Reclassified(source, partial(as_ground, source))
         return sources.only(readers.get(source, source) for source in sources.files)
 
     @property
@@ -113,16 +117,35 @@ class RawFileClassifier:
         survey = read_raw(job, seen, NOISE, self.staging, stage.part(0, 0.15).quiet())
         found = SurveyClasses.of(survey, len(raw), job, self.staging, stage.part(0.15, 1))
         ground, noise = found.count_of([GROUND]), found.count_of(NOISE)
-        if not ground:
-            raise DemsmithError(
-                f"No ground was found in {self.in_words}. Check that it is a survey of land, in the right units. "
-                "If all its points are ground, set POINTS=all."
-            )
+        self.doubts, is_reviewed = found.doubts, isinstance(self.job, ReviewedGround)
+        if not ground and not getattr(self.job, "corrections", None):
+            raise no_ground_error(self.in_words, found.doubts)
         self.stage.info(f"Found {ground:,} points of ground and {noise:,} of noise.")
+        if found.doubts and not is_reviewed:
+            self.stage.warn(
+                f"In that ground, {in_words(found.doubts)}. To see and mend them, run classifyground first."
+            )
         return {
             source: Reclassified(reader, partial(found.of_chunk_in_file, _KEPT, file, reader))
             for file, (source, reader) in enumerate(zip(raw, seen.files))
         }
+
+
+def no_ground_error(files: str, doubts: Collection[Doubt]) -> DemsmithError:
+    if any(doubt.reason == UNSEEN for doubt in doubts):
+        return DemsmithError(
+            f"No ground was seen in {files}: it shows only the tops of plants, as photographs of a closed canopy do. "
+            "Survey it by LiDAR, or model the canopy with dsm. If it is bare ground after all, set POINTS=all."
+        )
+    return DemsmithError(
+        f"No ground was found in {files}. Check that it is a survey of land, in the right units. "
+        "If all its points are ground, set POINTS=all."
+    )
+
+
+def _is_scanned(source: Source) -> bool:
+    """As a scanner delivers it, with whatever stood on the ground. Text and meshes are often the ground alone."""
+    return isinstance(source, LasSource) or source.path.lower().endswith((".e57", ".ptx"))
 
 
 def _shows_ground(source: Source) -> bool:
@@ -137,6 +160,6 @@ def _shows_ground(source: Source) -> bool:
     return ground >= _TOKEN * source.count
 
 
-def _as_ground(source: Source, _number: int, chunk: Chunk) -> np.ndarray:
+def as_ground(source: Source, _number: int, chunk: Chunk) -> np.ndarray:
     classes = classes_in(source, chunk)
     return np.where(classes < GROUND, np.uint8(GROUND), classes)

@@ -189,6 +189,18 @@ class WaterFinder:
             ]
         )
 
+    def with_drawn(self, waters: Waters, polygons: Sequence[Polygon]) -> Waters:
+        """With polygons that a user says are water, in place of the bodies that lie mostly within those."""
+        finder = self._thinned()
+        flat = [Polygon(tuple(ring * (1, 1, np.nan) for ring in polygon.rings)) for polygon in polygons]
+        drawn = [body for each in flat if _meets(each, finder._estimator.region) for body in finder._levelled(each)[0]]
+
+        def is_replaced(body: WaterBody) -> bool:
+            x, y = body.polygon.rings[0][:, :2].T
+            return any(each.contains(x, y, finder._outlines.side / 4).mean() > 0.5 for each in flat)
+
+        return Waters([*(body for body in waters.bodies if not is_replaced(body)), *drawn])
+
     def _is_sunken(self, body: WaterBody) -> bool:
         if body.basis != "given":
             return False

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ...geometry.polygons import Polygon
 from ...geometry.rounding import two_digits
 from ...jobs.autodem import AutoDemJob
 from ...methods.gaps.cross_validation import (
@@ -17,12 +19,14 @@ from ...methods.gaps.cross_validation import (
 from ...methods.gaps.lines import line_spacing
 from ...methods.gridding import Gridding, default_radius
 from ...methods.land_cover import square_side
+from ...methods.review.doubts import Doubt
 from ...methods.water.bodies import WaterFinder, Waters
 from ...points.tiler import Neighbourhood
 from ...runtime.feedback import Stage
 from .decisions import Decisions
 from .ground_points import GroundPoints
-from .method_choice import RMSE_CAVEAT, Choice, choose
+from .method_choice import Choice, choose, rmse_caveat
+from .reading import GroundSources
 from .strips import StripDecision, decide_strips
 
 # How far a cell may lie beyond the heights around it, and below the lowest point of all.
@@ -36,18 +40,23 @@ class Evidence(NamedTuple):
     choice: Choice
     in_gaps: GapValidation
     between_lines: float | None
+    doubts: tuple[Doubt, ...] | None
 
 
-def decide(job: AutoDemJob, gridding: Gridding, steps: dict[str, Stage]) -> tuple[Decisions, Evidence, GroundPoints]:
+def decide(
+    job: AutoDemJob, gridding: Gridding, found: GroundSources, steps: dict[str, Stage]
+) -> tuple[Decisions, Evidence, GroundPoints]:
     survey, grid, crs = gridding.survey, gridding.grid, gridding.crs
+    doubts = found.doubts and tuple(each for each in found.doubts if each.polygon.bounds.meets(grid.bounds()))
     strips = decide_strips(job, gridding, steps["strips"])
     cover_side = square_side(survey, grid)
     ground = GroundPoints.of(job, gridding, strips.correction, survey.spacing, cover_side, steps["cover"])
     between_lines = line_spacing(ground.measured, crs.map_unit, job.threads)
-    waters = _find_water(job, gridding, ground, between_lines, steps["water"])
+    waters = _find_water(job, gridding, ground, found.drawn_water, between_lines, steps["water"])
     radius = default_radius(survey.spacing, grid.cell_size)
     in_gaps = _validate_gaps(job, gridding, ground.with_lines, between_lines, steps["gaps"])
     choice = _choose_method(job, gridding, ground.with_lines, radius, in_gaps, between_lines, steps["methods"])
+    _tell_of_method(gridding, choice, in_gaps, between_lines, len(doubts or ()), steps["methods"])
     decisions = Decisions(
         grid=grid,
         spacing=survey.spacing,
@@ -59,20 +68,28 @@ def decide(job: AutoDemJob, gridding: Gridding, steps: dict[str, Stage]) -> tupl
         gap_model=in_gaps.model,
         max_gap=_max_gap(job, radius, between_lines),
         floor=_lowest(ground, strips.corrected) - _BELOW_LOWEST_METRES / crs.z_unit,
+        doubts=tuple(replace(doubt, picture=None) for doubt in doubts or ()),
         uncertainty=choice.uncertainty,
         deviation_scale=in_gaps.deviation_scale if job.uncertainty else None,
     )
-    return decisions, Evidence(strips, choice, in_gaps, between_lines), ground
+    return decisions, Evidence(strips, choice, in_gaps, between_lines, doubts), ground
 
 
 def _find_water(
-    job: AutoDemJob, gridding: Gridding, ground: GroundPoints, between_lines: float | None, stage: Stage
+    job: AutoDemJob,
+    gridding: Gridding,
+    ground: GroundPoints,
+    drawn: tuple[Polygon, ...],
+    between_lines: float | None,
+    stage: Stage,
 ) -> Waters:
     finder = WaterFinder(gridding, ground.with_lines, ground.water_returns, ground.cover)
     if job.water_bodies:
         waters = finder.given(job.water_bodies, stage)
     else:  # between lines, an area without returns is no sign of water
         waters = Waters([]) if between_lines else finder.found(stage)
+    if drawn:
+        waters = finder.with_drawn(waters, drawn)
     if waters.bodies:
         stage.info(f"Water: {waters.in_words()}. WATER is {job.water}.")
     return waters
@@ -91,24 +108,26 @@ def _choose_method(
 ) -> Choice:  # fmt: skip
     if between_lines:
         # A point's neighbours along its line would give it away, and say nothing of the ground between the lines.
-        choice = Choice("kriging across lines", None, {}, in_gaps.rmse, in_gaps.tested, None)
         stage.info(f"The points lie along lines about {between_lines:.3g} apart, so whole stretches are withheld.")
-    else:
-        wants_uncertainty = bool(job.uncertainty)
-        choice = choose(points, gridding.grid, radius, in_gaps.model, wants_uncertainty, job.threads, stage)
+        return Choice("kriging across lines", None, {}, in_gaps.rmse, in_gaps.tested, None)
+    return choose(points, gridding.grid, radius, in_gaps.model, bool(job.uncertainty), job.threads, stage)
+
+
+def _tell_of_method(
+    gridding: Gridding, choice: Choice, in_gaps: GapValidation, between_lines: float | None, doubts: int, stage: Stage
+) -> None:
     if choice.rmse is None:
         stage.info(f"Method: {choice.winner}. There are too few points to test it.")
     else:
         stage.info(
             f"Method: {choice.winner}. RMSE {choice.rmse:.4g}, at {choice.tested:,} points that had no part in the "
-            f"choice. {RMSE_CAVEAT}"
+            f"choice. {rmse_caveat(doubts)}"
         )
     if in_gaps.rmse is not None and not between_lines:
-        least, most = (2 * spacings * points.spacing for spacings in RADII_IN_SPACINGS)
+        least, most = (2 * spacings * gridding.survey.spacing for spacings in RADII_IN_SPACINGS)
         stage.info(f"GAP_RMSE {in_gaps.rmse:.4g}, in gaps {least:.3g} to {most:.3g} across.")
     if choice.method and gridding.points_on_centres:
         stage.info("The points lie on the centres of the cells, which keep their heights.")
-    return choice
 
 
 def _max_gap(job: AutoDemJob, radius: float, between_lines: float | None) -> float:

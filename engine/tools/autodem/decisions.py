@@ -11,6 +11,7 @@ from ....kernels.gridding.kriging import Variogram
 from ...geometry.grid import Axis, Grid
 from ...geometry.polygons import Polygon
 from ...io.json_records import from_json, to_json
+from ...methods.review.doubts import Doubt
 from ...methods.strips.correction import Correction, StripBasis
 from ...methods.strips.finding import Strips
 from ...methods.strips.sample import Frame
@@ -33,6 +34,7 @@ class Decisions:
     points_on_centres: the points are a DEM already, and their cells keep their heights.
     max_gap: how far from a point the DEM reaches where nothing hides the ground.
     floor: the height below which no land is put.
+    doubts: where the ground may be wrong, which makes the cells uncertain.
     uncertainty, deviation_scale: the deviation among the points, and the factor for that in gaps, if they are wanted.
     """
 
@@ -46,6 +48,7 @@ class Decisions:
     gap_model: GapModel
     max_gap: float
     floor: float
+    doubts: tuple[Doubt, ...]
     uncertainty: Uncertainty | None
     deviation_scale: float | None
 
@@ -69,5 +72,5 @@ class Decisions:
 
 RECORDS = (
     Decisions, Grid, Axis, Correction, Strips, StripBasis, Frame, WaterBody, Polygon, Slope, MethodSettings, Variogram,
-    GapModel, Uncertainty,
+    GapModel, Doubt, Uncertainty,
 )  # fmt: skip

@@ -13,6 +13,7 @@ from ...jobs.autodem import AutoDemJob
 from ...methods.gaps.filler import GapFiller
 from ...methods.gridded_points import GriddedPoints
 from ...methods.gridding import Gridding
+from ...methods.review.doubts import DoubtAreas
 from ...methods.water.bodies import Waters
 from ...points.tiler import Neighbourhood, tile_side
 from ...rasters.distance import within_reach
@@ -65,6 +66,7 @@ def terrain_for(
         always_wet=np.array([all_wet or body.basis == "returns" for body in decisions.water_bodies], bool),
         water_rule=job.water,
         floor=decisions.floor,
+        doubts=DoubtAreas(decisions.doubts),
         uncertainty=decisions.uncertainty,
         deviation_scale=decisions.deviation_scale,
     )

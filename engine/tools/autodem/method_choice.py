@@ -19,7 +19,6 @@ from ...runtime.feedback import Stage
 from .candidates import MethodSettings, Uncertainty, candidate_methods, roughness
 from .cross_validation import CrossValidation, unreserved
 
-RMSE_CAVEAT = "The RMSE takes the points for true ground, and does not cover errors of classification."
 # A method displaces one listed before it only if it is better by this share and by this many standard errors.
 _CLEARLY_BETTER, _STANDARD_ERRORS = 0.003, 1.0
 
@@ -33,6 +32,14 @@ class Choice(NamedTuple):
     rmse: float | None
     tested: int
     uncertainty: Uncertainty | None
+
+
+def rmse_caveat(doubts: int) -> str:
+    caveat = "The RMSE takes the points for true ground, and does not cover errors of classification."
+    if doubts:
+        places = f"{doubts:,} places" if doubts > 1 else "place"
+        caveat += f" It does not hold in the {places} in doubt, where the DEM may be metres off."
+    return caveat
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +15,8 @@ from ...io.raster.writer import RasterTarget, RasterWriter
 from ...io.vector.writer import VectorTarget
 from ...jobs.autodem import AutoDemJob
 from ...methods.gridding import Gridding
+from ...methods.review.doubt_outputs import claim_doubts, write_doubts
+from ...methods.review.doubts import Doubt
 from ...methods.water.levels import WaterBody
 from ...runtime.staging import Staging
 from .report import ORIGIN_COLOURS, ORIGIN_NAMES, Overview
@@ -29,6 +31,7 @@ class Outputs:
     uncertainty: RasterTarget | None
     origin: RasterTarget | None
     outlines: VectorTarget | None
+    doubts: VectorTarget | None
     report: str | None
 
     @classmethod
@@ -38,6 +41,7 @@ class Outputs:
             RasterTarget.claim(staging, job.uncertainty, "UNCERTAINTY") if job.uncertainty else None,
             RasterTarget.claim(staging, job.origin, "ORIGIN") if job.origin else None,
             VectorTarget.claim(staging, job.water_outlines, "WATER_OUTLINES") if job.water_outlines else None,
+            claim_doubts(job, staging),
             staging.path_for(job.report, "REPORT") if job.report else None,
         )
 
@@ -70,6 +74,10 @@ class Outputs:
         if self.outlines:
             shown = (body for body in bodies if body.polygon.bounds.meets(gridding.grid.bounds()))
             self.outlines.write(gridding.crs, _OUTLINE_FIELDS, map(_feature, shown))
+
+    def write_doubts(self, gridding: Gridding, doubts: Sequence[Doubt] | None) -> None:
+        if self.doubts:
+            write_doubts(self.doubts, doubts or (), gridding.crs)
 
 
 def _feature(body: WaterBody) -> tuple[Polygon, tuple[object, ...]]:

@@ -11,6 +11,8 @@ from ...geometry.grid import Grid, Tile
 from ...geometry.rounding import round_ticks
 from ...jobs.autodem import AutoDemJob
 from ...methods.gridding import Gridding
+from ...methods.review.doubt_outputs import add_doubts, mark_doubts
+from ...methods.review.doubts import in_words
 from ...methods.strips.misfit_table import add_misfits
 from ...methods.water.bodies import Waters
 from ...reports import picture, provenance
@@ -19,7 +21,7 @@ from ...reports.page import Report
 from ...runtime.parameter_names import Renaming
 from .deciding import Evidence
 from .decisions import Decisions
-from .method_choice import RMSE_CAVEAT, Choice
+from .method_choice import Choice, rmse_caveat
 from .reading import is_bare_earth
 from .terrain import TerrainTile
 
@@ -63,7 +65,7 @@ def _method_name(method: str) -> str:
 
 def write_report(path: str, job: AutoDemJob, gridding: Gridding, overview: Overview, findings: Findings) -> None:
     survey, grid, waters = gridding.survey, gridding.grid, Waters(findings.decisions.water_bodies)
-    strips, choice, in_gaps, between_lines = findings.evidence
+    strips, choice, in_gaps, between_lines, doubts = findings.evidence
     crs, across, up = gridding.crs, gridding.crs.length_name, gridding.crs.height_name
     stretches = "in stretches withheld from the lines" if between_lines else ""
     report = provenance.begun("Automatic DEM", job, crs)
@@ -76,7 +78,8 @@ def write_report(path: str, job: AutoDemJob, gridding: Gridding, overview: Overv
             "Points used": f"{survey.store.count:,} {survey.selection}, about {survey.spacing:.3g} {across} apart",
             "Grid": f"{grid.cols:,} × {grid.rows:,} cells of {grid.cell_size:g} {across}",
             "Method": _method_name(choice.winner),
-            "RMSE": _error_in_words(choice.rmse, up, choice.tested, stretches or "that had no part in the choice"),
+            "RMSE": _error_in_words(choice.rmse, up, choice.tested, stretches or "that had no part in the choice")
+            + (f"; but {in_words(doubts)}" if doubts else ""),
             "RMSE in gaps": _error_in_words(
                 in_gaps.rmse, up, in_gaps.tested, stretches or "in discs that were cut out"
             ),
@@ -86,8 +89,12 @@ def write_report(path: str, job: AutoDemJob, gridding: Gridding, overview: Overv
             + (f": {_PLAIN_WORDS(', or '.join(findings.void_causes))}" if overview.void_cells else ""),
         }
     )
-    report.paragraph(RMSE_CAVEAT)
-    report.drawing(Map.of_relief("Hillshade", overview.heights.values, overview.heights.grid, crs))
+    report.paragraph(rmse_caveat(len(doubts or ())))
+    hillshade = Map.of_relief("Hillshade", overview.heights.values, overview.heights.grid, crs)
+    mark_doubts(hillshade, doubts or ())
+    report.drawing(hillshade)
+    if doubts is not None:
+        add_doubts(report, doubts, crs)
     _add_origins(report, overview, waters, gridding)
     _add_density(report, gridding)
     if choice.ranking:

@@ -6,6 +6,7 @@ from typing import Any
 
 from ...jobs.autodem import AutoDemJob
 from ...methods.gridding import opened_and_planned
+from ...methods.review.doubt_outputs import tell_of_doubts
 from ...runtime.feedback import Stage
 from ...runtime.staging import Staging
 from .deciding import decide
@@ -22,19 +23,22 @@ def run(job: AutoDemJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     sources, plan = opened_and_planned(job, staging, stage)
     steps = stage.steps(**_SHARES)
 
-    sources, classified = find_ground(job, sources, staging, steps["ground"])
-    if not classified:
+    found = find_ground(job, sources, staging, steps["ground"])
+    if found.doubts is None and not job.corrections:
         steps = stage.steps(**{**_SHARES, "ground": 0})
-    gridding = read_points(job, sources, plan, staging, steps["read"])
-    decisions, evidence, ground = decide(job, gridding, steps)
+    gridding = read_points(job, found, plan, staging, steps["read"])
+    decisions, evidence, ground = decide(job, gridding, found, steps)
     tiles = make_tiles(job, gridding, decisions, ground, steps["tiles"])
 
     overview = outputs.write_rasters(gridding, tiles)
     outputs.write_outlines(gridding, decisions.water_bodies)
+    outputs.write_doubts(gridding, evidence.doubts)
     causes = void_causes(job, decisions.max_gap, gridding.crs.length_name)
     gridding.report_voids(overview.void_cells, f"They lie {', or '.join(causes)}.")
+    if evidence.doubts is not None:
+        tell_of_doubts(evidence.doubts, job, gridding.crs, stage)
     if outputs.report:
-        write_report(outputs.report, job, gridding, overview, Findings(classified, decisions, evidence, causes))
+        write_report(outputs.report, job, gridding, overview, Findings(found.classified, decisions, evidence, causes))
     return {
         "OUTPUT": job.output,
         "UNCERTAINTY": job.uncertainty,
@@ -43,5 +47,7 @@ def run(job: AutoDemJob, staging: Staging, stage: Stage) -> dict[str, Any]:
         "METHOD_USED": evidence.choice.winner,
         "RMSE": evidence.choice.rmse,
         "GAP_RMSE": evidence.in_gaps.rmse,
+        "DOUBTS": job.doubts,
+        "DOUBT_COUNT": None if evidence.doubts is None else len(evidence.doubts),
         "REPORT": job.report,
     }

@@ -13,6 +13,7 @@ from ...geometry.polygons import Polygons
 from ...methods.gaps.blending import blended, in_wide_gaps, share_of_gap
 from ...methods.gaps.filler import HALO, GapFiller
 from ...methods.land_cover import LandCover
+from ...methods.review.doubts import DoubtAreas
 from ...methods.water.bodies import Waters
 from ...points.other_points import BRIDGE, BUILDING, LEAVES, SOLID
 from ...points.other_points import WATER as WATER_RETURNS
@@ -71,6 +72,7 @@ class Terrain:
     always_wet: np.ndarray
     water_rule: str
     floor: float
+    doubts: DoubtAreas
     uncertainty: GriddingMethod | None
     deviation_scale: float | None
 
@@ -100,6 +102,8 @@ class Terrain:
             deviations[wet] = np.hypot(of_level, np.fmax(heights[wet] - levels[wet], 0))
             heights = np.where(wet, levels, np.where(heights < beside, beside, heights))
         origins[wet] = WATER
+        if self.deviation_scale is not None:
+            deviations = np.hypot(deviations, self.doubts.deviations(xs, ys))
         return TerrainTile(heights.astype(np.float32), origins, deviations.astype(np.float32))
 
     def _ground(self, tile: Tile, wanted: np.ndarray) -> TerrainTile:

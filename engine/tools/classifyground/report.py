@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...jobs.classifyground import ClassifyGroundJob
 from ...methods.ground.ground_height import TinLevel
+from ...methods.review.doubt_outputs import add_doubts, mark_doubts
+from ...methods.review.doubts import Doubt
 from ...points.selection import GROUND, HIGH_NOISE, LOW_NOISE, UNCLASSIFIED
 from ...points.store import Batch, PointStore
 from ...points.survey import Survey
@@ -21,7 +25,9 @@ _COLOURS = {UNCLASSIFIED: "#7fae8c", GROUND: "#8c4a1f", LOW_NOISE: "#e0218a", HI
 _SECTION_LINE, _NOISE_MARK = "#c81e1e", (224, 33, 138)
 
 
-def write_report(path: str, job: ClassifyGroundJob, survey: Survey, counts: np.ndarray, preview: Preview) -> None:
+def write_report(
+    path: str, job: ClassifyGroundJob, survey: Survey, counts: np.ndarray, preview: Preview, doubts: Sequence[Doubt]
+) -> None:
     report, crs = provenance.begun("Ground classification", job, survey.crs), survey.crs
     report.paragraph(f"There are {counts.sum():,} points, about {survey.spacing:.2g} {crs.length_name} apart.")
     rows = (
@@ -34,7 +40,10 @@ def write_report(path: str, job: ClassifyGroundJob, survey: Survey, counts: np.n
         report.paragraph(
             "Look for blocks and knobs, which are roofs and bushes that were left in, and for ridges that are cut off."
         )
-        report.drawing(_hillshade(survey, preview))
+        hillshade = _hillshade(survey, preview)
+        mark_doubts(hillshade, doubts)
+        report.drawing(hillshade)
+    add_doubts(report, doubts, crs)
     for number, (box, parts) in enumerate(preview.sections, 1):
         x, z, classes = np.concatenate(parts).T
         report.heading(f"Section {number}, eastward from {x.min():.0f}, {(box.south + box.north) / 2:.0f}")

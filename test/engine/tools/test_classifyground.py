@@ -13,7 +13,7 @@ from support import EAST, NORTH, Log, qgis_process, refusal, rms, write_las
 
 import demsmith
 from demsmith import ClassifyGroundJob
-from demsmith.engine.methods.ground import classifier
+from demsmith.engine.methods.ground import blocks, classifier
 from demsmith.engine.methods.ground.model import MODEL_FILE
 
 
@@ -131,7 +131,7 @@ def test_tiles_threads_order_and_memory_change_no_class(monkeypatch):
     whole = classes_of(scene.written(), threads=1)
     order = np.argsort(scene.x // 25 + scene.y // 61 * 10, kind="stable")
     paths = [scene.only(part).written(f"{number}.laz") for number, part in enumerate(np.array_split(order, 5))]
-    monkeypatch.setattr(classifier, "_POINTS_PER_BLOCK", 3000)
+    monkeypatch.setattr(blocks, "_POINTS_PER_BLOCK", 3000)
     np.testing.assert_array_equal(classes_of(paths, threads=3, memory_mb=1), whole[order])
 
 

@@ -22,7 +22,7 @@ from demsmith.kernels.search.buckets import Box
 FIELDS = {
     "Decisions": (
         "grid spacing cover_side correction water_bodies method points_on_centres gap_model max_gap "
-        "floor uncertainty deviation_scale"
+        "floor doubts uncertainty deviation_scale"
     ),
     "Grid": ("x y"),
     "Axis": ("origin first step cells"),
@@ -36,6 +36,7 @@ FIELDS = {
     "MethodSettings": ("name radius variogram slack"),
     "Variogram": ("nugget sill lag power stretch"),
     "GapModel": ("lag power nugget slack grain dry"),
+    "Doubt": "polygon reason height picture",
     "Uncertainty": ("radius variogram usual_roughness scale"),
 }
 
@@ -49,15 +50,14 @@ def run_autodem(survey, name):
 def test_saved_decisions_make_the_same_dem(sample, monkeypatch):
     expected, decide = run_autodem(sample[0], "direct"), autodem.decide
 
-    def decide_by_way_of_a_file(job, gridding, steps):
-        decisions, evidence, _ = decide(job, gridding, steps)
+    def decide_by_way_of_a_file(job, gridding, found, steps):
+        decisions, evidence, _ = decide(job, gridding, found, steps)
         decisions.save("decisions.json")
         saved = Decisions.read("decisions.json")
         assert saved.correction and saved.water_bodies and saved.uncertainty
         # The points are read afresh, as they would be in a later run.
-        again = autodem.read_points(
-            job, *autodem.opened_and_planned(job, gridding.staging, steps["read"]), gridding.staging, steps["read"]
-        )
+        sources, plan = autodem.opened_and_planned(job, gridding.staging, steps["read"])
+        again = autodem.read_points(job, found._replace(sources=sources), plan, gridding.staging, steps["read"])
         return (
             saved,
             evidence,

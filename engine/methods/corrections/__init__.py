@@ -1,0 +1,1 @@
+"""`CORRECTIONS`: the polygons with which a user mends the ground."""
