@@ -32,7 +32,7 @@ def main(arguments: list[str]) -> None:
     parser.add_argument("--keep", type=Path, help="a folder for the models of --leave-out; those in it are used again")
     parser.add_argument("--pdal", default="pdal", help="the program whose SMRF is the peer of --leave-out")
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--processes", type=int, default=2, help="each takes about 9 GB")
+    parser.add_argument("--processes", type=int, default=2, help="each takes about 12 GB")
     options = parser.parse_args(arguments)
     if missing := [site.pattern for site in SITES if not site.files(options.data)]:
         parser.error(f"{options.data} lacks {', '.join(missing)}")
