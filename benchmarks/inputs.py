@@ -95,11 +95,22 @@ def tile_as_text() -> str:
     return made_once("tile.csv", lambda path: np.savetxt(path, laspy.read(tile()).xyz, "%.3f", ","))
 
 
-def _mirrored(data: Path, across: int, up: int, raw: bool) -> Iterator[laspy.LasData]:
-    """bcts_1.laz in each place in turn."""
-    cloud = laspy.read(data / "points" / "bcts_1.laz")
-    if raw:
-        cloud.classification[:] = 0
+def _forest(data: Path) -> laspy.LasData:
+    return laspy.read(data / "points" / "bcts_1.laz")
+
+
+def _town(data: Path) -> laspy.LasData:
+    """The six tiles as one cloud."""
+    town, *others = map(laspy.read, sorted((data / "labelled" / "town_block").glob("*.laz")))
+    for other in others:
+        other.change_scaling(town.header.scales, town.header.offsets)
+    records = np.concatenate([each.points.array for each in (town, *others)])
+    town.points = laspy.PackedPointRecord(records, town.point_format)
+    return town
+
+
+def _mirrored(cloud: laspy.LasData, across: int, up: int) -> Iterator[laspy.LasData]:
+    """The cloud in each place in turn."""
     offsets = {axis: cloud[axis] - cloud[axis].min() for axis in "XY"}
     starts = {axis: cloud[axis].min() for axis in "XY"}
     for place in np.ndindex(across, up):
@@ -110,23 +121,34 @@ def _mirrored(data: Path, across: int, up: int, raw: bool) -> Iterator[laspy.Las
         yield cloud
 
 
-def real_survey(data: Path, across: int = 5, up: int = 4, *, raw: bool = False) -> str:
-    """bcts_1.laz, mirrored so many times. The real tile is 5 × 4: 10.6 M points in scan order."""
-
+def _mirrored_file(name: str, read: Callable[[], laspy.LasData], across: int, up: int, raw: bool) -> str:
     def make(path: str) -> None:
-        with laspy.open(data / "points" / "bcts_1.laz") as model, laspy.open(path, "w", header=model.header) as writer:
-            for cloud in _mirrored(data, across, up, raw):
-                writer.write_points(cloud.points)
+        cloud = read()
+        if raw:
+            cloud.classification[:] = 1
+        with laspy.open(path, "w", header=cloud.header) as writer:
+            for copy in _mirrored(cloud, across, up):
+                writer.write_points(copy.points)
 
-    return made_once(f"{'raw' if raw else 'real'}-{across}x{up}.laz", make)
+    return made_once(f"{name}-{across}x{up}{'-raw' if raw else ''}.laz", make)
 
 
-def real_tiles(data: Path) -> str:
-    """The same 10 × 10 times, as a folder of 100 files."""
+def forest_tile(data: Path, across: int = 5, up: int = 4, *, raw: bool = False) -> str:
+    """bcts_1.laz, mirrored so many times. At 5 × 4 it has 10.6 M points in scan order, 9 % of them ground."""
+    return _mirrored_file("forest", lambda: _forest(data), across, up, raw)
+
+
+def town_tile(data: Path, *, raw: bool = False) -> str:
+    """town_block, mirrored 6 × 4 times: 10.0 M points, 41 % of them ground."""
+    return _mirrored_file("town", lambda: _town(data), 6, 4, raw)
+
+
+def forest_folder(data: Path) -> str:
+    """bcts_1.laz 10 × 10 times, as a folder of 100 files."""
 
     def make(folder: str) -> None:
         os.makedirs(folder, exist_ok=True)
-        for number, cloud in enumerate(_mirrored(data, 10, 10, raw=False)):
+        for number, cloud in enumerate(_mirrored(_forest(data), 10, 10)):
             cloud.write(f"{folder}/{number:02}.laz")
 
-    return made_once("real-tiles", make)
+    return made_once("forest-files", make)

@@ -54,7 +54,7 @@ def _cluster(size: int) -> Iterator[tuple[str, list[Any]]]:
 def run(bench: Bench) -> None:
     if bench.real_data:
         header = "Job", "Time", "Client", "Workers", "Client's share", "Same bytes as without"
-        table("100 LAZ files on two workers; processor time", header, _rows(inputs.real_tiles(bench.real_data)))
+        table("100 LAZ files on two workers; processor time", header, _rows(inputs.forest_folder(bench.real_data)))
 
 
 def _digest(job: PointInput) -> bytes:

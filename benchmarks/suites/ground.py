@@ -18,7 +18,7 @@ _CELL, _BUDGET = 0.5, 1000
 def run(bench: Bench) -> None:
     if not bench.real_data:
         return
-    raw = inputs.real_survey(bench.real_data, raw=True)
+    raw = inputs.forest_tile(bench.real_data, raw=True)
     dem = partial(AutoDemJob, cell_size=_CELL, output="ground.tif")
     surface = partial(DsmJob, cell_size=_CELL, output="ground.tif")
     jobs = {
@@ -36,7 +36,7 @@ def run(bench: Bench) -> None:
             for name, cost in zip(jobs, costs)
         ),
     )
-    large = inputs.real_survey(bench.real_data, 20, 10, raw=True)
+    large = inputs.forest_tile(bench.real_data, 20, 10, raw=True)
     one, ten = (bench.ours(dem(input=(path,), memory_mb=_BUDGET)) for path in (raw, large))
     table(
         f"Ten times the survey, with MEMORY_MB={_BUDGET}",

@@ -42,7 +42,7 @@ def run(bench: Bench) -> None:
         if bench.peers:
             subprocess.run([_DEBIAN_13, "bash", "-c", _INSTALL_LASR], check=True)
         header = "Job", "Time", "Reads", "Memory", "Through QGIS", "lasR", "Its memory", "Speed-up"
-        table("The real tile", header, _rows(bench, inputs.real_survey(bench.real_data)))
+        table("The real tile", header, _rows(bench, inputs.forest_tile(bench.real_data)))
 
 
 def _rows(bench: Bench, tile: str) -> Iterator[tuple[str, ...]]:

@@ -21,7 +21,7 @@ from .real import CELL, a_read
 
 def run(bench: Bench) -> None:
     if bench.real_data:
-        table("Waiting", ("Measure", "Result"), _rows(bench, inputs.real_survey(bench.real_data)))
+        table("Waiting", ("Measure", "Result"), _rows(bench, inputs.forest_tile(bench.real_data)))
 
 
 def _first_run(job: AutoDemJob) -> Cost:
