@@ -39,7 +39,7 @@ class WaterCells(NamedTuple):
 def find_water(cells: MappedCells, roughness: np.ndarray) -> WaterCells:
     empty, ground = cells.kinds == EMPTY, cells.kinds == GROUND
     found = WaterCells(*np.zeros((2, *empty.shape), bool))
-    voids = dilated(eroded(empty, 1), 1)
+    voids = dilated(eroded(empty & _within_survey(~empty), 1), 1)
     if np.count_nonzero(voids) < _LEAST_CELLS:
         return found
     numbers, _ = ndimage.label(voids)
@@ -50,6 +50,15 @@ def find_water(cells: MappedCells, roughness: np.ndarray) -> WaterCells:
     if found.returns.any():
         _mark_bridges(cells, voids, ground & ~found.returns, roughness < SMOOTH, found)
     return found
+
+
+def _within_survey(filled: np.ndarray) -> np.ndarray:
+    """The cells with points on both sides. Beyond the survey's edge there are no returns either, but no water."""
+    within = np.zeros(filled.shape, bool)
+    for axis in range(2):
+        before, after = (np.logical_or.accumulate(side, axis) for side in (filled, np.flip(filled, axis)))
+        within |= before & np.flip(after, axis)
+    return within
 
 
 def _mark_returns(cells: MappedCells, voids: np.ndarray, returns: np.ndarray) -> None:
@@ -88,7 +97,9 @@ def _mark_bridges(
     cells: MappedCells, voids: np.ndarray, land: np.ndarray, smooth: np.ndarray, found: WaterCells
 ) -> None:
     # Trees and boats may hide the water beside a deck.
-    waters, count = ndimage.label(voids | found.returns | (dilated(voids | found.returns, 2) & ~land))
+    seen = voids | found.returns
+    waters, count = ndimage.label(seen | (dilated(seen, 2) & ~land))
+    waters[np.bincount(waters[seen], minlength=count + 1)[waters] == 0] = 0  # or any empty cell near one is another
     levels = np.full(count + 1, np.nan)
     np.fmin.at(levels, waters[found.returns], cells.heights[found.returns])
     reach, (one, other) = round(_WIDEST_DECK / cells.metres), np.zeros((2, *waters.shape), waters.dtype)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import raw_scenes
 from raw_scenes import classes_of, inside
-from support import EAST, NORTH, Log, local_centres, made, read_raster, refusal, rms
+from support import EAST, NORTH, Log, local_centres, made, read_raster, refusal, rms, write_las
 
 import demsmith
 from demsmith import AutoDemJob
@@ -90,6 +90,17 @@ def test_a_canal_in_raw_points_is_level_and_runs_on_under_its_bridge():
     x, y = local_centres(dem)
     np.testing.assert_allclose(dem.values[(abs(y - 35) < 3) & (abs(x - 80) < 72)], 9, atol=0.05)
     assert np.abs(dem.values[(abs(y - 35) > 7) & (abs(y - 35) < 30) & (abs(x - 40) < 35)] - 9.7).max() < 0.1
+
+
+@pytest.mark.parametrize("seed", [0, 4, 6])
+def test_a_hollow_at_the_edge_of_a_dry_corridor_is_no_water_and_the_hill_beside_it_no_bridge(seed):
+    random = np.random.default_rng(seed)
+    x, y = random.uniform(0, 150, (2, 60_000))
+    x, y, height, width = x[abs(x - y) < 25], y[abs(x - y) < 25], random.uniform(1, 4), random.uniform(6, 25)
+    z = 100 + height * np.sin(x / width) * np.cos(y / width / 1.3) + 0.02 * x + random.normal(0, 0.02, len(x))
+    path = write_las("corridor.las", EAST + x, NORTH + y, z, classification=0)
+    demsmith.run(AutoDemJob(input=path, output="dem.tif"), log := Log())
+    assert f"Found {len(x):,} points of ground" in log.text
 
 
 @pytest.mark.parametrize("name", ["village", "hall", "earthworks"])
