@@ -6,9 +6,11 @@ import contextlib
 import gc
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -29,9 +31,11 @@ from .framework.background import Background
 from .framework.display import vector_styles
 from .framework.display.loading import style_when_loaded
 from .framework.host import compat
+from .framework.inputs.packaged_points import PackagedPoints
 from .framework.inputs.vector_input import VectorInput, coordinates_of_points, reprojected, vector_parameter
 from .framework.outputs.vector_output import (
     CHUNK,
+    VectorOutput,
     VectorOutputs,
     attribute_values,
     vector_output_parameter,
@@ -99,41 +103,25 @@ class SampleAlgorithm(Algorithm):
         extras = [extra for extra in ("slope", "aspect") if getattr(job, extra)]
         added = with_numbers(kept, {name or _FIELD: False}, feedback)
         added = with_numbers(added, dict.fromkeys(extras, False), feedback)
-        bar = _Bar(Stage(feedback), 2 * points.count)
-        count = missing = several = 0
 
         with (
-            _collector_paused(),
             interpolation.exchange_folder() as folder,
             Background(self.launch, feedback) as background,
             VectorOutputs(self, parameters, context, feedback, points.layer, [job.dem]) as outputs,
         ):
-            output = outputs.open("OUTPUT", added, kind, points.crs, renumber=split)
-            features = _single_points(points.features()) if split else points.features()
-
-            def begin(number: int) -> _Batch:
-                batch = _Batch(features, bar)
-                if batch.features or not number:
-                    path = folder / f"{number % 2}.npy"
-                    np.save(path, reprojected(batch.places, points.crs, dem_crs, context))
-                    batch.job = background.start(replace(job, locations=str(path), output=f"{path}.npy"))
-                return batch
-
-            # The worker samples one batch while the next is read and the one before is written.
-            batches = map(begin, itertools.count())
-            batch = next(batches)
-            while batch.job:
-                following = next(batches)
-                results = background.finish(batch.job)
-                table = np.load(results["OUTPUT"])
-                columns = [table[column] for column in ("elevation", *extras)]
-                done = batch.with_values(kept.count(), columns)
-                if set_z:
-                    done = batch.with_z(done, columns[0], output.unknown_z)
-                output.write(done, len(batch.features), bar.stretch(len(batch.features)))
-                count, missing = count + len(table), missing + results["MISSING"]
-                several += len(table) - len(batch.features)
-                batch = following
+            output, stage = outputs.open("OUTPUT", added, kind, points.crs, renumber=split), Stage(feedback)
+            to_dem_crs = partial(reprojected, source=points.crs, target=dem_crs, context=context)
+            sampler = _Sampler(job, ["elevation", *extras], to_dem_crs, background, folder)
+            can_copy = output.takes_copies and not (set_z or split)
+            packaged = PackagedPoints.of(points, stage.part(0, 0.05)) if can_copy else None
+            if packaged:
+                output.write_copy(packaged, sampler.finish(sampler.start(packaged.places)), folder, stage.part(0.15, 1))
+                several = 0
+            else:
+                features = _single_points(points.features()) if split else points.features()
+                bar = _Bar(stage.part(0.05, 1), 2 * points.count)
+                several = _sample_features(features, kept.count(), set_z, sampler, output, bar)
+        count, missing = sampler.count, sampler.missing
         if several:
             feedback.info("The fields of a multipoint describe its first point. SPLIT samples them all.")
         if count and missing == count:
@@ -142,6 +130,57 @@ class SampleAlgorithm(Algorithm):
             feedback.info(f"{missing:,} of {count:,} locations are not on a valid cell of the DEM, and have no height.")
         style_when_loaded(context, output.result, vector_styles.by_elevation(1 + len(extras)))
         return {"OUTPUT": output.result}
+
+
+@dataclass
+class _Sampler:
+    """Has a worker read the DEM at places, and counts them and those of them that are `missing` a height."""
+
+    job: SampleJob
+    columns: list[str]
+    to_dem_crs: Callable[[np.ndarray], np.ndarray]
+    background: Background
+    folder: Path
+    count: int = 0
+    missing: int = 0
+    started: int = 0
+
+    def start(self, places: np.ndarray) -> Future[dict[str, Any]]:
+        """At most two may be unfinished."""
+        path, self.started = self.folder / f"{self.started % 2}.npy", self.started + 1
+        np.save(path, self.to_dem_crs(places))
+        return self.background.start(replace(self.job, locations=str(path), output=f"{path}.npy"))
+
+    def finish(self, running: Future[dict[str, Any]]) -> list[np.ndarray]:
+        results = self.background.finish(running)
+        table = np.load(results["OUTPUT"])
+        self.count, self.missing = self.count + len(table), self.missing + results["MISSING"]
+        return [table[column] for column in self.columns]
+
+
+def _sample_features(
+    features: Iterator[QgsFeature], first_field: int, set_z: bool, sampler: _Sampler, output: VectorOutput, bar: _Bar
+) -> int:
+    """Returns how many points of multipoints were not the first."""
+
+    def begin() -> _Batch:
+        batch = _Batch(features, bar)
+        if batch.features or not sampler.started:
+            batch.job = sampler.start(batch.places)
+        return batch
+
+    with _collector_paused():
+        # The worker samples one batch while the next is read and the one before is written.
+        batch, further = begin(), 0
+        while batch.job:
+            following = begin()
+            columns = sampler.finish(batch.job)
+            done = batch.with_values(first_field, columns)
+            if set_z:
+                done = batch.with_z(done, columns[0], output.unknown_z)
+            output.write(done, len(batch.features), bar.stretch(len(batch.features)))
+            batch, further = following, further + len(batch.places) - len(batch.features)
+    return further
 
 
 @contextlib.contextmanager

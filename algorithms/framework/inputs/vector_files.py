@@ -84,10 +84,15 @@ def _own_file(value: Any, context: QgsProcessingContext) -> str | None:
         layer = QgsProcessingUtils.mapLayerFromString(value, context, False)
         if layer is None:
             return value if _is_plain(value) else None
+    return str(layer.source()) if is_as_stored(layer) else None
+
+
+def is_as_stored(layer: Any) -> bool:
+    """Whether it is a plain file, without a filter, unsaved edits or a CRS set by hand."""
     if not isinstance(layer, QgsVectorLayer) or layer.providerType() != "ogr":
-        return None
+        return False
     as_stored = not layer.isModified() and not layer.subsetString() and layer.crs() == layer.dataProvider().crs()
-    return str(layer.source()) if as_stored and _is_plain(layer.source()) else None
+    return bool(as_stored and _is_plain(layer.source()))
 
 
 def known_as(layer: Any, source: Any, is_whole: bool) -> str:

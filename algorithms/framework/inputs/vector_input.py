@@ -46,7 +46,11 @@ class VectorInput:
         kind: str,
     ) -> None:
         value = parameters[name]
+        self.is_whole = True
         if isinstance(value, QgsProcessingFeatureSourceDefinition):
+            self.is_whole = not (
+                value.selectedFeaturesOnly or value.featureLimit >= 0 or getattr(value, "filterExpression", "")
+            )
             value = value.source
         self.source = algorithm.parameterAsSource(parameters, name, context)
         self.layer = algorithm.parameterAsVectorLayer({name: value}, name, context)

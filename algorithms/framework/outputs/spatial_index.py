@@ -21,6 +21,8 @@ def add_spatial_index(path: str, feedback: Feedback, failure: str) -> None:
 
     def build() -> None:
         with reported(failure, remedy):
+            # In kilobytes. With SQLite's own 2 MB, scattered points have it rewrite the tree's pages over and over.
+            package.ExecuteSQL("PRAGMA cache_size = -200000")
             package.ReleaseResultSet(package.ExecuteSQL(f"SELECT CreateSpatialIndex({quoted})"))
 
     try:

@@ -14,7 +14,9 @@ from typing import Any
 import numpy as np
 from qgis.core import (
     QgsDataSourceUri,
+    QgsExpression,
     QgsFeature,
+    QgsFeatureRequest,
     QgsFeatureSink,
     QgsFields,
     QgsProcessingAlgorithm,
@@ -25,6 +27,7 @@ from qgis.core import (
     QgsProperty,
     QgsProviderRegistry,
     QgsVectorFileWriter,
+    QgsVectorLayer,
 )
 from qgis.PyQt import sip
 
@@ -33,11 +36,12 @@ from ....engine.runtime.errors import DemsmithError
 from ....engine.runtime.feedback import Feedback, Stage
 from ....engine.runtime.staging import Staging
 from ..host import compat
+from ..inputs.packaged_points import PackagedPoints
 from ..parameters.form import Form
 from .spatial_index import add_spatial_index
 
 # Features are handled this many at a time between looks at the cancel button.
-CHUNK = 10_000
+CHUNK, _LOADED_TOGETHER = 10_000, 50_000
 _PROVIDER = re.compile(r"(\w{3,}):(?://)?(.*)", re.DOTALL)
 # The spatial indexes of an earlier shapefile would misdescribe the new one.
 _SHAPEFILE_INDEXES = (".qix", ".sbn", ".sbx")
@@ -127,8 +131,9 @@ class VectorOutput:
         defined = isinstance(value, QgsProcessingOutputLayerDefinition)
         self._held: list[QgsFeature] | None = None
         self._staged = self._unindexed = ""
+        self._is_in_memory = self.result == "TEMPORARY_OUTPUT" or self.result.startswith("memory:")
         self._text_columns: list[int] = []
-        if self.result == "TEMPORARY_OUTPUT" or self.result.startswith("memory:"):
+        if self._is_in_memory:
             self._sink, self.result = self._create(value)
         elif provider or (defined and value.useRemapping()):
             if outputs.is_input_table(provider[2] if provider else self.result):
@@ -215,6 +220,35 @@ class VectorOutput:
             done += len(chunk)
             stage.reach(done / max(count, 1))
 
+    @property
+    def takes_copies(self) -> bool:
+        """Whether `write_copy` can be used."""
+        return self._is_in_memory or bool(self._unindexed)
+
+    def write_copy(self, points: PackagedPoints, columns: Sequence[np.ndarray], scratch: Path, stage: Stage) -> None:
+        """The whole output at once: the points with their fields, and then these `columns`."""
+        failure = f"{self._name} cannot be written to {self.result}"
+        if not self._is_in_memory:
+            sip.delete(self._sink)
+            self._sink = None
+            points.copy_to(self._unindexed, columns, scratch, failure, stage)
+            return
+        path, steps = str(scratch / "points.gpkg"), stage.steps(copy=1, load=4)
+        empty = QgsProcessingOutputLayerDefinition(path)
+        empty.createOptions = {"fileEncoding": "UTF-8"}
+        sip.delete(self._create(empty, ["SPATIAL_INDEX=NO", f"FID={points.key_column}"])[0])
+        points.copy_to(path, columns, scratch, failure, steps["copy"])
+        copy, key = QgsVectorLayer(path, "", "ogr"), QgsExpression.quotedColumnRef(points.key_column)
+        try:
+            for start in range(0, len(points.keys), _LOADED_TOGETHER):
+                keys = points.keys[start : start + _LOADED_TOGETHER]
+                request = QgsFeatureRequest().setFilterExpression(f"{key} >= {keys[0]} AND {key} <= {keys[-1]}")
+                if not (copy.isValid() and self._sink.addFeatures(copy.getFeatures(request), compat.FAST_INSERT)):
+                    raise self._failure(self._sink.lastError())
+                steps["load"].reach((start + len(keys)) / len(points.keys))
+        finally:
+            sip.delete(copy)
+
     def _add(self, features: list[QgsFeature]) -> None:
         for column in self._text_columns:
             for feature in features:
@@ -242,11 +276,12 @@ class VectorOutput:
         try:
             if self._held:
                 self._add(self._held)
-            if not failure:
+            if not failure and self._sink is not None:
                 self._sink.flushBuffer()
         finally:
             # A file is complete only once its writer is gone.
-            sip.delete(self._sink)
+            if self._sink is not None:
+                sip.delete(self._sink)
         if not failure and self._staged:
             self._require_room()
         if not failure and self._unindexed:
