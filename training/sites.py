@@ -91,7 +91,8 @@ class SiteFile(NamedTuple):
         if path.suffix == ".txt":
             table = np.loadtxt(path)
             return cls(path.stem, table[:, :3], np.zeros(len(table), np.int8), np.where(table[:, 3], 1, _GROUND))
-        las = laspy.read(path)
+        # On one thread, because a process that is forked later would wait for ever for the others.
+        las = laspy.read(path, laz_backend=laspy.LazBackend.Lazrs)
         echoes = return_kinds(np.asarray(las.return_number), np.asarray(las.number_of_returns)).astype(np.int8)
         real = ~np.isin(las.classification, _NOT_SURVEYED)
         return cls(path.stem, las.xyz[real] * unit, echoes[real], np.asarray(las.classification)[real])
