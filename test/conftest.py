@@ -10,6 +10,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 ROOT = Path(__file__).resolve().parent.parent
+# A test that runs twice on one file means to find its ground twice.
+os.environ["DEMSMITH_KEPT_GROUND_MB"] = "0"
 runpy.run_path(str(ROOT / "engine" / "worker_entry.py"))["load_package"]()
 
 # numba has to be imported before QGIS starts.

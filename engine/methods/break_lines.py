@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...kernels.gridding.kriging import Variogram, krige, workspace
+from ...kernels.gridding.kriging_systems import Variogram
 from ...kernels.gridding.patches import empty_patches, gather_patches_in_sight
-from ...kernels.gridding.polynomials import hold_to_range
 from ...kernels.search.break_lines import OFFSET, Walls
 from ...kernels.search.buckets import Box, bounds_of
 from ...kernels.search.neighbours import NONE, Index, neighbour_buffer
@@ -22,6 +21,7 @@ from ..points.tiler import Neighbourhood
 from ..runtime.feedback import Stage
 from ..runtime.progress import run_all
 from .gridding import Gridding, default_radius
+from .kriging import kriged
 from .layer_heights import Line, with_heights_of_points
 from .stray_vertices import without_strays
 
@@ -192,15 +192,11 @@ def _draped(
     def drape(group: np.ndarray) -> None:
         def search(index: Index, pending: np.ndarray) -> None:
             nodes = group[pending]
-            patches, (values, deviations) = (
-                empty_patches(len(nodes), _DRAPING_NEIGHBOURS),
-                np.full((2, len(nodes)), np.nan),
-            )
+            patches = empty_patches(len(nodes), _DRAPING_NEIGHBOURS)
             x, y = places[nodes, 0], places[nodes, 1]
             gather_patches_in_sight(index, walls, x, y, radius, False, neighbour_buffer(_DRAPING_NEIGHBOURS), patches)
             pending[pending] = patches.counts == NONE
-            krige(patches, variogram, workspace(_DRAPING_NEIGHBOURS), values, deviations)
-            hold_to_range(patches, slack, values)
+            values = kriged(patches, variogram, slack)[0]
             found = patches.counts > 0
             draped[nodes[found], 2] = values[found]
             draped[nodes[found], 3:] = index.buckets.points[patches.points[found, 0], 3:]

@@ -7,8 +7,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...kernels.points.land_cover import (
+    BARE,
+    BRIDGE,
+    BUILDING,
+    LEAVES,
+    SELECTED,
+    SOLID,
+    WATER,
+    cover_shares,
+    mark_squares,
+)
 from ..geometry.grid import Grid, Tile
-from ..points.other_points import BARE, BRIDGE, BUILDING, LEAVES, SOLID, WATER
 from ..points.store import PointStore
 from ..points.survey import Survey
 from ..points.tiles import Squares
@@ -17,14 +27,11 @@ from ..runtime.errors import present
 from ..runtime.feedback import Stage
 from ..runtime.memory import Memory
 
-# Beside the kinds of mark: the square holds a point that the DEM is made from.
-SELECTED = 1 << 6
 NOT_WATER = BARE | BUILDING | BRIDGE | LEAVES | SOLID
 # A square is this many pulse spacings wide, so that nine in ten have a return where the ground reflects.
 _PULSE_SPACINGS = 1.5
 # How far beyond the grid the map reaches, so that a lake at its edge has a shore.
 _MARGIN_METRES, _MARGIN_SQUARES = 500.0, 250
-_SAMPLES = np.linspace(-0.8, 0.8, 5)
 
 
 def square_side(survey: Survey, grid: Grid) -> float:
@@ -57,15 +64,12 @@ class LandCover:
         area = area._replace(cols=max(area.cols, 1), rows=max(area.rows, 1))
         kinds = ScratchRaster.blank(area, np.uint8, memory, area.cols * area.rows <= memory.spare // 8)
         for done, batch in enumerate(marks):
-            x, y, kind = batch.loaded().points.T
-            cols, rows = squares.cells_of(x, y)
-            for bit in (BARE, WATER, BUILDING, BRIDGE, LEAVES, SOLID):
-                kinds.mark(cols[kind == bit], rows[kind == bit], bit)
+            mark_squares(batch.loaded().points, side, area.col, area.row, 0, kinds.to_change())
             stage.reach(0.5 * done / len(marks))
         bits = SELECTED | BARE if survey.selection.points == "ground" else SELECTED
         selected = [*store.batches, *(added.batches if added else ())]
         for done, batch in enumerate(selected):
-            kinds.mark(*squares.cells_of(*batch.loaded().points.T[:2]), bits)
+            mark_squares(batch.loaded().points, side, area.col, area.row, bits, kinds.to_change())
             stage.reach(0.5 + 0.5 * done / len(selected))
         return cls(squares, kinds)
 
@@ -92,15 +96,9 @@ class LandCover:
 
     def shares(self, x: np.ndarray, y: np.ndarray, half_side: float) -> tuple[np.ndarray, np.ndarray]:
         """From 0 to 1, how far the gaps around each place are under roofs, and how far under trees."""
-        kinds = self.at(x[:, None, None] + half_side * _SAMPLES, y[:, None, None] + half_side * _SAMPLES[:, None])
-        kinds = kinds.reshape(len(x), -1)
-        gap = kinds & SELECTED == 0
-        cells = np.maximum(gap.sum(axis=1), 4)
-        building = np.count_nonzero(gap & (kinds & BUILDING != 0), axis=1) / cells
-        solid = np.count_nonzero(gap & (kinds & (SOLID | LEAVES) == SOLID), axis=1) / cells
-        trees = np.count_nonzero(gap & (kinds & (BUILDING | LEAVES) == LEAVES), axis=1) / cells
-        # Undergrowth gives only returns too, but seldom over most of a gap.
-        return np.clip(np.maximum(2 * building, 4 * solid - 2), 0, 1), np.minimum(2 * trees, 1)
+        shares, area = np.empty((2, len(x))), self.kinds.area
+        cover_shares(self.kinds.to_read(), self.squares.cell_size, area.col, area.row, x, y, half_side, shares)
+        return shares[0], shares[1]
 
 
 def has_land_point(kinds: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...kernels.gridding import polynomials
-from ...kernels.gridding.kriging import Variogram, krige, workspace
+from ...kernels.gridding.kriging_systems import Variogram
 from ...kernels.gridding.patches import Patches, empty_patches, gather_patches, gather_patches_in_sight
 from ...kernels.gridding.polynomials import SIGMAZ, VALUE
 from ...kernels.search.neighbours import NONE, Index, neighbour_buffer
@@ -17,6 +17,7 @@ from ..geometry.grid import Grid, Tile
 from ..points.tiler import Neighbourhood
 from ..runtime.errors import present
 from .features import feature
+from .kriging import kriged
 
 _TERMS = {"nearest": 1, "average": 1, "planes": 3, "robust-planes": 3, "paraboloid": 6}
 # Neighbours gathered at a time, so that their patches stay in the processor's cache.
@@ -29,7 +30,7 @@ class MovingSurface:
     """Its bands are the value, the features, and last a 1 wherever a weight could not be computed.
 
     The attributes of `formula` are the store's columns from the fourth on, in their order. With `slack`,
-    in units of height, values are held near the range of their points.
+    in units of height, values are held near the range of their points. `quickly` is as for `kriged`.
     """
 
     method: str
@@ -43,6 +44,7 @@ class MovingSurface:
     features: tuple[str, ...] = ()
     z_scale: float = 1.0
     slack: float | None = None
+    quickly: bool = False
 
     def __call__(self, points: Neighbourhood, grid: Grid, tile: Tile) -> np.ndarray:
         xs, ys = grid.centres(tile)
@@ -91,15 +93,15 @@ class MovingSurface:
 
         fit, work = np.full((polynomials.RESULT_ROWS, nodes), np.nan), polynomials.scratch_space()
         if self.variogram:
-            krige(patches, self.variogram, workspace(self.neighbours), fit[VALUE], fit[SIGMAZ])
+            fit[VALUE], fit[SIGMAZ] = kriged(patches, self.variogram, self.slack, self.quickly)
         else:
             if self.method == "robust-planes":
                 kept = np.zeros_like(weights)
                 polynomials.reject_outliers(patches, weights, self.formula is not None, work, fit.copy(), kept)
                 weights = kept
             polynomials.fit_polynomials(patches, weights, _TERMS[self.method], work, fit)
-        if self.slack is not None:
-            polynomials.hold_to_range(patches, self.slack, fit[VALUE])
+            if self.slack is not None:
+                polynomials.hold_to_range(patches, self.slack, fit[VALUE])
         if self.check_extrapolation:
             polynomials.void_extrapolations(patches, weights, fit[VALUE])
 

@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...kernels.gridding.kriging import LANES, workspace
+from ...kernels.compiler.vectors import MOST_LANES
 from ...kernels.gridding.patches import Patches, empty_patches, gather_patches
-from ...kernels.gridding.shared_kriging import SHARES, WEIGHTED, SolutionNodes, blend_solutions
+from ...kernels.gridding.shared_kriging import SHARES, WEIGHTED, Limits, SolutionNodes, blend_solutions
 from ...kernels.search.neighbours import NONE, Index, neighbour_buffer
 from ..geometry.grid import Grid, Tile
 from ..points.tiler import Neighbourhood
+from .kriging import own_workspace
 from .moving_surface import MovingSurface
 
 # A cell lies off its nodes, so these take some more points than it would.
@@ -51,15 +52,15 @@ class SharedKriging:
     def _sums(self, points: Neighbourhood, lattice: SolutionNodes, xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
         method, sums = self.one_by_one, np.zeros((2, len(ys), len(xs)))
         most_cells = (np.diff(lattice.cells)[:, ::2].prod(axis=1)).max(initial=0)
-        rows = np.zeros((3, most_cells + LANES))
-        scratch = workspace(self._neighbours), np.zeros(self._neighbours), rows, rows.astype(np.float32)
-        slack = math.nan if method.slack is None else method.slack
+        spaces = [own_workspace(self._neighbours, precision) for precision in (np.float32, np.float64)]
+        tables = [np.zeros((3, most_cells + MOST_LANES), space.system.dtype) for space in spaces]
+        limits = Limits(method.radius, math.nan if method.slack is None else method.slack)
         # The nodes keep their order, so that a cell's sum has the same bits in any tile.
         for start in range(0, len(lattice.x), _NODES_AT_A_TIME):
             nodes = slice(start, start + _NODES_AT_A_TIME)
             some = SolutionNodes(lattice.x[nodes], lattice.y[nodes], lattice.cells[nodes], lattice.step)
             patches = self._patches(points, some.x, some.y)
-            blend_solutions(patches, some, xs, ys, method.variogram, method.radius, slack, *scratch, sums)
+            blend_solutions(patches, some, xs, ys, method.variogram, limits, *spaces, *tables, sums)
         return sums
 
     def _patches(self, points: Neighbourhood, x: np.ndarray, y: np.ndarray) -> Patches:

@@ -13,13 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.gridding.kriging import Variogram, krige, workspace
+from ...kernels.gridding.kriging_systems import Variogram
 from ...kernels.gridding.patches import Patches, empty_patches, gather_patches
 from ...kernels.gridding.polynomials import void_extrapolations
 from ...kernels.search.neighbours import NONE, Index, neighbour_buffer
 from ..points.sampling import sample_points
 from ..points.tiler import Neighbourhood
 from ..runtime.threads import in_order
+from .kriging import kriged
 
 SAMPLE_SIZE = 5000
 _MOST_NEIGHBOURS = 32
@@ -73,13 +74,8 @@ def fit_variogram(points: Neighbourhood, radius: float, neighbours: int, threads
     def model(shape: VariogramShape) -> Variogram:
         return Variogram(10 ** shape[1], 1.0, points.spacing, shape[0], 4 ** shape[2] - 1)
 
-    def predict(shape: VariogramShape) -> tuple[np.ndarray, np.ndarray]:
-        values, deviations = np.full((2, len(truth)), np.nan)
-        krige(patches, model(shape), workspace(neighbours), values, deviations)
-        return values, deviations
-
     # Points that even a usual variogram can only extrapolate to would drown out the rest.
-    plausible = predict(_USUAL)[0]
+    plausible = kriged(patches, model(_USUAL))[0]
     void_extrapolations(patches, np.ones_like(patches.values), plausible)
     counted = np.isfinite(plausible)
     if not counted.any():
@@ -87,11 +83,11 @@ def fit_variogram(points: Neighbourhood, radius: float, neighbours: int, threads
 
     def loss(shape: VariogramShape) -> float:
         # Between absolute and squared error: a few walls and cliffs should not decide alone.
-        errors = np.abs(predict(shape)[0] - truth)[counted]
+        errors = np.abs(kriged(patches, model(shape), quickly=True)[0] - truth)[counted]
         return float(np.mean(errors * np.sqrt(errors))) if np.isfinite(errors).all() else math.inf
 
     shape = _minimise(loss, threads) if counted.sum() >= _FEWEST_TRIALS else _USUAL
-    values, deviations = predict(shape)
+    values, deviations = kriged(patches, model(shape))
     scores = np.abs(values - truth)[counted] / deviations[counted]
     # Heights rounded coarsely on flat ground can leave most errors at exactly zero.
     sill = max(float(np.quantile(scores, WITHIN_ONE_SIGMA)) ** 2 or float(np.mean(scores**2)), 1e-30)

@@ -12,7 +12,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ...kernels.points.land_cover import distinct_marks
+from ...kernels.points.land_cover import BARE, BRIDGE, BUILDING, LEAVES, SOLID, WATER, distinct_marks
 from ..expression.parser import Formula
 from ..geometry.crs import Crs
 from ..io.source import Chunk, Source
@@ -22,8 +22,6 @@ from .selection import BED, GROUND, KEY_POINTS, Selection
 from .store import Batch, PointStore, StoreBuilder
 from .strays import Strays
 
-# Kinds of mark, a bit each. SOLID is an unclassified only return, which a roof gives and a tree seldom does.
-BARE, WATER, BUILDING, BRIDGE, LEAVES, SOLID = (1 << bit for bit in range(6))
 # In metres.
 MARK_SIDE = 1.0
 _KIND_OF_CLASS = np.full(256, SOLID, np.uint8)
@@ -62,14 +60,14 @@ class OtherPointReader:
 
         classes, returns = np.ascontiguousarray(read("classification")), read("number_of_returns")
         kinds = _KIND_OF_CLASS.take(classes)
-        kinds[(kinds == SOLID) & (returns > 1)] = LEAVES
+        kinds -= np.uint8(SOLID - LEAVES) * ((kinds == SOLID) & (returns > 1))
         keep = Selection("all").mask(chunk, source)
         if self.formula and (kinds == WATER).any():
             keep &= (kinds != WATER) | Selection("all", self.formula).mask(chunk, source)
         pulses = np.count_nonzero(keep & (read("return_number") >= returns))
         if not self.with_ground:
             keep &= classes != GROUND
-        kinds = kinds[keep]
+        kinds = kinds.compress(keep)
         points, marks = np.empty((2, len(kinds), 3))
         chunk.coordinates(keep, points)
         marks = marks[: distinct_marks(points, kinds, self.mark_side, np.full(_REMEMBERED, -1, np.int32), marks)]

@@ -29,6 +29,15 @@ class ScratchRaster:
             return np.memmap(self.backing, self.dtype, mode, shape=(self.area.rows, self.area.cols))
         return self.backing
 
+    def to_read(self) -> np.ndarray:
+        """All the cells, for a kernel. Do not hold on to them."""
+        cells = np.asarray(self._cells("r")).view()
+        cells.flags.writeable = False
+        return cells
+
+    def to_change(self) -> np.ndarray:
+        return np.asarray(self._cells())
+
     def read(self, tile: Tile) -> np.ndarray:
         """Contiguous, and possibly the sheet's own array: do not change it."""
         cells = self._cells("r")[tile.within(self.area)]

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import functools
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+_MOST_KEPT = 8
 
 
 def thread_count(asked: int) -> int:
@@ -17,6 +20,19 @@ def thread_count(asked: int) -> int:
     if asked:
         return asked
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def kept_for_each_thread(make: Callable[..., Result]) -> Callable[..., Result]:
+    """For scratch space that takes longer to make than a small task does. It goes when its thread ends."""
+    own = threading.local()
+
+    def kept(*arguments: Any) -> Result:
+        if not hasattr(own, "make"):
+            own.make = functools.lru_cache(maxsize=_MOST_KEPT)(make)
+        result: Result = own.make(*arguments)
+        return result
+
+    return kept
 
 
 def in_order(

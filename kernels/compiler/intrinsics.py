@@ -1,4 +1,4 @@
-"""Machine operations that numba does not offer, for the coders' inner loops."""
+"""Machine operations that numba does not offer, for inner loops."""
 
 from __future__ import annotations
 
@@ -27,6 +27,12 @@ def bit_length(_typing: Any, _number: Any) -> Any:
         return builder.sub(context.get_constant(types.int64, 64), zeros)
 
     return types.int64(types.int64), generate
+
+
+@intrinsic
+def bit_count(_typing: Any, _number: Any) -> Any:
+    """How many of its bits are set."""
+    return types.int64(types.int64), lambda _context, builder, _signature, arguments: builder.ctpop(arguments[0])
 
 
 @intrinsic

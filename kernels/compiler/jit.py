@@ -148,11 +148,6 @@ def part(function: Callable[..., Any]) -> Any:
     return _part(function)
 
 
-def fused(function: Callable[..., Any]) -> Any:
-    """A `part` that may multiply and add in one step. That is quicker, but its last bits depend on the processor."""
-    return _part(function, fastmath={"contract"})
-
-
 def inlined(function: Callable[..., Any]) -> Any:
     """A `part` for inner loops, which is always copied into its caller."""
     return _part(function, forceinline=True)

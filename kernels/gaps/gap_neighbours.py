@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..compiler.intrinsics import bit_count, bit_length
 from ..compiler.jit import inlined, kernel, part
 from ..search.buckets import SLACK, Buckets, col_of, row_of, stretch
-from ..search.neighbours import SOUTH, STEEP, WEST, Index, in_sight, sector_of
+from ..search.neighbours import NO_KEY, NUMBER_BITS, SOUTH, STEEP, WEST, Index, in_sight, key_of, sector_of
 
 # Each sector gives the nearest point of each of its first few occupied rings. A ring is √2 times as wide as the last.
 SECTORS, RINGS_TAKEN, _RINGS = 16, 4, 16
@@ -18,17 +19,48 @@ MOST_POINTS = SECTORS * RINGS_TAKEN
 REACH, _UNIT_RING = 2.0**4.5, 4
 _FIRST_REACH2 = 32.0
 _TAN_22_5 = math.sqrt(2) - 1
+# Stand-ins are numbered from here on.
+_FIRST_STAND_IN = 1 << 31
 
 
 class GapNeighbours(NamedTuple):
-    """Scratch space. `chosen` has rows of x and y in lags from the place, of height, and of a stand-in's variance."""
+    """Scratch space. `chosen` has rows of x and y in lags from the place, of height, and of a stand-in's variance.
 
-    bins: np.ndarray
+    keys: of the nearest point in each sector and ring.
+    occupied: for each sector, a bit for each ring that has a point.
+    """
+
+    keys: np.ndarray
+    occupied: np.ndarray
     chosen: np.ndarray
 
 
+class _Around(NamedTuple):
+    measured: np.ndarray
+    stand_ins: np.ndarray
+    x: float
+    y: float
+    per_lag: float
+
+
 def room_for_neighbours() -> GapNeighbours:
-    return GapNeighbours(np.empty((SECTORS, _RINGS, 5)), np.empty((4, MOST_POINTS)))
+    return GapNeighbours(np.empty(SECTORS * _RINGS, np.int64), np.empty(SECTORS, np.int64), np.empty((4, MOST_POINTS)))
+
+
+@inlined
+def _point_of(around: _Around, key: int) -> tuple[float, float, float, float]:
+    """As a column of `chosen`."""
+    points = around.stand_ins if key & _FIRST_STAND_IN else around.measured
+    point = points[np.uint64(key & (_FIRST_STAND_IN - 1))]
+    dx, dy = (point[0] - around.x) * around.per_lag, (point[1] - around.y) * around.per_lag
+    return dx, dy, point[2], point[3] if len(point) > 3 else 0.0
+
+
+@part
+def _nearer(around: _Around, key: int, held: int) -> int:
+    """Of two keys that cannot tell."""
+    (x, y, z, _), (held_x, held_y, held_z, _) = _point_of(around, key), _point_of(around, held)
+    return key if (x * x + y * y, x, y, z) < (held_x * held_x + held_y * held_y, held_x, held_y, held_z) else held
 
 
 @inlined
@@ -42,14 +74,17 @@ def _comes_first(distance2: float, dx: float, dy: float, z: float, held: np.ndar
 
 @part
 def _sort_into_bins(
-    buckets: Buckets, x: float, y: float, lag: float, inner2: float, outer2: float, screens: np.ndarray | None,
-    wanted: tuple[float, float, float, float], bins: np.ndarray,
+    buckets: Buckets, first_number: int, around: _Around, inner2: float, outer2: float, screens: np.ndarray | None,
+    wanted: tuple[float, float, float, float], neighbourhood: GapNeighbours,
 ) -> None:  # fmt: skip
     """The points whose squared distance, in lags, is from `inner2` up to `outer2`.
 
     `wanted` is how far to look to the west, south, east and north, as shares of that.
     """
-    points, half, per_lag = buckets.points, math.sqrt(outer2) * lag, 1 / lag
+    points, x, y, per_lag, keys = buckets.points, around.x, around.y, around.per_lag, neighbourhood.keys
+    if not len(points):
+        return
+    half = math.sqrt(outer2) / per_lag
     first_col, last_col = col_of(buckets, x - wanted[0] * half - SLACK), col_of(buckets, x + wanted[2] * half + SLACK)
     for row in range(row_of(buckets, y - wanted[1] * half - SLACK), row_of(buckets, y + wanted[3] * half + SLACK) + 1):
         start, stop = stretch(buckets, row, first_col, last_col)
@@ -57,14 +92,15 @@ def _sort_into_bins(
             east, north = points[point, 0] - x, points[point, 1] - y
             dx, dy = east * per_lag, north * per_lag
             distance2 = dx * dx + dy * dy
-            if not inner2 <= distance2 < outer2:
+            if not ((inner2 <= distance2) & (distance2 < outer2) and in_sight(screens, east, north)):
                 continue
             near_diagonal = min(abs(dx), abs(dy)) > _TAN_22_5 * max(abs(dx), abs(dy))
-            twos = (np.float64(distance2).view(np.int64) >> 52) - 1023
-            held = bins[2 * sector_of(dx, dy) + near_diagonal, max(twos + _UNIT_RING, 0)]
-            if _comes_first(distance2, dx, dy, points[point, 2], held) and in_sight(screens, east, north):
-                held[0], held[1], held[2], held[4] = dx, dy, points[point, 2], distance2
-                held[3] = points[point, 3] if points.shape[1] > 3 else 0.0
+            twos = int(np.float64(distance2).view(np.int64) >> 52) - 1023
+            sector, ring = 2 * sector_of(dx, dy) + near_diagonal, max(twos + _UNIT_RING, 0)
+            key, slot = key_of(distance2, first_number + np.int64(point)), np.uint64(sector * _RINGS + ring)
+            held = keys[slot]
+            keys[slot] = min(key, held) if key ^ held > NUMBER_BITS else _nearer(around, key, held)
+            neighbourhood.occupied[np.uint64(sector)] |= 1 << ring
 
 
 @inlined
@@ -89,27 +125,27 @@ def select_neighbours(
     neighbourhood: GapNeighbours,
 ) -> int:
     """Fill `neighbourhood.chosen`, and return the count. The fourth column of a stand-in is its variance."""
-    bins, chosen = neighbourhood.bins, neighbourhood.chosen
+    (keys, occupied, chosen), around = neighbourhood, _Around(measured.points, stand_ins.points, x, y, 1 / lag)
+    for slot in range(SECTORS * _RINGS):
+        keys[slot] = NO_KEY
     for sector in range(SECTORS):
-        for ring in range(_RINGS):
-            bins[sector, ring, 4] = math.inf
+        occupied[sector] = 0
     inner2, outer2, wanted = 0.0, _FIRST_REACH2, (1.0, 1.0, 1.0, 1.0)
-    while True:
-        _sort_into_bins(measured, x, y, lag, inner2, outer2, screens, wanted, bins)
-        _sort_into_bins(stand_ins, x, y, lag, inner2, outer2, screens, wanted, bins)
-        count, wanted = 0, (0.0, 0.0, 0.0, 0.0)
+    while outer2 < 1.01 * REACH**2 and wanted != (0.0, 0.0, 0.0, 0.0):
+        _sort_into_bins(measured, 0, around, inner2, outer2, screens, wanted, neighbourhood)
+        _sort_into_bins(stand_ins, _FIRST_STAND_IN, around, inner2, outer2, screens, wanted, neighbourhood)
+        inner2, outer2, wanted = outer2, 2 * outer2, (0.0, 0.0, 0.0, 0.0)
         for sector in range(SECTORS):
-            enough = count + RINGS_TAKEN
-            for ring in range(_RINGS):
-                if count < enough and bins[sector, ring, 4] < math.inf:
-                    for column in range(4):
-                        chosen[column, count] = bins[sector, ring, column]
-                    count += 1
-            if count < enough:
+            if bit_count(occupied[sector]) < RINGS_TAKEN:
                 wanted = _widened(wanted, sector)
-        if count == MOST_POINTS or outer2 > 0.99 * REACH**2:
-            return count
-        inner2, outer2 = outer2, 2 * outer2
+    count = 0
+    for sector in range(SECTORS):
+        rings = occupied[sector]
+        for _ in range(min(bit_count(rings), RINGS_TAKEN)):
+            key = keys[sector * _RINGS + bit_length(rings & -rings) - 1]
+            chosen[0, count], chosen[1, count], chosen[2, count], chosen[3, count] = _point_of(around, key)
+            count, rings = count + 1, rings & (rings - 1)
+    return count
 
 
 @inlined

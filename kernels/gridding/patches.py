@@ -11,6 +11,9 @@ from ..compiler.jit import inlined, kernel, part
 from ..search.break_lines import Walls, beside, walls_near
 from ..search.neighbours import NONE, Found, Index, holds, holds_wedge, nearest, offer, scan_wedge
 
+# Points lie on a line if the determinant of their scatter is under this share of its squared trace.
+ON_A_LINE = 1e-10
+
 
 class Patches(NamedTuple):
     """For node n, the first `counts[n]` entries of row n, nearest first.
@@ -35,6 +38,16 @@ def empty_patches(nodes: int, neighbours: int) -> Patches:
         np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape, np.int64), np.empty(nodes, np.int64),
         np.empty(nodes),
     )  # fmt: skip
+
+
+@inlined
+def overshoot(relief: float, off_a_plane: float, slack: float) -> float:
+    """How far a surface may go beyond the range of a patch's heights, so that it does not overshoot beside a wall.
+
+    `off_a_plane` is the range of their misses of a plane. Points that lie close to one may be extrapolated by their
+    `relief`, as at the edge of a slope.
+    """
+    return min(0.25 * relief, slack) + max(relief - 3 * off_a_plane, 0.0)
 
 
 @part

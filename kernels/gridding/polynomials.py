@@ -10,8 +10,7 @@ import math
 import numpy as np
 
 from ..compiler.jit import inlined, kernel, part
-from .kriging import gradient_of
-from .patches import Patches
+from .patches import ON_A_LINE, Patches, overshoot
 
 # The rows of a result: the value, its derivatives, the two standard deviations.
 VALUE, DX, DY, DXX, DXY, DYY, SIGMA0, SIGMAZ = range(8)
@@ -216,20 +215,39 @@ def void_extrapolations(patches: Patches, weights: np.ndarray, values: np.ndarra
 
 
 @part
-def range_of(patches: Patches, node: int, slack: float) -> tuple[float, float]:
-    """The least and the greatest value that a node's points allow, so that nothing rings beside a wall.
+def _gradient_of(patches: Patches, node: int) -> tuple[float, float]:
+    """Of the least-squares plane through a patch; level if the points lie on a line."""
+    count = patches.counts[node]
+    x = y = z = xx = xy = yy = xz = yz = 0.0
+    for place in range(count):
+        east, north = patches.east[node, place], patches.north[node, place]
+        up = patches.values[node, place] - patches.values[node, 0]
+        x, y, z = x + east, y + north, z + up
+        xx, xy, yy, xz, yz = xx + east * east, xy + east * north, yy + north * north, xz + east * up, yz + north * up
+    xx, xy, yy, xz, yz = (
+        count * xx - x * x,
+        count * xy - x * y,
+        count * yy - y * y,
+        count * xz - x * z,
+        count * yz - y * z,
+    )
+    determinant = xx * yy - xy * xy
+    if not determinant > ON_A_LINE * (xx + yy) ** 2:
+        return 0.0, 0.0
+    return (yy * xz - xy * yz) / determinant, (xx * yz - xy * xz) / determinant
 
-    Points that lie close to a plane may be extrapolated by their range, as at the edge of a slope.
-    """
+
+@part
+def _range_of(patches: Patches, node: int, slack: float) -> tuple[float, float]:
+    """The least and the greatest value that a node's points allow."""
     x, y, z = patches.east[node], patches.north[node], patches.values[node]
-    per_east, per_north = gradient_of(patches, node)
+    per_east, per_north = _gradient_of(patches, node)
     lowest = highest = z[0]
     below = above = z[0] - per_east * x[0] - per_north * y[0]
     for i in range(patches.counts[node]):
         rest = z[i] - per_east * x[i] - per_north * y[i]
         lowest, highest, below, above = min(lowest, z[i]), max(highest, z[i]), min(below, rest), max(above, rest)
-    relief = highest - lowest
-    margin = min(0.25 * relief, slack) + max(relief - 3 * (above - below), 0.0)
+    margin = overshoot(highest - lowest, above - below, slack)
     return lowest - margin, highest + margin
 
 
@@ -237,5 +255,5 @@ def range_of(patches: Patches, node: int, slack: float) -> tuple[float, float]:
 def hold_to_range(patches: Patches, slack: float, values: np.ndarray) -> None:
     for node in range(len(values)):
         if patches.counts[node] > 0 and not math.isnan(values[node]):
-            least, greatest = range_of(patches, node, slack)
+            least, greatest = _range_of(patches, node, slack)
             values[node] = min(max(values[node], least), greatest)

@@ -7,10 +7,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..compiler.jit import fused, kernel, part
+from ..compiler.jit import kernel, part
+from ..compiler.vectors import MOST_LANES, load, repeated, store
 
-BATCH = 256
-# Layers have a multiple of this many inputs and outputs.
+# Three vectors of samples go through a layer together. The odd length keeps the rows apart in the processor's cache.
+_TOGETHER = 3 * MOST_LANES
+BATCH = 11 * _TOGETHER
+# Layers have a multiple of this many outputs.
 UNROLLED = 4
 _KNEE = np.float32(0.05)
 _AT_ZERO = np.sqrt(np.sqrt(_KNEE))
@@ -40,29 +43,28 @@ def inputs_of(features: np.ndarray, samples: np.ndarray, inputs: np.ndarray) -> 
     _take(features, samples, inputs)
 
 
-@fused
-def _layer(weights: np.ndarray, inputs: np.ndarray, outputs: np.ndarray, floor: np.float32) -> None:
-    """weights[output] ends with the bias. Four outputs take four inputs at a time, which keeps them in registers."""
-    count = weights.shape[1] - 1
-    for first in range(0, len(weights), UNROLLED):
-        for output in range(first, first + UNROLLED):
-            for sample in range(BATCH):
-                outputs[output, sample] = weights[output, count]
-        p, q, r, s = outputs[first], outputs[first + 1], outputs[first + 2], outputs[first + 3]
-        for i in range(0, count, UNROLLED):
-            w = weights[first:, i:]
-            p0, p1, p2, p3, q0, q1, q2, q3 = w[0, 0], w[0, 1], w[0, 2], w[0, 3], w[1, 0], w[1, 1], w[1, 2], w[1, 3]
-            r0, r1, r2, r3, s0, s1, s2, s3 = w[2, 0], w[2, 1], w[2, 2], w[2, 3], w[3, 0], w[3, 1], w[3, 2], w[3, 3]
-            in_a, in_b, in_c, in_d = inputs[i], inputs[i + 1], inputs[i + 2], inputs[i + 3]
-            for sample in range(BATCH):
-                a, b, c, d = in_a[sample], in_b[sample], in_c[sample], in_d[sample]
-                p[sample] = p[sample] + p0 * a + p1 * b + p2 * c + p3 * d
-                q[sample] = q[sample] + q0 * a + q1 * b + q2 * c + q3 * d
-                r[sample] = r[sample] + r0 * a + r1 * b + r2 * c + r3 * d
-                s[sample] = s[sample] + s0 * a + s1 * b + s2 * c + s3 * d
-        for output in range(first, first + UNROLLED):
-            for sample in range(BATCH):
-                outputs[output, sample] = max(outputs[output, sample], floor)
+@part
+def _layer(weights: np.ndarray, inputs: np.ndarray, samples: int, outputs: np.ndarray, floor: np.float32) -> None:
+    """weights[output] ends with the bias. The sums of four outputs for three vectors fill the registers."""
+    count = np.uint64(weights.shape[1] - 1)
+    for left in range(0, samples, _TOGETHER):
+        middle, right = left + MOST_LANES, left + 2 * MOST_LANES
+        for first in range(0, len(weights), UNROLLED):
+            of_p, of_q, of_r, of_s = weights[first], weights[first + 1], weights[first + 2], weights[first + 3]
+            p0 = p1 = p2 = repeated(of_p[count], inputs)
+            q0 = q1 = q2 = repeated(of_q[count], inputs)
+            r0 = r1 = r2 = repeated(of_r[count], inputs)
+            s0 = s1 = s2 = repeated(of_s[count], inputs)
+            for i in range(count):
+                a, b, c = load(inputs, (i, left)), load(inputs, (i, middle)), load(inputs, (i, right))
+                p0, p1, p2 = p0 + of_p[i] * a, p1 + of_p[i] * b, p2 + of_p[i] * c
+                q0, q1, q2 = q0 + of_q[i] * a, q1 + of_q[i] * b, q2 + of_q[i] * c
+                r0, r1, r2 = r0 + of_r[i] * a, r1 + of_r[i] * b, r2 + of_r[i] * c
+                s0, s1, s2 = s0 + of_s[i] * a, s1 + of_s[i] * b, s2 + of_s[i] * c
+            for output, sums in enumerate(((p0, p1, p2), (q0, q1, q2), (r0, r1, r2), (s0, s1, s2))):
+                store(outputs, (first + output, left), max(sums[0], floor))
+                store(outputs, (first + output, middle), max(sums[1], floor))
+                store(outputs, (first + output, right), max(sums[2], floor))
 
 
 @kernel
@@ -77,9 +79,9 @@ def evaluate(
     for start in range(0, len(samples), BATCH):
         batch = samples[start : start + BATCH]
         _take(features, batch, scratch[0])
-        _layer(first, scratch[0], scratch[1], np.float32(0))
-        _layer(second, scratch[1], scratch[2], np.float32(0))
-        _layer(last, scratch[2], scratch[1], np.float32(-np.inf))
+        _layer(first, scratch[0], len(batch), scratch[1], np.float32(0))
+        _layer(second, scratch[1], len(batch), scratch[2], np.float32(0))
+        _layer(last, scratch[2], len(batch), scratch[1], np.float32(-np.inf))
         for output in range(len(scores)):
             for sample in range(len(batch)):
                 scores[output, start + sample] = scratch[1, output, sample]

@@ -1,4 +1,4 @@
-"""The misfit correction functions of flight strips, at points."""
+"""The flight strips of points, and their misfit correction functions there."""
 
 from __future__ import annotations
 
@@ -8,6 +8,19 @@ from ..compiler.jit import kernel
 
 # The columns of a strip's row: its middle, its heading as a unit vector, its size, and the form of its function.
 X, Y, EAST, NORTH, HALF_LENGTH, HALF_WIDTH, KNOTS, TERMS, PINNED, FIRST_COEFFICIENT = range(10)
+
+
+@kernel
+def label_strips(
+    keys: np.ndarray, numbers: np.ndarray, are_starts: bool, values: np.ndarray, labels: np.ndarray
+) -> None:
+    """The number of each value's key, or −1. If the sorted keys `are_starts`, that of the last one not above it."""
+    for point in range(len(values)):
+        value, part, left = values[point], np.uint64(0), np.uint64(len(keys))
+        while left > 1:
+            half = left >> np.uint64(1)
+            part, left = part if value < keys[part + half] else part + half, left - half
+        labels[point] = numbers[part] if are_starts or keys[part] == value else -1
 
 
 @kernel

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiler.jit import inlined, part
+from ..compiler.vectors import MOST_LANES, load, repeated, store
 from .break_lines import hidden
 from .buckets import SLACK, Box, Buckets, col_of, row_of, stretch
 
@@ -25,8 +26,10 @@ NONE = -1
 
 # A key holds the leading bits of a squared distance above the point's number, so that one integer minimum
 # finds both. Keys whose distance bits agree are settled by the exact comparison.
-_NUMBER_BITS = 0xFFFFFFFF
-_NO_KEY = 0x7FF00000 << 32
+NUMBER_BITS = 0xFFFFFFFF
+NO_KEY = 0x7FF00000 << 32
+# Those bits keep their order when they are read as a number in single precision. With this added, none is a denormal.
+_NORMAL = 1 << 23
 
 # The half-side of the first square of the sector search, in point spacings.
 _SECTOR_SQUARE = 3.1
@@ -55,12 +58,16 @@ class Found(NamedTuple):
     distances2: np.ndarray
     best_keys: np.ndarray
     candidates: np.ndarray
+    short_keys: np.ndarray
+    places: np.ndarray
 
 
 def neighbour_buffer(count: int) -> Found:
     """Space for searches of up to `count` points."""
     size = 4 * count + 8
-    return Found(np.empty(size, np.int64), np.empty(size), np.empty(size, np.int64), np.empty(4 * size + 128, np.int64))
+    candidates = np.empty(4 * size + 128, np.int64)
+    short_keys, places = np.empty((2, len(candidates) + 2 * MOST_LANES), np.float32)
+    return Found(np.empty(size, np.int64), np.empty(size), np.empty(size, np.int64), candidates, short_keys, places)
 
 
 @inlined
@@ -74,8 +81,8 @@ def sector_of(dx: float, dy: float) -> int:
 
 
 @inlined
-def _key(distance2: float, point: int) -> np.int64:
-    return (np.float64(distance2).view(np.int64) & ~_NUMBER_BITS) | np.int64(point)
+def key_of(distance2: float, point: int) -> np.int64:
+    return (np.float64(distance2).view(np.int64) & ~NUMBER_BITS) | np.int64(point)
 
 
 @inlined
@@ -212,24 +219,24 @@ def nearest_by_sector(index: Index, x: float, y: float, radius: float, found: Fo
     points = buckets.points
     half = min(_SECTOR_SQUARE * index.spacing, radius)
     for sector in range(8):
-        keys[sector] = _NO_KEY
+        keys[sector] = NO_KEY
     tied = 0
     first_col, last_col = col_of(buckets, x - half - SLACK), col_of(buckets, x + half + SLACK)
     for row in range(row_of(buckets, y - half - SLACK), row_of(buckets, y + half + SLACK) + 1):
         start, stop = stretch(buckets, row, first_col, last_col)
         for point in range(start, stop):
             dx, dy = points[point, 0] - x, points[point, 1] - y
-            key, slot = _key(dx * dx + dy * dy, point), np.uint64(sector_of(dx, dy))
+            key, slot = key_of(dx * dx + dy * dy, point), np.uint64(sector_of(dx, dy))
             best = keys[slot]
-            if key ^ best <= _NUMBER_BITS:
+            if key ^ best <= NUMBER_BITS:
                 tied = 1
             keys[slot] = min(key, best)
 
     count, complete = 0, True
     radius2, sure = radius * radius, max(margin(index, x, y), 0.0)
     for sector in range(8):
-        point = keys[sector] & _NUMBER_BITS
-        distance2 = math.inf if keys[sector] == _NO_KEY else _distance2(points, point, x, y)
+        point = keys[sector] & NUMBER_BITS
+        distance2 = math.inf if keys[sector] == NO_KEY else _distance2(points, point, x, y)
         held = 1
         found.points[count], found.distances2[count] = point, distance2
         if distance2 > half * half or tied:
@@ -256,7 +263,7 @@ def _collect(buckets: Buckets, x: float, y: float, reach2: float, candidates: np
             return NONE
         for point in range(start, stop):
             distance2 = _distance2(points, point, x, y)
-            candidates[np.uint64(count)] = _key(distance2, point)
+            candidates[np.uint64(count)] = key_of(distance2, point)
             count += distance2 <= reach2
     return count
 
@@ -264,24 +271,39 @@ def _collect(buckets: Buckets, x: float, y: float, reach2: float, candidates: np
 @inlined
 def _keep_nearest(points: np.ndarray, x: float, y: float, offered: int, room: int, found: Found) -> int:
     """Move the `room` nearest of the collected candidates to the front of `found`, nearest first."""
-    keys = found.best_keys
+    keys, candidates, distances = found.best_keys, found.candidates, found.short_keys
+    # A point's place is the number of those that are nearer, which whole vectors count without a branch.
     for candidate in range(offered):
-        # Sift each key through the sorted ones with minimum and maximum, which take no branch.
-        key, depth = found.candidates[candidate], min(candidate, room + 1)
-        for place in range(depth):
-            keys[place], key = min(keys[place], key), max(keys[place], key)
-        keys[depth] = key
+        distances[candidate] = np.int32((candidates[candidate] >> 32) + _NORMAL).view(np.float32)
+    for beyond in range(offered, offered + 2 * MOST_LANES):
+        distances[beyond] = math.inf
+    for first in range(0, offered, 2 * MOST_LANES):
+        one, other = load(distances, first), load(distances, first + MOST_LANES)
+        before_one = before_other = repeated(0, distances)
+        for candidate in range(offered):
+            before_one, before_other = (
+                before_one + (distances[candidate] < one),
+                before_other + (distances[candidate] < other),
+            )
+        store(found.places, first, before_one)
+        store(found.places, first + MOST_LANES, before_other)
+    kept = min(offered, room)
+    for place in range(kept + 1):
+        keys[place] = NO_KEY
+    for candidate in range(offered):
+        keys[np.uint64(min(int(found.places[candidate]), kept + 1))] = candidates[candidate]
+    # Two points at one place leave the next one empty.
     tied = False
-    for place in range(1, min(offered, room + 1)):
-        tied |= keys[place] ^ keys[place - 1] <= _NUMBER_BITS
+    for place in range(min(offered, kept + 1)):
+        tied |= keys[place] == NO_KEY
     if tied:
         held = 0
         for candidate in range(offered):
-            point = found.candidates[candidate] & _NUMBER_BITS
+            point = found.candidates[candidate] & NUMBER_BITS
             held = offer(points, _distance2(points, point, x, y), point, found, 0, held, room)
         return held
     for place in range(min(offered, room)):
-        point = keys[place] & _NUMBER_BITS
+        point = keys[place] & NUMBER_BITS
         found.points[place], found.distances2[place] = point, _distance2(points, point, x, y)
     return min(offered, room)
 

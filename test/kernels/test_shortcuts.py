@@ -11,7 +11,8 @@ from demsmith.engine.methods import idw, tin
 from demsmith.engine.points.store import Batch, PointStore
 from demsmith.engine.points.tiler import Neighbourhood, index_of
 from demsmith.kernels.compiler.jit import kernel
-from demsmith.kernels.compiler.powers import power_of, rough_power_of
+from demsmith.kernels.compiler.powers import power_of
+from demsmith.kernels.compiler.vectors import lanes_of, load, repeated, store
 from demsmith.kernels.gridding.idw import Weighting
 from demsmith.kernels.tin.triangulation import empty_mesh, mesh_heights, triangulate
 
@@ -86,15 +87,15 @@ def test_the_tree_finds_what_the_buckets_do(shape, seed, count, radius, neighbou
 
 
 @kernel
-def powers(bases, exponent, exact, rough):
-    for place in range(len(bases)):
-        exact[place] = power_of(bases[place], exponent)
-        rough[place] = rough_power_of(np.float32(bases[place]), np.float32(exponent))
+def powers(bases, exponent, results):
+    for place in range(0, len(bases), lanes_of(bases)):
+        store(results, place, power_of(load(bases, place), repeated(exponent, bases)))
 
 
 @pytest.mark.parametrize("exponent", [0.1, 0.5, 0.7, 0.975])
 def test_powers(exponent):
-    bases, (exact, rough) = np.r_[0, np.geomspace(1e-4, 1e4, 9999)], np.empty((2, 10_000))
-    powers(bases, exponent, exact, rough)
+    bases, exact, rough = np.r_[0, np.geomspace(1e-4, 1e4, 9999)], np.empty(10_000), np.empty(10_000, np.float32)
+    powers(bases, exponent, exact)
+    powers(bases.astype(np.float32), exponent, rough)
     np.testing.assert_allclose(exact, bases**exponent, rtol=3e-12, atol=1e-14)
     np.testing.assert_allclose(rough[1:], bases[1:] ** exponent, rtol=2e-6)

@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Collection, Iterator
 from functools import partial
 
-import numpy as np
-
 from ....kernels.search.buckets import Box
+from ..checked_files import CheckedFiles
+from . import prefetch
 from .source import LasChunk, LasSource
 
 
 class DecompressedSource:
-    """Keeps each chunk's records in a file whose name starts with `stem`. Only the `kept` attributes may be read."""
+    """Keeps each chunk's records in one of the `files`, under this `name`. Only the `kept` attributes may be read."""
 
-    def __init__(self, packed: LasSource, kept: Collection[str], stem: str) -> None:
+    def __init__(self, packed: LasSource, kept: Collection[str], files: CheckedFiles, name: object) -> None:
         self.path, self.crs, self.count = packed.path, packed.crs, packed.count
         self.attributes, self.notes, self.voids = packed.attributes, packed.notes, packed.voids
-        self._packed, self._kept, self._stem = packed, kept, stem
+        self._packed, self._kept, self._files, self._name = packed, kept, files, name
 
     def within(self, box: Box) -> DecompressedSource:
         return self
@@ -27,13 +26,14 @@ class DecompressedSource:
         if set(self.attributes if attributes is None else attributes) & set(self.attributes) - set(self._kept):
             raise AssertionError("an attribute was not kept")
         for number, load in enumerate(self._packed.chunks(self._kept)):
-            yield partial(self._chunk, load, f"{self._stem}-{number}")
+            yield partial(self._chunk, load, number)
 
-    def _chunk(self, load: Callable[[], LasChunk], path: str) -> LasChunk:
-        header = self._packed.header
-        if os.path.exists(path):
-            return LasChunk(header, self._packed.fields, np.fromfile(path, np.uint8).reshape(-1, header.record_length))
+    def _chunk(self, load: Callable[[], LasChunk], number: int) -> LasChunk:
+        header, name = self._packed.header, f"{self._name}-{number}"
+        if found := self._files.read(name):
+            prefetch.stop()
+            records, self.voids[number] = found
+            return LasChunk(header, self._packed.fields, records.reshape(-1, header.record_length))
         chunk = load()
-        with open(path, "wb") as stream:
-            stream.write(chunk.records.data)
+        self._files.write(name, chunk.records, self.voids[number])
         return chunk

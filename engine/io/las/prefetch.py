@@ -30,10 +30,13 @@ class _Prefetch:
         self._lock = threading.Lock()
         self._frames: dict[int, tuple[int, int]] | None = None
 
+    def stop(self) -> None:
+        self._helper.kill()
+
     def fill(self, start: int, records: memoryview) -> bool:
         with self._lock:
             if self._frames is None:
-                self._helper.kill()
+                self.stop()
                 self._helper.wait()
                 self._frames = dict(self._whole_frames())
             place, size = self._frames.get(start, (0, 0))
@@ -71,3 +74,9 @@ def fill(path: str, start: int, records: memoryview) -> bool:
     """Whether the chunk that starts at this byte was decoded beforehand, and is now in `records`."""
     current = _Prefetch.current
     return current is not None and current.path == path and current.fill(start, records)
+
+
+def stop() -> None:
+    """For a job that has found its points elsewhere."""
+    if current := _Prefetch.current:
+        current.stop()

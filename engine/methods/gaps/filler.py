@@ -7,6 +7,7 @@ the coordinates alone, so tiles agree to the bit, and the cost follows the numbe
 
 from __future__ import annotations
 
+import functools
 import math
 import threading
 from collections.abc import Callable
@@ -17,6 +18,7 @@ import numpy as np
 
 from ....kernels.gaps import gap_kriging
 from ....kernels.gaps.gap_kriging import SIDE, GapModel, Nodes
+from ....kernels.gaps.gap_lattice import list_nodes, number_squares
 from ....kernels.gaps.gap_neighbours import REACH, central_points, nearest_distances
 from ....kernels.search.break_lines import Walls, move_beside
 from ....kernels.search.buckets import Box, Buckets
@@ -25,6 +27,7 @@ from ...geometry.grid import split
 from ...points.store import Batch, PointStore, StoreBuilder
 from ...points.tiler import Neighbourhood, index_of
 from ...points.tiles import Squares
+from ...runtime.threads import kept_for_each_thread
 from ..land_cover import LandCover
 
 _THINNING = 4
@@ -34,6 +37,12 @@ _STAND_IN_STEP, _DEEP = 8.0, 14.0
 HALO = SIDE + REACH + 0.1
 _SQUARES_AT_A_TIME = 128
 _NO_POINTS = np.empty((0, 4))
+_own_workspace = kept_for_each_thread(gap_kriging.workspace)
+
+
+@functools.cache
+def _no_stand_ins() -> Buckets:
+    return index_of(_NO_POINTS).buckets
 
 
 def distances_to(index: Index, x: np.ndarray, y: np.ndarray, reach: float, least: float = 0.0) -> np.ndarray:
@@ -51,24 +60,27 @@ def patched(
     x: np.ndarray, y: np.ndarray,
 ) -> np.ndarray:  # fmt: skip
     """Rows of the height and its raw deviation at these places. NaN where no point is in sight and in reach."""
-    side, space, extra = SIDE * model.lag, gap_kriging.workspace(), index_of(stand_ins).buckets
-    cols, rows = Squares(side).cells_of(x, y)
-    west, south, width = cols.min(), rows.min(), cols.max() - cols.min() + 3
-    squares = (rows - south + 1) * width + cols - west + 1
+    side, space, squares = SIDE * model.lag, _own_workspace(), np.empty(len(x), np.int64)
+    x, y, extra = (
+        np.ascontiguousarray(x),
+        np.ascontiguousarray(y),
+        index_of(stand_ins).buckets if len(stand_ins) else _no_stand_ins(),
+    )
+    first_col, first_row, width = number_squares(x, y, side, squares)
     order = np.argsort(squares, kind="stable")
     squares, x, y = squares[order], x[order], y[order]
     if walls is not None:
         move_beside(walls, x, y)
-    # A node has the number of the square to its north-east.
-    corners = np.array([0, 1, width, width + 1])
-    numbers = np.unique(np.unique(squares)[:, None] + corners)
-    members = np.stack([np.searchsorted(squares, numbers[:, None] - corners, end) for end in ("left", "right")], -1)
+    most_nodes = 4 * (np.count_nonzero(squares[1:] != squares[:-1]) + 1)
+    numbers, members = np.empty(most_nodes, np.int64), np.empty((most_nodes, 4, 2), np.int64)
+    count = list_nodes(squares, width, numbers, members)
+    rows, cols = np.divmod(numbers[:count], width)
 
     def nodes_at(node_x: np.ndarray, node_y: np.ndarray, members: np.ndarray) -> Nodes:
         hidden_by = cover.shares(node_x, node_y, side) if cover else np.zeros((2, len(node_x)))
         return Nodes(node_x, node_y, members, *hidden_by)
 
-    nodes = nodes_at((numbers % width + west - 1) * side, (numbers // width + south - 1) * side, members)
+    nodes = nodes_at((cols + first_col) * side, (rows + first_row) * side, members[:count])
     sums = np.zeros((len(x), 3))
     gap_kriging.fill_gaps(measured, extra, walls, model, nodes, x, y, space, sums)
     if walls is not None and len(alone := np.flatnonzero(sums[:, gap_kriging.SHARE] == 0)):
@@ -76,9 +88,11 @@ def patched(
         members = np.zeros((len(alone), 4, 2), np.int64)
         members[:, 0] = alone[:, None] + (0, 1)
         gap_kriging.fill_gaps(measured, extra, walls, model, nodes_at(x[alone], y[alone], members), x, y, space, sums)
-    results = np.full((2, len(x)), np.nan)
-    served = sums[:, gap_kriging.SHARE] > 0
-    results[:, order[served]] = sums[served, :2].T / sums[served, gap_kriging.SHARE]
+    results, shares = (
+        np.empty((2, len(x))),
+        np.where(sums[:, gap_kriging.SHARE] > 0, sums[:, gap_kriging.SHARE], np.nan),
+    )
+    results[0, order], results[1, order] = sums[:, gap_kriging.TOTAL] / shares, sums[:, gap_kriging.DEVIATION] / shares
     return results
 
 
@@ -113,11 +127,12 @@ class GapFiller:
             return _NO_POINTS
         step, steps = _STAND_IN_STEP * lag, math.ceil(HALO / _STAND_IN_STEP)
         cols, rows = Squares(step).cells_of(x, y)
-        squares = np.unique(cols + 1j * rows)
-        around = np.arange(-steps, steps + 1)
-        for moves in (around, 1j * around):
+        west, south, width = cols.min() - steps, rows.min() - steps, np.ptp(cols) + 2 * steps + 1
+        squares = (rows - south) * width + cols - west
+        squares, around = np.unique(squares[np.diff(squares, prepend=-1) != 0]), np.arange(-steps, steps + 1)
+        for moves in (around, width * around):
             squares = np.unique(squares[:, None] + moves)
-        x, y = (squares.real + 0.5) * step, (squares.imag + 0.5) * step
+        x, y = (squares % width + west + 0.5) * step, (squares // width + south + 0.5) * step
         inside = region.grown(step)
         wanted = (x >= inside.west) & (x <= inside.east) & (y >= inside.south) & (y <= inside.north)
         x, y = x[wanted], y[wanted]

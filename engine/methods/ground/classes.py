@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,6 +12,9 @@ import numpy as np
 
 from ....kernels.ground.lowest_points import ECHO_BITS
 from ...geometry.crs import Crs
+from ...geometry.grid import Axis, Grid
+from ...geometry.polygons import Polygon
+from ...io.json_records import from_json, to_json
 from ...io.source import Chunk, Source
 from ...jobs.point_input import PointInput
 from ...points.reading import read_survey
@@ -24,11 +28,13 @@ from ...runtime.feedback import Stage
 from ...runtime.memory import MB, Memory
 from ...runtime.staging import Staging
 from ...runtime.threads import thread_count
+from ..review.doubt_pictures import Picture
 from ..review.doubts import Doubt
 from ..review.survey_review import Review
 from .blocks import SurveyBlocks
 from .cell_map import CellMap
 from .classifier import BYTES_PER_WINDOW, Classifier, TaggedColumns
+from .kept_ground import entry_for
 from .model import Model, shipped_model
 
 # The share of the spare memory that the points may take. The windows have the rest.
@@ -89,6 +95,29 @@ class SurveyClasses:
             classes[store.places_of(repeated)] = classes[store.places_of(first)]
         count = int(store.chunk_starts[min(bisect_left(survey.file_of_chunk, files), len(store.chunk_starts) - 1)])
         return cls(classes, count, survey.selection, store.chunk_starts, survey.file_of_chunk, doubts)
+
+    @classmethod
+    def kept_or_found(
+        cls, sources: Sources, selection: Selection, files: int, read: Callable[[], Survey], job: PointInput,
+        staging: Staging, stage: Stage,
+    ) -> SurveyClasses:  # fmt: skip
+        """As `of`, for the survey that `read` makes of this selection from the `sources`."""
+        kept = entry_for(job, sources.files, (files, selection), sources.count, staging)
+        findings = kept.read("findings") if kept else None
+        if (
+            kept
+            and findings
+            and (classes := kept.read("classes", partial(Memory.of(job, staging).zeros, dtype=np.uint8)))
+        ):
+            stage.info("The files are unchanged, so the ground that an earlier run found is used.")
+            count, *rest = from_json(json.loads(findings[0].tobytes()), (Doubt, Polygon, Picture, Grid, Axis))
+            return cls(classes[0], count, selection, *rest)
+        found = cls.of(read(), files, job, staging, stage)
+        if kept:
+            text = json.dumps(to_json([found.count, found.chunk_starts, found.file_of_chunk, found.doubts]))
+            kept.write("classes", found.classes)
+            kept.write("findings", np.frombuffer(text.encode(), np.uint8))
+        return found
 
     def count_of(self, numbers: Sequence[int]) -> int:
         own = self.classes[: self.count]

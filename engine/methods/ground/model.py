@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....kernels.compiler.vectors import aligned_zeros
 from ....kernels.ground import network, point_features
 from ...runtime.errors import DemsmithError
 from .cells import Block, CellPlanes
@@ -37,7 +38,7 @@ class Network(NamedTuple):
 
         `leaning` adds to the log odds of ground.
         """
-        scratch = np.zeros((3, max(self.first.shape), network.BATCH), np.float32)
+        scratch = aligned_zeros((3, max(self.first.shape), network.BATCH), np.float32)
         scores = np.empty((3, len(samples)), np.float32)
         network.evaluate(features, samples, *self, scratch, scores)
         scores[ON_GROUND] += leaning

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from ....kernels.search.buckets import Box
+from ...io.checked_files import CheckedFiles
 from ...io.las.decompressed import DecompressedSource
 from ...io.las.source import LasSource
 from ...io.source import Chunk, Source, is_divisible
@@ -25,6 +26,7 @@ from ...runtime.processes import give_back_memory
 from ...runtime.progress import each_result
 from ...runtime.staging import Staging
 from ..review.doubts import Doubt, in_words
+from .kept_ground import entry_for
 
 # A smaller share of ground than this is a token.
 _TOKEN = 0.001
@@ -65,7 +67,7 @@ class RawFileClassifier:
             travels = _PEEKS_TOGETHER * all(map(is_divisible, suspects))
             shows = each_result(_shows_ground, suspects, self.job.threads, self.stage.still(), travels=travels)
             suspects = [source for source, shown in zip(suspects, shows) if not shown]
-        readers = {source: self._unpacked(source) for source in suspects}
+        readers = self._unpacked(suspects)
         raw = suspects if self.always else self._lacking_ground(readers, sources, self.stage.part(0, 0.35))
         if raw:
             self.classified = tuple(source.path for source in raw)
@@ -83,11 +85,20 @@ class RawFileClassifier:
     def in_words(self) -> str:
         return named(map(self.staging.shown, self.classified))
 
-    def _unpacked(self, source: Source) -> Source:
-        if self.stage.cluster or not (isinstance(source, LasSource) and source.header.compressed):
-            return source
-        kept = {*_READ, *self.attributes, *Selection("all", self.job.filter_formula()).attributes(source)}
-        return DecompressedSource(source, kept, self.staging.scratch_path("records"))
+    def _unpacked(self, sources: list[Source]) -> dict[Source, Source]:
+        """LAZ is decompressed once for all passes, and if there is room, for later runs too."""
+        readers, formula = {source: source for source in sources}, self.job.filter_formula()
+        packed = [each for each in sources if isinstance(each, LasSource) and each.header.compressed]
+        if self.stage.cluster or not packed:
+            return readers
+        wanted = [sorted({*_READ, *self.attributes, *Selection("all", formula).attributes(each)}) for each in packed]
+        size, files = sum(each.count * each.header.record_length for each in packed), None
+        if not any(each.is_reprojected for each in packed):  # which depends on the grids that PROJ has at the time
+            files = entry_for(self.job, packed, wanted, size, self.staging)
+        files = files or CheckedFiles(self.staging.scratch_path("records"))
+        for number, (source, attributes) in enumerate(zip(packed, wanted)):
+            readers[source] = DecompressedSource(source, attributes, files, number)
+        return readers
 
     def _lacking_ground(self, readers: dict[Source, Source], sources: Sources, stage: Stage) -> list[Source]:
         def count(_number: int, source: Source, chunk: Chunk) -> tuple[str, float]:
@@ -114,8 +125,10 @@ class RawFileClassifier:
         ]
         seen = sources.only(readers.get(source, source) for source in [*raw, *beside])
         job = replace(self.job, points="all", filter=None)
-        survey = read_raw(job, seen, NOISE, self.staging, stage.part(0, 0.15).quiet())
-        found = SurveyClasses.of(survey, len(raw), job, self.staging, stage.part(0.15, 1))
+        read = partial(read_raw, job, seen, NOISE, self.staging, stage.part(0, 0.15).quiet())
+        found = SurveyClasses.kept_or_found(
+            sources.only([*raw, *beside]), Selection("all"), len(raw), read, job, self.staging, stage.part(0.15, 1)
+        )
         ground, noise = found.count_of([GROUND]), found.count_of(NOISE)
         self.doubts, is_reviewed = found.doubts, isinstance(self.job, ReviewedGround)
         if not ground and not getattr(self.job, "corrections", None):

@@ -21,7 +21,7 @@ from ...geometry.rounding import round_size
 from ...points.sampling import random_draws
 from ...points.survey import Survey
 from ...points.tiler import index_of
-from ...points.tiles import points_around
+from ...points.tiles import Squares, box_around
 from ...runtime.feedback import Stage
 from .finding import Strips
 
@@ -32,6 +32,9 @@ _POINTS_PER_TILE = 200_000
 _ENOUGH_TO_FIT, _FEWEST_PER_CELL = 300_000, 12
 # This share of the points is kept out of the fit, to judge it by.
 _HELD_OUT = 0.25
+# The misfit is judged over squares of this many cells a side. A large survey is judged in only a share of them.
+SQUARE_CELLS = 4
+_ENOUGH_TO_JUDGE, _LEAST_SHARE_JUDGED = 250_000, 0.25
 _LEAST_NOISE_METRES = 0.01
 
 
@@ -97,18 +100,33 @@ def measure_points(survey: Survey, strips: Strips, grid: Grid, threads: int, sta
     for_fitting = min(for_judging, max(_ENOUGH_TO_FIT / survey.store.count, _FEWEST_PER_CELL / per_cell))
     store, floor2 = survey.store, (_LEAST_NOISE_METRES / survey.crs.z_unit) ** 2
 
+    share_judged = max(_ENOUGH_TO_JUDGE / (_HELD_OUT * min(for_judging, 1) * store.count), _LEAST_SHARE_JUDGED)
+
+    def asked_of(tile: Tile, points: np.ndarray, draws: np.ndarray) -> np.ndarray:
+        """The numbers of the points that are compared."""
+        later_digits = draws * 1024
+        later_digits -= np.floor(later_digits)
+        asked = np.flatnonzero((later_digits < for_fitting) | ((draws < _HELD_OUT) & (later_digits < for_judging)))
+        x, y = points[:, 0].take(asked), points[:, 1].take(asked)
+        cols, rows = grid.cells_of(x, y)
+        squares = np.column_stack([*Squares(SQUARE_CELLS * grid.cell_size).cells_of(x, y), np.zeros(len(x))])
+        is_judged = random_draws(squares, 0) < share_judged
+        return asked[tile.holds(cols - tile.col, rows - tile.row) & (is_judged | (draws[asked] >= _HELD_OUT))]
+
     def measure(tile: Tile) -> Comparisons:
-        points, _, _, asked = points_around(store, grid, tile, reach)
-        labels, draws = strips.of_points(points), random_draws(points, 0)
-        # The draw's later digits are a second draw.
-        asked &= (draws * 1024) % 1 < np.where(draws < _HELD_OUT, for_judging, for_fitting)
-        asked &= labels >= 0
-        parts = []
-        several_strips = np.any(labels != labels[:1])
-        for strip in np.unique(labels[labels >= 0]) if several_strips else ():
-            others = asked & (labels != strip)
-            x, y, z = points[others, :3].T.copy()
-            height, variance = _plane_heights(points[(labels == strip) & (draws >= _HELD_OUT)], x, y, reach)
+        points = store.gather(box_around(grid, tile, reach))
+        labels = strips.of_points(points)
+        if not np.any(labels != labels[:1]):
+            return Comparisons.joined([])
+        points, draws = np.ascontiguousarray(points[:, :3]), random_draws(points, 0)
+        asked, parts = asked_of(tile, points, draws), []
+        asked = asked[labels[asked] >= 0]
+        for strip in np.flatnonzero(np.bincount(labels + 1)[1:]):
+            others = asked[labels[asked] != strip]
+            x, y, z = points.take(others, axis=0).T.copy()
+            height, variance = _plane_heights(
+                points.compress((labels == strip) & (draws >= _HELD_OUT), axis=0), x, y, reach
+            )
             own = labels[others]
             difference = np.where(own < strip, z - height, height - z)
             # Each point serves as a neighbour too, so the comparisons are worth about half their number.

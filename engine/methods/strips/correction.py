@@ -18,7 +18,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from ....kernels.points.strip_corrections import corrections_at
-from .comparisons import Comparisons
+from .comparisons import SQUARE_CELLS, Comparisons
 from .finding import Division, Strips
 from .limits import blocks_of, excess_noise, furthest_moves
 from .sample import Frame, StripSample
@@ -36,7 +36,6 @@ _FULL_GAIN, _CHECKS_TO_JUDGE_A_PAIR = 0.15, 100
 # A strip with next to no points must not be free to follow their noise.
 _LEAST_SAY = 0.04
 # The side, in cells, of squares that are large enough for the ground's own differences to fade.
-_SQUARE_CELLS = 4
 # The same for the misfit near a place, which larger squares would average away where it changes quickly.
 _NEAR_CELLS = 2
 # In half widths: how far across its frame a function runs before it stays level.
@@ -125,7 +124,7 @@ def fit_correction(
 
     squares, coefficients = checks.pooled(_NEAR_CELLS * cell, robust=False), []
     for strip, (basis, own) in enumerate(zip(bases, np.split(solution, starts[1:-1]))):
-        reach = max(2 * frames[strip].half_width, 2 * _SQUARE_CELLS * cell)
+        reach = max(2 * frames[strip].half_width, 2 * SQUARE_CELLS * cell)
         of_block = squares.where(blocks[squares.one] == blocks[strip])
         furthest = furthest_moves(basis.frame, basis.knots, of_block, reach)
         coefficients.append(_limited(basis, own, furthest, division.sample.of_label(strip)))
@@ -247,7 +246,7 @@ def _bends(basis: StripBasis) -> sparse.csr_matrix:
 
 
 def _signal(checks: Comparisons, cell: float) -> _Signal:
-    pooled = checks.pooled(_SQUARE_CELLS * cell, robust=False)
+    pooled = checks.pooled(SQUARE_CELLS * cell, robust=False)
     total, noise = np.average(pooled.difference**2, weights=pooled.weight), len(pooled.x) / pooled.weight.sum()
     # Wilson and Hilferty's quantile of the chi-squared distribution.
     spread = 2 / (9 * len(pooled.x))
@@ -284,5 +283,5 @@ def _adjust(
 def misfit(checks: Comparisons, cell: float) -> float:
     """The RMS difference between strips over squares of four cells a side, at the points kept out of the fit."""
     judged = checks.where(checks.held_out if checks.held_out.any() else ~checks.held_out)
-    pooled = judged.pooled(_SQUARE_CELLS * cell, robust=False)
+    pooled = judged.pooled(SQUARE_CELLS * cell, robust=False)
     return math.sqrt(np.average(pooled.difference**2, weights=pooled.weight)) if len(pooled.x) else 0.0

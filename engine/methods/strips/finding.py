@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....kernels.points.strip_corrections import label_strips
 from ...io.source import Chunk, Source
 from ...points.omissions import named
 from ...points.reading import Columns
@@ -76,10 +77,10 @@ class Strips:
 
     def _of_values(self, values: np.ndarray) -> np.ndarray:
         """−1 for strays, and for an id or a file that had no selected points."""
-        if self.rule in _BY_STARTS:
-            return np.asarray(self.numbers[np.maximum(np.searchsorted(self.keys, values, "right") - 1, 0)])
-        parts = np.minimum(np.searchsorted(self.keys, values), len(self.keys) - 1)
-        return np.where(self.keys[parts] == values, self.numbers[parts], -1)
+        labels = np.empty(len(values), np.int64)
+        keys, numbers = self.keys.astype(float), self.numbers.astype(np.int64)
+        label_strips(keys, numbers, self.rule in _BY_STARTS, np.ascontiguousarray(values, float), labels)
+        return labels
 
     def of_points(self, points: np.ndarray) -> np.ndarray:
         """For points read with `STRIP_COLUMNS`."""

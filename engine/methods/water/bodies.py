@@ -9,10 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
+from ....kernels.points.land_cover import WATER
 from ....kernels.search.buckets import Box
 from ...geometry.polygons import Polygon, Polygons, clipped
 from ...io.vector.reader import feature_names, named
-from ...points.other_points import WATER
 from ...points.sampling import sample_points
 from ...points.store import Batch, PointStore
 from ...points.tiler import Neighbourhood

@@ -11,11 +11,11 @@ import numpy as np
 from osgeo import gdal, ogr
 from scipy import ndimage
 
+from ....kernels.points.land_cover import BRIDGE, BUILDING, LEAVES, SOLID, WATER
 from ...geometry.grid import Tile, split
 from ...geometry.polygons import Polygon, ring_area, subdivided
 from ...io.raster.writer import create_geotiff
 from ...io.vector.reader import vertices_of
-from ...points.other_points import BRIDGE, BUILDING, LEAVES, SOLID, WATER
 from ...rasters.distance import grown
 from ...runtime.errors import present
 from ...runtime.feedback import Stage

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from ....kernels.gridding.idw import Weighting
-from ....kernels.gridding.kriging import Variogram
+from ....kernels.gridding.kriging_systems import Variogram
 from ...geometry.grid import Grid, Tile
 from ...methods.idw import ClassicIdw, SectorIdw
 from ...methods.moving_surface import MovingSurface
@@ -24,7 +24,7 @@ def candidate_methods(radius: float, variogram: Variogram, slack: float, with_wa
     """
     rule = Weighting(radius, 2.0, False, 1.0)
     held = partial(MovingSurface, radius=radius, check_extrapolation=False, slack=slack)
-    kriging = partial(held, "kriging", variogram=variogram)
+    kriging = partial(held, "kriging", variogram=variogram, quickly=True)
     methods: dict[str, GriddingMethod] = {
         **{f"kriging, {count} neighbours": SharedKriging(kriging(neighbours=count)) for count in (16, 28)},
         "delaunay": Delaunay(radius),
@@ -65,7 +65,13 @@ class Uncertainty:
 
     def __call__(self, points: Neighbourhood, grid: Grid, tile: Tile) -> np.ndarray:
         kriging = MovingSurface(
-            "kriging", self.radius, 8, variogram=self.variogram, check_extrapolation=False, features=("sigmaz",)
+            "kriging",
+            self.radius,
+            8,
+            variogram=self.variogram,
+            check_extrapolation=False,
+            features=("sigmaz",),
+            quickly=True,
         )
         relative = np.nan_to_num(roughness(self.radius, points, grid, tile) / self.usual_roughness, nan=1.0)
         return np.asarray(self.scale * kriging(points, grid, tile)[1] * (0.1 + relative) ** 0.7)

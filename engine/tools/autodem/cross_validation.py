@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +16,9 @@ import numpy as np
 from ...geometry.grid import Grid, Tile
 from ...points.sampling import random_draws, sample_points
 from ...points.store import Batch, PointStore
-from ...points.tiler import GriddingMethod, Neighbourhood
+from ...points.tiler import GriddingMethod, Neighbourhood, index_of
 from ...rasters.lookup import interpolated
+from ...rasters.morphology import dilated
 from ...runtime.feedback import Stage
 from ...runtime.progress import each_result
 
@@ -40,7 +40,7 @@ class Fold(NamedTuple):
 
 
 def unreserved(points: np.ndarray) -> np.ndarray:
-    return points[_draws(points) >= RESERVED]
+    return points.compress(_draws(points) >= RESERVED, axis=0)
 
 
 def _draws(points: np.ndarray) -> np.ndarray:
@@ -48,16 +48,28 @@ def _draws(points: np.ndarray) -> np.ndarray:
     return random_draws(np.column_stack([points[:, :2], np.zeros(len(points))]), _SEED)
 
 
-def _read_by(grid: Grid, tile: Tile, cols: np.ndarray, rows: np.ndarray, xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
-    """Which nodes are centres or corners of the four cells around any of these places in a tile."""
-    # In half cells from the tile's corner, so that centres are odd and corners even.
-    read = np.zeros((2 * tile.rows + 1, 2 * tile.cols + 1), bool)
-    left, top = (2 * np.floor(places - 0.5).astype(int) for places in (cols, rows))
-    for down, across in np.ndindex(5, 5):
-        read[top + down, left + across] = True
-    node_rows = np.rint(2 * (grid.y.places_of(ys) - tile.row)).astype(int)
-    node_cols = np.rint(2 * (grid.x.places_of(xs) - tile.col)).astype(int)
-    return np.asarray(read[node_rows, node_cols])
+@dataclass(frozen=True)
+class _NodesRead:
+    """Which nodes are centres or corners of the four cells around some places in a tile.
+
+    `marks` are in half cells from the tile's corner, so that centres are odd and corners even.
+    """
+
+    grid: Grid
+    tile: Tile
+    marks: np.ndarray
+
+    @classmethod
+    def around(cls, grid: Grid, tile: Tile, cols: np.ndarray, rows: np.ndarray) -> _NodesRead:
+        middles = np.zeros((2 * tile.rows + 1, 2 * tile.cols + 1), bool)
+        left, top = (2 * np.floor(places - 0.5).astype(int) for places in (cols, rows))
+        middles[top + 2, left + 2] = True
+        return cls(grid, tile, dilated(middles, 2))
+
+    def __call__(self, xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
+        rows = np.rint(2 * (self.grid.y.places_of(ys) - self.tile.row)).astype(int)
+        cols = np.rint(2 * (self.grid.x.places_of(xs) - self.tile.col)).astype(int)
+        return np.asarray(self.marks[rows, cols])
 
 
 def _scattered_tiles(store: PointStore, grid: Grid, side: int, threads: int) -> list[Tile]:
@@ -104,29 +116,36 @@ class CrossValidation:
         self, methods: Sequence[GriddingMethod], folds: list[Fold], stage: Stage
     ) -> tuple[np.ndarray, np.ndarray]:
         """The withheld heights, and a row for each method of what it gives there."""
-        tasks = [(fold, patch, method) for fold in folds for patch in self.patches for method in methods]
-        numbers, together = range(len(tasks)), 2 * len(methods)
-        results = list(
-            each_result(lambda number: self._predict(*tasks[number]), numbers, self.threads, stage, travels=together)
-        )
-        by_method = [results[first :: len(methods)] for first in range(len(methods))]
-        truth = np.concatenate([heights for heights, _ in by_method[0]])
-        return truth, np.array([np.concatenate([values for _, values in own]) for own in by_method])
+        tasks = [(fold, patch) for fold in folds for patch in self.patches]
+        # A small survey is a single patch, whose methods then go side by side.
+        groups = [methods] if len(self.patches) > 1 else [[method] for method in methods]
+
+        def predict(number: int) -> tuple[np.ndarray, np.ndarray]:
+            return self._predict(*tasks[number // len(groups)], groups[number % len(groups)])
+
+        results = list(each_result(predict, range(len(tasks) * len(groups)), self.threads, stage, travels=2))
+        by_group = [results[first :: len(groups)] for first in range(len(groups))]
+        truth = np.concatenate([heights for heights, _ in by_group[0]])
+        return truth, np.vstack([np.hstack([values for _, values in own]) for own in by_group])
 
     def _predict(
-        self, fold: Fold, patch: tuple[Tile, np.ndarray], method: GriddingMethod
+        self, fold: Fold, patch: tuple[Tile, np.ndarray], methods: Sequence[GriddingMethod]
     ) -> tuple[np.ndarray, np.ndarray]:
         (tile, points), grid = patch, self.grid
         draws = _draws(points)
         withheld = (draws >= fold.first) & (draws < fold.first + _FOLD)
-        kept = points[~withheld & (draws >= fold.hidden)]
-        cols, rows = grid.x.places_of(points[:, 0]) - tile.col, grid.y.places_of(points[:, 1]) - tile.row
-        scored = withheld & tile.holds(cols, rows)
-        truth, cols, rows = points[scored, 2], cols[scored], rows[scored]
+        kept, withheld = points.compress(~withheld & (draws >= fold.hidden), axis=0), points.compress(withheld, axis=0)
+        cols, rows = grid.x.places_of(withheld[:, 0]) - tile.col, grid.y.places_of(withheld[:, 1]) - tile.row
+        scored = tile.holds(cols, rows)
+        truth, cols, rows = withheld[scored, 2], cols[scored], rows[scored]
+        values, around = np.full((len(methods), len(truth)), np.nan), tile.grown(_RIM)
         if not (len(kept) and len(truth)):
-            return truth, np.full(len(truth), np.nan)
-        around = tile.grown(_RIM)
-        focus = partial(_read_by, grid, around, cols + _RIM, rows + _RIM)
-        bands = method(replace(self.points, store=PointStore([Batch.of(kept)]), view=None, focus=focus), grid, around)
-        heights = bands.reshape(-1, around.rows, around.cols)[0]
-        return truth, interpolated(heights, around._replace(col=-_RIM, row=-_RIM), cols, rows)
+            return truth, values
+        focus = _NodesRead.around(grid, around, cols + _RIM, rows + _RIM)
+        rest = replace(self.points, store=PointStore([Batch.of(kept)]), view=None, focus=focus)
+        if rest.added is None:
+            rest = replace(rest, held=index_of(kept, rest.spacing))
+        for own, method in zip(values, methods):
+            heights = method(rest, grid, around).reshape(-1, around.rows, around.cols)[0]
+            own[:] = interpolated(heights, around._replace(col=-_RIM, row=-_RIM), cols, rows)
+        return truth, values

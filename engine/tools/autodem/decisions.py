@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ....kernels.gaps.gap_kriging import GapModel
-from ....kernels.gridding.kriging import Variogram
+from ....kernels.gridding.kriging_systems import Variogram
 from ...geometry.grid import Axis, Grid
 from ...geometry.polygons import Polygon
 from ...io.json_records import from_json, to_json

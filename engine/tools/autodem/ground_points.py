@@ -7,12 +7,13 @@ from functools import partial
 
 import numpy as np
 
+from ....kernels.points.land_cover import SELECTED
 from ...geometry.polygons import Polygons
 from ...jobs.autodem import AutoDemJob
 from ...methods.boundary import read_boundary
 from ...methods.break_lines import with_break_lines
 from ...methods.gridding import Gridding
-from ...methods.land_cover import SELECTED, LandCover
+from ...methods.land_cover import LandCover
 from ...methods.strips.correction import Correction
 from ...points.store import Batch, PointStore, StoreBuilder
 from ...points.tiler import Neighbourhood

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....kernels.gaps.gap_kriging import GapModel
-from ....kernels.gridding.kriging import Variogram
+from ....kernels.gridding.kriging_systems import Variogram
 from ...geometry.grid import Grid, Tile
 from ...methods.gaps.blending import blended, in_wide_gaps, share_of_gap
 from ...methods.gaps.filler import patched

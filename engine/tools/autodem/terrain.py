@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....kernels.points.land_cover import BRIDGE, BUILDING, LEAVES, SOLID
+from ....kernels.points.land_cover import WATER as WATER_RETURNS
 from ...geometry.grid import Grid, Tile
 from ...geometry.polygons import Polygons
 from ...methods.gaps.blending import blended, in_wide_gaps, share_of_gap
@@ -15,8 +17,6 @@ from ...methods.gaps.filler import HALO, GapFiller
 from ...methods.land_cover import LandCover
 from ...methods.review.doubts import DoubtAreas
 from ...methods.water.bodies import Waters
-from ...points.other_points import BRIDGE, BUILDING, LEAVES, SOLID
-from ...points.other_points import WATER as WATER_RETURNS
 from ...points.tiler import GriddingMethod, Neighbourhood
 from ...rasters.scratch_raster import ScratchRaster
 

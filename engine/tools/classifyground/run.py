@@ -35,7 +35,9 @@ def run(job: ClassifyGroundJob, staging: Staging, stage: Stage) -> dict[str, Any
     survey = read_raw(job, sources, tuple(number for number in NOISE if kept[number]), staging, steps["read"])
     store = survey.store
     layout = layout_for(sources, stage, (store.bounds.west, store.bounds.south, store.lowest))
-    found = SurveyClasses.of(survey, len(sources.files), job, staging, steps["classify"])
+    found = SurveyClasses.kept_or_found(
+        sources, survey.selection, len(sources.files), lambda: survey, job, staging, steps["classify"]
+    )
     found.drop_hints()
     corrections, doubts = None, found.doubts
     if areas:

@@ -19,11 +19,13 @@ def filled(points, x, y, power=1.3):
 
 
 @pytest.mark.parametrize("power", [0.7, 1.3, 1.9])
-def test_a_patch_is_universal_kriging_in_its_own_metric(power):
+@pytest.mark.parametrize(("precision", "bound"), [("double", 1e-6), ("single", 1e-3)])
+def test_a_patch_is_universal_kriging_in_its_own_metric(power, precision, bound):
     x, y = scatter(1600, 40, 40)
     points = np.column_stack([x, y, hills(3 * x, y)])[np.hypot(x - 20, y - 20) > 6]
     # A long lag leaves the drift free.
     lag, space, sums = 1000.0, gap_kriging.workspace(), np.zeros((1, 3))
+    space = space._replace(single=getattr(space, precision))
     nodes = Nodes(*np.full((2, 1), 20 * lag), np.array([[[0, 1], [0, 0], [0, 0], [0, 0]]]), *np.zeros((2, 1)))
     buckets, nothing = index_of(points * (lag, lag, 1)).buckets, index_of(np.empty((0, 4))).buckets
     gap_kriging.fill_gaps(
@@ -32,14 +34,14 @@ def test_a_patch_is_universal_kriging_in_its_own_metric(power):
 
     neighbours, heights = space.neighbourhood.chosen[:2].T, space.neighbourhood.chosen[2]
     assert cKDTree(points).query(np.column_stack([neighbours + 20, heights]))[0].max() < 1e-9
-    metric = np.linalg.lstsq(neighbours, space.table[:2].T, rcond=None)[0]
+    metric = np.linalg.lstsq(neighbours, space.single.neighbours[:2, : len(neighbours)].T, rcond=None)[0]
     assert np.linalg.det(metric) == pytest.approx(1)
     places = np.r_[neighbours, [[1, 1]]]
     apart = np.linalg.norm((places[:, None] - places) @ metric, axis=-1) ** power + 0.1 * (1 - np.eye(len(places)))
     drift = np.column_stack([np.ones(len(places)), places])
     system = np.block([[apart[:-1, :-1], drift[:-1]], [drift[:-1].T, np.zeros((3, 3))]])
     weights = np.linalg.solve(system, np.r_[apart[-1, :-1], drift[-1]])[:-3]
-    assert sums[0, gap_kriging.TOTAL] / sums[0, gap_kriging.SHARE] == pytest.approx(weights @ heights, abs=1e-6)
+    assert sums[0, gap_kriging.TOTAL] / sums[0, gap_kriging.SHARE] == pytest.approx(weights @ heights, abs=bound)
 
 
 def test_a_plane_is_kept_and_a_ditch_runs_on():

@@ -8,7 +8,7 @@ from demsmith.engine.methods.moving_surface import MovingSurface
 from demsmith.engine.methods.shared_kriging import SharedKriging
 from demsmith.engine.points.store import Batch, PointStore
 from demsmith.engine.points.tiler import Neighbourhood
-from demsmith.kernels.gridding.kriging import Variogram
+from demsmith.kernels.gridding.kriging_systems import Variogram
 from demsmith.kernels.search.buckets import Box
 
 GRID = Grid.covering(Box(0, 0, 39.9, 29.9), 0.25, 0.25)
