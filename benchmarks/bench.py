@@ -22,7 +22,7 @@ from ..engine.runtime.threads import thread_count
 
 ROOT = Path(__file__).resolve().parent.parent
 # A process that takes longer than this is run once.
-_LONG_SECONDS = 20
+_LONG_SECONDS = 30
 
 
 class Cost(NamedTuple):

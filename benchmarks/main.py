@@ -34,6 +34,7 @@ def main() -> None:
     )
     bench.folder.mkdir(parents=True, exist_ok=True)
     os.chdir(bench.folder)
+    os.environ["DEMSMITH_KEPT_GROUND_MB"] = "0"  # nothing is kept from run to run but compiled kernels
     print(machine())
     with jit.session(kernel_cache_folder, lambda: None):
         for name in options.suite or suites:

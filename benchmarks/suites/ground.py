@@ -1,4 +1,4 @@
-"""From raw points to DEMs: the real tile without its classes, and ten times that within a budget of memory."""
+"""From raw points to DEMs: the forest tile without its classes, and ten times that within a budget of memory."""
 
 from __future__ import annotations
 
@@ -22,14 +22,13 @@ def run(bench: Bench) -> None:
     dem = partial(AutoDemJob, cell_size=_CELL, output="ground.tif")
     surface = partial(DsmJob, cell_size=_CELL, output="ground.tif")
     jobs = {
-        "`autodem`": dem(input=(raw,)),
         "`classifyground`, to LAZ": ClassifyGroundJob(input=(raw,), output="ground.laz"),
         "`heightaboveground`, to LAZ": HeightAboveGroundJob(input=(raw,), output="ground.laz"),
         "`dsm` with `CANOPY`": surface(input=(raw,), canopy="canopy.tif"),
     }
     read, *costs = bench.in_turn(a_read(raw), *map(worker, jobs.values()))
     table(
-        f"The real tile, stripped of its classes. A read takes {read}",
+        f"The forest tile, stripped of its classes. A read takes {read}",
         ("Job", "Time", "Reads", "Memory"),
         (
             (name, cost, f"{cost.seconds / read.seconds:.1f}", f"{cost.megabytes:,.0f} MB")

@@ -1,4 +1,4 @@
-"""The real tile, beside lasR and beside the time that it takes to read the file."""
+"""The forest tile, beside lasR and beside the time that it takes to read the file."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ from functools import partial
 
 import laspy
 
-from ...engine.jobs.autodem import AutoDemJob
 from ...engine.jobs.dsm import DsmJob
 from ...engine.jobs.grid import GridJob
 from ...engine.jobs.idw import IdwJob
@@ -21,7 +20,7 @@ CELL = 0.5
 _DEBIAN_13, _LASR_FOLDER = ROOT / "scripts" / "debian13", "/opt/lasr"
 _INSTALL_LASR = (
     f"[ -d {_LASR_FOLDER} ] || "
-    f"(apt-get update -qq; apt-get install -y -qq python3-pip && pip install -q --target {_LASR_FOLDER} pylasr==0.17.4)"
+    f"(apt-get update -qq; apt-get install -y -qq python3-pip && pip install -q --target {_LASR_FOLDER} pylasr)"
 )
 
 
@@ -42,7 +41,7 @@ def run(bench: Bench) -> None:
         if bench.peers:
             subprocess.run([_DEBIAN_13, "bash", "-c", _INSTALL_LASR], check=True)
         header = "Job", "Time", "Reads", "Memory", "Through QGIS", "lasR", "Its memory", "Speed-up"
-        table("The real tile", header, _rows(bench, inputs.forest_tile(bench.real_data)))
+        table("The forest tile, beside lasR", header, _rows(bench, inputs.forest_tile(bench.real_data)))
 
 
 def _rows(bench: Bench, tile: str) -> Iterator[tuple[str, ...]]:
@@ -51,7 +50,6 @@ def _rows(bench: Bench, tile: str) -> Iterator[tuple[str, ...]]:
         ("`idw`", IdwJob(input=(tile,), cell_size=CELL, output="real.tif"), ""),
         ("`grid`, delaunay", grid(method="delaunay"), "dtm"),
         ("`grid`, kriging", grid(method="kriging"), ""),
-        ("`autodem`", AutoDemJob(input=(tile,), cell_size=CELL, output="real.tif"), ""),
         ("`dsm`", DsmJob(input=(tile,), cell_size=CELL, output="real.tif"), "dsm"),
     )
     for name, job, pipeline in jobs:

@@ -42,7 +42,10 @@ def _rows(bench: Bench, tile: str) -> Iterator[tuple[str, str]]:
     launcher.launch(idw, Feedback())
     again = call(lambda: launcher.launch(replace(idw, radius=10 + next(steps)), Feedback()))
     read, second = bench.in_turn(a_read(tile), again)
-    yield "`idw` again on the real tile, with another `RADIUS`", f"{second}, {second.seconds / read.seconds:.2f} reads"
+    yield (
+        "`idw` again on the forest tile, with another `RADIUS`",
+        f"{second}, {second.seconds / read.seconds:.2f} reads",
+    )
     little = bench.seconds(lambda: launcher.launch(IdwJob(input=small, output="waiting.tif"), Feedback()))
     yield "`idw` of a small file in the warm worker, all told", f"{little:.3f} s"
     launcher.dismiss()

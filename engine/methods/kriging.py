@@ -18,7 +18,7 @@ def kriged(patches: Patches, variogram: Variogram, slack: float | None = None, q
     """Rows of the estimates and their deviations, with NaN where a node has no point.
 
     With `slack`, estimates are held near the range of their points. `quickly` takes single precision wherever the
-    equations allow it, which moves an estimate by a few thousandths of its deviation at most.
+    equations allow it, which moves an estimate by far less than the points' noise.
     """
     results = np.full((2, len(patches.counts)), np.nan)
     space = own_workspace(patches.east.shape[1], np.float32 if quickly else np.float64)

@@ -20,7 +20,7 @@ from .moving_surface import MovingSurface
 _MORE_NEIGHBOURS = 4
 # The lattice's step, as a share of the usual distance from a node to its furthest point.
 _STEP = 0.63
-_FEWEST_CELLS_A_NODE = 2.5
+_FEWEST_CELLS_A_NODE = 1.7
 # A cell whose nodes' shares come to less lies among points too dense for the lattice.
 _LEAST_SHARE = 0.45
 _NODES_AT_A_TIME = 1024

@@ -14,8 +14,9 @@ def _widened(values: np.ndarray, combine: np.ufunc, radius: int, done: int) -> n
         # Any further, and squares that are cut off at an edge would leave a gap.
         shift = min(done + 1, radius - done)
         for _ in range(2):
-            wider = values.copy(order="K")
-            combine(wider[shift:], values[:-shift], out=wider[shift:])
+            wider = np.empty_like(values)
+            wider[:shift] = values[:shift]
+            combine(values[shift:], values[:-shift], out=wider[shift:])
             combine(wider[:-shift], values[shift:], out=wider[:-shift])
             values = wider.T
         done += shift

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core.cgutils import get_or_insert_function
+from numba.core.cgutils import for_range, get_or_insert_function
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 # Only compiled code has values of this type.
@@ -145,6 +145,22 @@ def store(_typing: Any, array: Any, place: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def store_some(_typing: Any, array: Any, place: Any, vector: Any, _count: Any) -> Any:
+    """As `store`, but no more than so many of the first lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address, count = _address(context, builder, signature, arguments), arguments[3]
+        with builder.if_else(builder.icmp_signed(">=", count, count.type(vector.lanes)), likely=True) as (whole, part):
+            with whole:
+                builder.store(arguments[2], address, align=1)
+            with part, for_range(builder, count) as loop:
+                numbers = builder.bitcast(address, arguments[2].type.element.as_pointer())
+                builder.store(builder.extract_element(arguments[2], loop.index), builder.gep(numbers, [loop.index]))
+
+    return (types.none(array, place, vector, types.intp), generate) if array.layout == "C" else None
+
+
+@intrinsic
 def lanes_of(_typing: Any, like: Any) -> Any:
     """How many numbers a vector has, or one that is loaded from this array."""
     lanes = _VectorType(like.dtype).lanes
@@ -213,6 +229,18 @@ def exponent_and_mantissa(_typing: Any, vector: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, [twos, builder.bitcast(mantissa, numbers.type)])
 
     return types.UniTuple(vector, 2)(vector), generate
+
+
+@intrinsic
+def whole_logarithm(_typing: Any, vector: Any) -> Any:
+    """⌊log₂⌋ of positive numbers."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        (digits, _, one), numbers = _FORMATS[vector.lanes], arguments[0]
+        biased = builder.lshr(builder.bitcast(numbers, _integers(numbers)), _whole(numbers, digits))
+        return builder.sitofp(builder.sub(biased, _whole(numbers, one >> digits)), numbers.type)
+
+    return vector(vector), generate
 
 
 @intrinsic

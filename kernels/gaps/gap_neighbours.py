@@ -9,29 +9,35 @@ import numpy as np
 
 from ..compiler.intrinsics import bit_count, bit_length
 from ..compiler.jit import inlined, kernel, part
-from ..search.buckets import SLACK, Buckets, col_of, row_of, stretch
-from ..search.neighbours import NO_KEY, NUMBER_BITS, SOUTH, STEEP, WEST, Index, in_sight, key_of, sector_of
+from ..compiler.vectors import MOST_LANES, aligned_zeros, load, store, where, whole_logarithm
+from ..search.break_lines import hidden
+from ..search.buckets import SLACK, Buckets, col_of, least_distance2, row_of, stretch
+from ..search.neighbours import NO_KEY, NUMBER_BITS, SOUTH, STEEP, WEST, Index
 
 # Each sector gives the nearest point of each of its first few occupied rings. A ring is √2 times as wide as the last.
 SECTORS, RINGS_TAKEN, _RINGS = 16, 4, 16
 MOST_POINTS = SECTORS * RINGS_TAKEN
 # In lags. Ring number _UNIT_RING starts at one lag, and the search widens by whole rings.
 REACH, _UNIT_RING = 2.0**4.5, 4
-_FIRST_REACH2 = 32.0
-_TAN_22_5 = math.sqrt(2) - 1
+_FIRST_REACH2 = 128.0
+_TAN_22_5, _LEAST_DISTANCE2 = math.sqrt(2) - 1, 1e-30
 # Stand-ins are numbered from here on.
 _FIRST_STAND_IN = 1 << 31
+# Points that do not count go to a spare bin.
+_SPARE, _MOST_LISTED = SECTORS * _RINGS, np.uint64(512)
+_DX, _DY, _DISTANCE2, _BIN = range(4)
 
 
 class GapNeighbours(NamedTuple):
     """Scratch space. `chosen` has rows of x and y in lags from the place, of height, and of a stand-in's variance.
 
     keys: of the nearest point in each sector and ring.
-    occupied: for each sector, a bit for each ring that has a point.
+    listed, numbers: points on their way there, with their places in single precision.
     """
 
     keys: np.ndarray
-    occupied: np.ndarray
+    listed: np.ndarray
+    numbers: np.ndarray
     chosen: np.ndarray
 
 
@@ -43,23 +49,34 @@ class _Around(NamedTuple):
     per_lag: float
 
 
+class _Ring(NamedTuple):
+    """From the first squared distance in lags up to the second.
+
+    `wanted` is how far to look to the west, south, east and north, as shares of that.
+    """
+
+    inner2: float
+    outer2: float
+    wanted: tuple[float, float, float, float]
+
+
 def room_for_neighbours() -> GapNeighbours:
-    return GapNeighbours(np.empty(SECTORS * _RINGS, np.int64), np.empty(SECTORS, np.int64), np.empty((4, MOST_POINTS)))
+    listed, numbers = aligned_zeros((_BIN + 1, int(_MOST_LISTED)), np.float32), np.empty(_MOST_LISTED, np.int64)
+    return GapNeighbours(np.empty(_SPARE + 1, np.int64), listed, numbers, np.empty((4, MOST_POINTS)))
 
 
 @inlined
-def _point_of(around: _Around, key: int) -> tuple[float, float, float, float]:
-    """As a column of `chosen`."""
+def _point_of(around: _Around, key: int, scale: float) -> tuple[float, float, float, float]:
+    """Its offsets from the place, times `scale`; its height; and the variance of a stand-in."""
     points = around.stand_ins if key & _FIRST_STAND_IN else around.measured
     point = points[np.uint64(key & (_FIRST_STAND_IN - 1))]
-    dx, dy = (point[0] - around.x) * around.per_lag, (point[1] - around.y) * around.per_lag
-    return dx, dy, point[2], point[3] if len(point) > 3 else 0.0
+    return (point[0] - around.x) * scale, (point[1] - around.y) * scale, point[2], point[3] if len(point) > 3 else 0.0
 
 
 @part
 def _nearer(around: _Around, key: int, held: int) -> int:
     """Of two keys that cannot tell."""
-    (x, y, z, _), (held_x, held_y, held_z, _) = _point_of(around, key), _point_of(around, held)
+    (x, y, z, _), (held_x, held_y, held_z, _) = _point_of(around, key, 1.0), _point_of(around, held, 1.0)
     return key if (x * x + y * y, x, y, z) < (held_x * held_x + held_y * held_y, held_x, held_y, held_z) else held
 
 
@@ -73,34 +90,63 @@ def _comes_first(distance2: float, dx: float, dy: float, z: float, held: np.ndar
 
 
 @part
-def _sort_into_bins(
-    buckets: Buckets, first_number: int, around: _Around, inner2: float, outer2: float, screens: np.ndarray | None,
-    wanted: tuple[float, float, float, float], neighbourhood: GapNeighbours,
-) -> None:  # fmt: skip
-    """The points whose squared distance, in lags, is from `inner2` up to `outer2`.
-
-    `wanted` is how far to look to the west, south, east and north, as shares of that.
-    """
-    points, x, y, per_lag, keys = buckets.points, around.x, around.y, around.per_lag, neighbourhood.keys
-    if not len(points):
-        return
-    half = math.sqrt(outer2) / per_lag
-    first_col, last_col = col_of(buckets, x - wanted[0] * half - SLACK), col_of(buckets, x + wanted[2] * half + SLACK)
-    for row in range(row_of(buckets, y - wanted[1] * half - SLACK), row_of(buckets, y + wanted[3] * half + SLACK) + 1):
-        start, stop = stretch(buckets, row, first_col, last_col)
-        for point in range(start, stop):
-            east, north = points[point, 0] - x, points[point, 1] - y
-            dx, dy = east * per_lag, north * per_lag
-            distance2 = dx * dx + dy * dy
-            if not ((inner2 <= distance2) & (distance2 < outer2) and in_sight(screens, east, north)):
+def _keep_nearest(
+    around: _Around, ring: _Ring, count: np.uint64, screens: np.ndarray | None, neighbourhood: GapNeighbours
+) -> None:
+    """Of so many listed points, in each bin. Sectors have the bits of `search.neighbours`, and one for their half."""
+    keys, listed, numbers, _ = neighbourhood
+    for first in range(0, np.int64(count), MOST_LANES):
+        dx, dy = load(listed, (_DX, first)), load(listed, (_DY, first))
+        across, up, distance2 = abs(dx), abs(dy), dx * dx + dy * dy + _LEAST_DISTANCE2
+        sector = 2 * (SOUTH * (dy < 0) + WEST * (dx < 0) + STEEP * (across < up))
+        sector += _TAN_22_5 * max(across, up) < min(across, up)
+        number = max(whole_logarithm(distance2) + _UNIT_RING, 0)
+        counts = (distance2 < ring.outer2) - (distance2 < ring.inner2)
+        store(listed, (_DISTANCE2, first), distance2)
+        store(listed, (_BIN, first), where(counts, sector * _RINGS + number, _SPARE))
+    for entry in range(count):
+        key = np.int64(np.float32(listed[_DISTANCE2, entry]).view(np.int32)) << 32 | numbers[entry]
+        slot = np.uint64(np.int32(listed[_BIN, entry]))
+        held = keys[slot]
+        nearer = min(key, held) if key ^ held > NUMBER_BITS else _nearer(around, key, held)
+        if screens is not None:
+            east, north, _, _ = _point_of(around, key, 1.0)
+            if nearer != held and hidden(screens, east, north):
                 continue
-            near_diagonal = min(abs(dx), abs(dy)) > _TAN_22_5 * max(abs(dx), abs(dy))
-            twos = int(np.float64(distance2).view(np.int64) >> 52) - 1023
-            sector, ring = 2 * sector_of(dx, dy) + near_diagonal, max(twos + _UNIT_RING, 0)
-            key, slot = key_of(distance2, first_number + np.int64(point)), np.uint64(sector * _RINGS + ring)
-            held = keys[slot]
-            keys[slot] = min(key, held) if key ^ held > NUMBER_BITS else _nearer(around, key, held)
-            neighbourhood.occupied[np.uint64(sector)] |= 1 << ring
+        keys[slot] = nearer
+
+
+@part
+def _sort_into_bins(
+    buckets: Buckets, first_number: int, around: _Around, ring: _Ring, screens: np.ndarray | None,
+    neighbourhood: GapNeighbours,
+) -> None:  # fmt: skip
+    (west, south, east, north), (_, listed, numbers, _), count = ring.wanted, neighbourhood, np.uint64(0)
+    points, x, y, half = buckets.points, around.x, around.y, math.sqrt(ring.outer2) / around.per_lag * (1 + 1e-6)
+    first_col, last_col = col_of(buckets, x - west * half - SLACK), col_of(buckets, x + east * half + SLACK)
+    for row in range(row_of(buckets, y - south * half - SLACK), row_of(buckets, y + north * half + SLACK) + 1):
+        start, stop = stretch(buckets, row, first_col, last_col)
+        while start < stop:
+            end = min(stop, start + _MOST_LISTED - count)
+            for point in range(start, end):
+                listed[_DX, count] = (points[point, 0] - x) * around.per_lag
+                listed[_DY, count] = (points[point, 1] - y) * around.per_lag
+                numbers[count] = first_number + np.int64(point)
+                count += np.uint64(1)
+            start = end
+            if count == _MOST_LISTED:
+                _keep_nearest(around, ring, count, screens, neighbourhood)
+                count = np.uint64(0)
+    _keep_nearest(around, ring, count, screens, neighbourhood)
+
+
+@inlined
+def _occupied(keys: np.ndarray, sector: int) -> int:
+    """A bit for each ring that has a point."""
+    rings = 0
+    for ring in range(_RINGS):
+        rings |= int(keys[np.uint64(sector * _RINGS + ring)] != NO_KEY) << ring
+    return rings
 
 
 @inlined
@@ -125,40 +171,26 @@ def select_neighbours(
     neighbourhood: GapNeighbours,
 ) -> int:
     """Fill `neighbourhood.chosen`, and return the count. The fourth column of a stand-in is its variance."""
-    (keys, occupied, chosen), around = neighbourhood, _Around(measured.points, stand_ins.points, x, y, 1 / lag)
-    for slot in range(SECTORS * _RINGS):
+    (keys, _, _, chosen), around = neighbourhood, _Around(measured.points, stand_ins.points, x, y, 1 / lag)
+    for slot in range(len(keys)):
         keys[slot] = NO_KEY
-    for sector in range(SECTORS):
-        occupied[sector] = 0
     inner2, outer2, wanted = 0.0, _FIRST_REACH2, (1.0, 1.0, 1.0, 1.0)
     while outer2 < 1.01 * REACH**2 and wanted != (0.0, 0.0, 0.0, 0.0):
-        _sort_into_bins(measured, 0, around, inner2, outer2, screens, wanted, neighbourhood)
-        _sort_into_bins(stand_ins, _FIRST_STAND_IN, around, inner2, outer2, screens, wanted, neighbourhood)
-        inner2, outer2, wanted = outer2, 2 * outer2, (0.0, 0.0, 0.0, 0.0)
+        _sort_into_bins(measured, 0, around, _Ring(inner2, outer2, wanted), screens, neighbourhood)
+        if len(stand_ins.points):
+            _sort_into_bins(stand_ins, _FIRST_STAND_IN, around, _Ring(inner2, outer2, wanted), screens, neighbourhood)
+        inner2, outer2, wanted = outer2, 4 * outer2, (0.0, 0.0, 0.0, 0.0)
         for sector in range(SECTORS):
-            if bit_count(occupied[sector]) < RINGS_TAKEN:
+            if bit_count(_occupied(keys, sector)) < RINGS_TAKEN:
                 wanted = _widened(wanted, sector)
     count = 0
     for sector in range(SECTORS):
-        rings = occupied[sector]
-        for _ in range(min(bit_count(rings), RINGS_TAKEN)):
+        rings = _occupied(keys, sector)
+        for _taken in range(min(bit_count(rings), RINGS_TAKEN)):
             key = keys[sector * _RINGS + bit_length(rings & -rings) - 1]
-            chosen[0, count], chosen[1, count], chosen[2, count], chosen[3, count] = _point_of(around, key)
+            chosen[0, count], chosen[1, count], chosen[2, count], chosen[3, count] = _point_of(around, key, 1 / lag)
             count, rings = count + 1, rings & (rings - 1)
     return count
-
-
-@inlined
-def _least_distance2(buckets: Buckets, x: float, y: float, half: float) -> float:
-    """Of the points in a square, and perhaps some beside it."""
-    points, least = buckets.points, math.inf
-    first_col, last_col = col_of(buckets, x - half - SLACK), col_of(buckets, x + half + SLACK)
-    for row in range(row_of(buckets, y - half - SLACK), row_of(buckets, y + half + SLACK) + 1):
-        start, stop = stretch(buckets, row, first_col, last_col)
-        for point in range(start, stop):
-            dx, dy = points[point, 0] - x, points[point, 1] - y
-            least = min(least, dx * dx + dy * dy)
-    return least
 
 
 @kernel
@@ -172,10 +204,10 @@ def nearest_distances(
     buckets = index.buckets
     for place in range(len(xs)):
         x, y, half = xs[place], ys[place], min(max(least, index.spacing), reach)
-        distance2 = _least_distance2(buckets, x, y, half)
+        distance2 = least_distance2(buckets, x, y, half)
         while distance2 > half * half and half < reach:
             half = min(min(2 * half, math.sqrt(distance2) + SLACK), reach)
-            distance2 = _least_distance2(buckets, x, y, half)
+            distance2 = least_distance2(buckets, x, y, half)
         distances[place] = max(math.sqrt(distance2), least) if distance2 <= reach * reach else math.inf
 
 

@@ -26,7 +26,7 @@ X, Y, INCREMENT, EXISTS = range(4)
 # The rows of `figures`. The first four make the metric, and the next three are those of `overshoot`.
 SLOPE_X, SLOPE_Y, EXTRA, SCALE, LOWEST, HIGHEST, OFF_A_PLANE, UNSTEADY, LEVEL, PER_X, PER_Y, VARIANCE = range(12)
 # In single precision: the least pivot as a share of the greatest variance, and what takes the place of ON_A_LINE.
-_LEAST_PIVOT, _NEARLY_ON_A_LINE = 1e-4, 1e-3
+_LEAST_PIVOT, _NEARLY_ON_A_LINE = 2e-4, 1e-3
 _ROWS_TOGETHER = 4
 
 

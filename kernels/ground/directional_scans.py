@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..compiler.jit import inlined, kernel
-from .lowest_points import SUPPORT, Z
+from ..compiler.vectors import MOST_LANES, load, repeated, store, store_some, where
 
 # What a scan finds: the sum of the steps up, the latest step, the slope from the last ground, and the height above
 # that ground's continuation.
@@ -18,41 +18,37 @@ FINDINGS = 4
 DIRECTIONS = ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, -1), (1, -1), (-1, 1))
 PER_FINDING = 6
 # What a line remembers: the last ground's place along it and its height, the grade there, and two of the findings.
-LINE_STATE = 5
+_ALONG, _HEIGHT, _GRADE, _CLIMBED, _LATEST, LINE_STATE = range(6)
 # A climb is forgotten by this much for each metre after it.
 _FADING = 0.02
 
 
 @kernel
-def scan(
-    lowest: np.ndarray, chance: np.ndarray, down: int, across: int, metres: float, lines: np.ndarray, found: np.ndarray
-) -> None:
-    """Fill found[finding, row, col] for one direction. `lines` is zeros, a row for each row and each column."""
-    rows, cols = chance.shape
-    pace = metres * (2**0.5 if down and across else 1.0)
-    for row_step in range(rows):
-        row = row_step if down >= 0 else rows - 1 - row_step
-        for col_step in range(cols):
-            col = col_step if across >= 0 else cols - 1 - col_step
-            if lowest[SUPPORT, row, col] == 0:
-                continue
-            if down == 0:
-                line, along = lines[row], col_step + 1
-            else:
-                line, along = lines[col_step + abs(across) * (rows - 1 - row_step)], row_step + 1
-            z = lowest[Z, row, col]
-            climbed, latest, slope, misfit, grade = 0.0, 0.0, 0.0, 0.0, 0.0
-            if line[0] > 0:
-                distance, rise, grade = (along - line[0]) * pace, z - line[1], line[2]
-                slope, misfit = rise / distance, rise - grade * min(distance, 10.0)
-                is_step = min(abs(misfit), abs(rise)) > 0.5 + 0.3 * min(distance, 4 * pace) + 0.03 * distance
-                climbed = max(line[3] + (misfit if is_step else 0.0) - _FADING * distance, 0.0)
-                latest = misfit if is_step else line[4] * (1 - min(0.01 * distance, 1.0))
-                grade += (0.1 if is_step else 0.6) * min(max(slope - grade, -1.0), 1.0)
-            found[CLIMBED, row, col], found[LATEST_STEP, row, col] = climbed, latest
-            found[SLOPE, row, col], found[MISFIT, row, col] = slope, misfit
-            if chance[row, col] > 0.5:
-                line[0], line[1], line[2], line[3], line[4] = along, z, grade, climbed, latest
+def scan(cells: np.ndarray, down: int, across: int, metres: float, lines: np.ndarray, found: np.ndarray) -> None:
+    """Fill found[finding, row, col] for a direction that goes `down` the rows or up them.
+
+    `cells` are planes of the candidates' heights, their support and their chances, with a vector of empty columns more.
+    `lines` is zeros of [LINE_STATE, a line for each row and each column and two vectors more].
+    """
+    _, rows, cols = found.shape
+    pace = metres * (2**0.5 if across else 1.0)
+    for step in range(rows):
+        row, first_line = step if down > 0 else rows - 1 - step, (rows if across > 0 else 0) - across * step
+        for col in range(0, cols, MOST_LANES):
+            z, support, line = load(cells, (0, row, col)), load(cells, (1, row, col)), first_line + col
+            along, grade = load(lines, (_ALONG, line)), load(lines, (_GRADE, line))
+            distance, rise = (step + 1 - along) * pace, z - load(lines, (_HEIGHT, line))
+            slope, misfit = rise / distance, rise - grade * min(distance, 10.0)
+            is_step = 0.5 + 0.3 * min(distance, 4 * pace) + 0.03 * distance < min(abs(misfit), abs(rise))
+            climbed = max(load(lines, (_CLIMBED, line)) + is_step * misfit - _FADING * distance, 0.0)
+            latest = where(is_step, misfit, load(lines, (_LATEST, line)) * (1 - min(0.01 * distance, 1.0)))
+            grade += where(is_step, 0.1, 0.6) * min(max(slope - grade, -1.0), 1.0)
+            is_reached, is_ground = where(along * support, 1, 0), (load(cells, (2, row, col)) - 0.5) * support
+            state = repeated(step + 1, z), z, grade * is_reached, climbed * is_reached, latest * is_reached
+            for part in range(LINE_STATE):
+                store(lines, (part, line), where(is_ground, state[part], load(lines, (part, line))))
+            for finding, values in enumerate((climbed, latest, slope, misfit)):
+                store_some(found, (finding, row, col), where(is_reached, values, 0), cols - col)
 
 
 @inlined

@@ -86,13 +86,17 @@ def mark_high_noise(
         bottom, top = np.inf, -np.inf
         for point in range(start, end):
             bottom, top = min(bottom, points[point, 2]), max(top, points[point, 2])
+        if top - bottom <= min(single.gap, flock.gap) and end - start > max(single.few, flock.few) + 1:
+            for point in range(start, end):
+                strays[point] = False
+            continue
         limit = np.inf
         if top - bottom > ceiling:
             limit = ceiling + _highest_floor(points, starts, cols, rows, cell, math.ceil(single.reach / side))
         for point in range(start, end):
             z, close, wide = points[point, 2], -1, -1
             # Its own cell is within reach, and counting there without a branch settles nearly every point.
-            for other in range(max(start, point - 16), min(end, point + 17)):
+            for other in range(np.uint64(max(start, point - 16)), np.uint64(min(end, point + 17))):
                 close += abs(points[other, 2] - z) <= single.gap
                 wide += abs(points[other, 2] - z) <= flock.gap
             strays[point] = (

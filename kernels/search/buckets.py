@@ -79,6 +79,19 @@ def stretch(buckets: Buckets, row: int, first_col: int, last_col: int) -> tuple[
 
 
 @inlined
+def least_distance2(buckets: Buckets, x: float, y: float, half: float) -> float:
+    """Of the points in a square, and perhaps some beside it."""
+    points, least = buckets.points, math.inf
+    first_col, last_col = col_of(buckets, x - half - SLACK), col_of(buckets, x + half + SLACK)
+    for row in range(row_of(buckets, y - half - SLACK), row_of(buckets, y + half + SLACK) + 1):
+        start, stop = stretch(buckets, row, first_col, last_col)
+        for point in range(start, stop):
+            dx, dy = points[point, 0] - x, points[point, 1] - y
+            least = min(least, dx * dx + dy * dy)
+    return least
+
+
+@inlined
 def distance2_outside(west: float, south: float, east: float, north: float, x: float, y: float) -> float:
     dx, dy = max(max(west - x, x - east), 0.0), max(max(south - y, y - north), 0.0)
     return dx * dx + dy * dy

@@ -33,6 +33,8 @@ _NORMAL = 1 << 23
 
 # The half-side of the first square of the sector search, in point spacings.
 _SECTOR_SQUARE = 3.1
+# In the search for the nearest, the first circle has at most so many times the usual area, and the next of the last.
+_MOST_THINNING, _MOST_GROWTH = 4.0, 3.0
 
 
 class Index(NamedTuple):
@@ -52,7 +54,10 @@ class Index(NamedTuple):
 
 
 class Found(NamedTuple):
-    """Point numbers and squared distances from a search, and the scratch space that it needs."""
+    """Point numbers and squared distances from a search, and the scratch space that it needs.
+
+    `usual` is the squared distance for each point found, in the last few searches. It affects speed only.
+    """
 
     points: np.ndarray
     distances2: np.ndarray
@@ -60,6 +65,7 @@ class Found(NamedTuple):
     candidates: np.ndarray
     short_keys: np.ndarray
     places: np.ndarray
+    usual: np.ndarray
 
 
 def neighbour_buffer(count: int) -> Found:
@@ -67,7 +73,9 @@ def neighbour_buffer(count: int) -> Found:
     size = 4 * count + 8
     candidates = np.empty(4 * size + 128, np.int64)
     short_keys, places = np.empty((2, len(candidates) + 2 * MOST_LANES), np.float32)
-    return Found(np.empty(size, np.int64), np.empty(size), np.empty(size, np.int64), candidates, short_keys, places)
+    return Found(
+        np.empty(size, np.int64), np.empty(size), np.empty(size, np.int64), candidates, short_keys, places, np.zeros(1)
+    )
 
 
 @inlined
@@ -81,7 +89,7 @@ def sector_of(dx: float, dy: float) -> int:
 
 
 @inlined
-def key_of(distance2: float, point: int) -> np.int64:
+def _key(distance2: float, point: int) -> np.int64:
     return (np.float64(distance2).view(np.int64) & ~NUMBER_BITS) | np.int64(point)
 
 
@@ -226,7 +234,7 @@ def nearest_by_sector(index: Index, x: float, y: float, radius: float, found: Fo
         start, stop = stretch(buckets, row, first_col, last_col)
         for point in range(start, stop):
             dx, dy = points[point, 0] - x, points[point, 1] - y
-            key, slot = key_of(dx * dx + dy * dy, point), np.uint64(sector_of(dx, dy))
+            key, slot = _key(dx * dx + dy * dy, point), np.uint64(sector_of(dx, dy))
             best = keys[slot]
             if key ^ best <= NUMBER_BITS:
                 tied = 1
@@ -263,7 +271,7 @@ def _collect(buckets: Buckets, x: float, y: float, reach2: float, candidates: np
             return NONE
         for point in range(start, stop):
             distance2 = _distance2(points, point, x, y)
-            candidates[np.uint64(count)] = key_of(distance2, point)
+            candidates[np.uint64(count)] = _key(distance2, point)
             count += distance2 <= reach2
     return count
 
@@ -316,21 +324,25 @@ def nearest(index: Index, x: float, y: float, radius: float, wanted: int, found:
     """
     buckets, radius2 = index.buckets, radius * radius
     # A circle that holds, on average, one and a half standard deviations more points than are wanted.
-    reach2 = (wanted + 1.5 * math.sqrt(wanted) + 0.5) / math.pi * index.spacing**2
-    count = NONE
-    for _ in range(3):
+    # The survey's density is only the first guess: it doubles where strips overlap, and halves beside a gap.
+    of_survey = index.spacing**2 / math.pi
+    usual = min(found.usual[0], _MOST_THINNING * of_survey) or of_survey
+    reach2, count = (wanted + 1.5 * math.sqrt(wanted) + 0.5) * usual, NONE
+    for _ in range(4):
         offered = _collect(buckets, x, y, min(reach2, radius2), found.candidates)
         if offered == NONE:
             break
         if offered >= wanted or reach2 >= radius2:
             count = _keep_nearest(buckets.points, x, y, offered, wanted, found)
             break
-        reach2 *= (wanted + 4) / (offered + 1)
+        reach2 *= min((wanted + 4) / (offered + 1), _MOST_GROWTH)
     if count == NONE:
         count = 0
         for sector in range(0, 8, 2):
             count = scan_wedge(buckets, x, y, sector, True, radius2, found, 0, count, wanted, None)
     reach = math.sqrt(found.distances2[count - 1]) if count == wanted else radius
+    if count == wanted > 1:
+        found.usual[0] = (usual + reach * reach / wanted) / 2
     if reach < margin(index, x, y) or holds(index, x - reach, y - reach, x + reach, y + reach):
         return count
     return NONE

@@ -20,7 +20,7 @@ import numpy as np
 
 from ..compiler.jit import inlined, kernel, part
 from ..search.break_lines import Walls, beside, walls_near
-from ..search.buckets import SLACK, col_of, row_of, stretch
+from ..search.buckets import SLACK, col_of, least_distance2, row_of, stretch
 from ..search.neighbours import NONE, Found, Index, holds, in_sight, margin, nearest
 
 _SKEW, _SQUASH = 1e-8, 0.618e-8
@@ -28,6 +28,8 @@ _NUDGE_X, _NUDGE_Y = 0.81e-7, 0.47e-7
 # The size of the first triangle, and how far a circumcircle is checked, in longest edges.
 _HUGE, CHECKED = 1e4, 3.0
 _MOST_PIVOTS = 500
+# No place in a triangle is further from all its corners than 1 / √3 of its longest edge.
+_DEEPEST = 0.58
 _EMPTY, _UNKNOWN = -1, -2
 
 # A vertex is (x, y, point), measured from the node. Those of the first triangle have NONE for a point.
@@ -154,7 +156,7 @@ def _height(
         if point != _EMPTY:
             a, b, c = _pivot(a, b, c, (points[point, 0] - x, points[point, 1] - y, point))
         elif a[2] == NONE:
-            count = nearest(index, x, y, longest, 1, found)
+            count = nearest(index, x, y, _DEEPEST * longest, 1, found)
             if count != 1:
                 return math.nan, math.nan if count == NONE else math.inf
             gap = math.sqrt(found.distances2[0])
@@ -171,6 +173,13 @@ def _height(
     return math.nan, math.inf
 
 
+@part
+def _void_around(index: Index, x: float, y: float, longest: float) -> float:
+    """Within this distance of a node, every place is too far from all points to lie in a triangle."""
+    half = min(longest, margin(index, x, y))
+    return min(math.sqrt(least_distance2(index.buckets, x, y, max(half, 0.0))), half) - _DEEPEST * longest
+
+
 @kernel
 def delaunay_heights(
     index: Index, xs: np.ndarray, ys: np.ndarray, pending: np.ndarray, heights: np.ndarray,
@@ -179,13 +188,18 @@ def delaunay_heights(
     """Fill and clear the pending nodes (xs[col], ys[row]). Triangles with an edge over `longest` are void."""
     box = index.survey
     for row in range(len(ys)):
+        void_x, void_reach, was_void = 0.0, 0.0, False
         for col in range(len(xs)):
             x, y = xs[col], ys[row]
             if not (box.west - SLACK <= x <= box.east + SLACK and box.south - SLACK <= y <= box.north + SLACK):
                 pending[row, col] = False
-            elif pending[row, col]:
+            if pending[row, col] and was_void and abs(x - void_x) >= void_reach:
+                void_x, void_reach = x, _void_around(index, x, y, longest)
+            if pending[row, col] and abs(x - void_x) < void_reach:
+                pending[row, col] = False
+            if pending[row, col]:
                 heights[row, col], reach = _height(index, x, y, longest, spacing, found, walls)
-                pending[row, col] = math.isnan(reach)
+                pending[row, col], was_void = math.isnan(reach), math.isnan(heights[row, col])
 
 
 @kernel

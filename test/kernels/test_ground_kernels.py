@@ -10,7 +10,7 @@ from support import scatter
 
 from demsmith.engine.geometry.grid import Tile
 from demsmith.engine.methods.ground.cells import Block, CellPlanes
-from demsmith.engine.methods.ground.features import ground_planes
+from demsmith.engine.methods.ground.features import ground_planes, scanned
 from demsmith.engine.methods.ground.model import Network
 from demsmith.engine.rasters.morphology import dilated, eroded
 from demsmith.kernels.ground import directional_scans, lowest_points, segments
@@ -81,14 +81,24 @@ def test_patches_are_connected_components():
     np.testing.assert_array_equal(tallies[found, segments.CELLS], np.bincount(expected)[expected])
 
 
-@pytest.mark.parametrize("direction", directional_scans.DIRECTIONS)
-def test_a_roof_is_climbed_from_every_side(direction):
+def test_a_roof_is_climbed_from_every_side():
     cells = lattice(np.pad(np.full((4, 4), 6.0), 8))
-    found = np.zeros((directional_scans.FINDINGS, *cells.shape), np.float32)
-    lines = np.zeros((sum(cells.shape), directional_scans.LINE_STATE))
-    directional_scans.scan(cells.lowest, cells.filled.astype(np.float32), *direction, 1.0, lines, found)
-    climbed = found[directional_scans.CLIMBED][INNER]
-    assert climbed[8:12, 8:12].min() > 5 and climbed[[0, 0, -1, -1], [0, -1, 0, -1]].max() < 0.5
+    for climbed in scanned(cells, cells.filled.astype(np.float32))[:, directional_scans.CLIMBED][INNER]:
+        assert climbed[8:12, 8:12].min() > 5 and climbed[[0, 0, -1, -1], [0, -1, 0, -1]].max() < 0.5
+
+
+@pytest.mark.parametrize("side", [3, 12, 21])
+def test_a_scan_gives_the_slope_from_the_last_ground_in_its_direction(side):
+    random = np.random.default_rng(side)
+    z = random.normal(size=(side, side))
+    cells, is_ground = lattice(z), random.random(z.shape) < 0.4
+    found = scanned(cells, np.pad(is_ground, BORDER).astype(np.float32))[:, directional_scans.SLOPE][INNER]
+    for slopes, way in zip(found, np.array(directional_scans.DIRECTIONS)):
+        for cell in np.ndindex(z.shape):
+            behind = (tuple(cell - steps * way) for steps in range(1, side))
+            last = next((each for each in behind if 0 <= min(each) <= max(each) < side and is_ground[each]), None)
+            expected = (z[cell] - z[last]) / np.hypot(*np.subtract(cell, last)) if last else 0
+            assert slopes[cell] == pytest.approx(expected, abs=1e-5)
 
 
 @pytest.mark.parametrize("count", [0, 1, 700])

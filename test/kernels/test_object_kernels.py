@@ -9,9 +9,12 @@ from demsmith.engine.geometry.tracing import traced
 from demsmith.engine.methods.ground.cell_map import mapped
 from demsmith.engine.methods.ground.cells import Block, CellPlanes
 from demsmith.engine.methods.ground.scale import CellScale
+from demsmith.engine.methods.review.close_calls import courtyards
+from demsmith.engine.methods.review.objects import judge_objects
 from demsmith.engine.methods.review.patches import GroundPatches, joined, roughness_of
 from demsmith.engine.rasters.filling import filled_roughly
-from demsmith.kernels.ground.cell_map import GROUND
+from demsmith.engine.runtime.feedback import Feedback, Stage
+from demsmith.kernels.ground.cell_map import GROUND, OBJECT
 from demsmith.kernels.ground.lowest_points import THICKNESS, TILT
 from demsmith.kernels.ground.objects import MappedCells
 
@@ -89,3 +92,26 @@ def test_a_traced_ring_covers_its_cells():
     polygon = traced(inside, Tile(100, 200, 41, 41), 2.0)
     covered = polygon.covers(201 + 2 * np.arange(41.0), 401 + 2 * np.arange(41.0))
     assert len(polygon.rings) == 2 and np.mean(covered != inside) < 0.04
+
+
+def town_with_a_courtyard(level):
+    """A street at 0, around a block 20 m high whose courtyard at this level was not taken for ground."""
+    cells = ground_cells(np.zeros((120, 120)))
+    cells.kinds[30:90, 30:90], cells.heights[30:90, 30:90], cells.heights[45:75, 45:75] = OBJECT, 20, level
+    return cells
+
+
+@pytest.mark.parametrize(("depth", "is_removed", "is_doubted"), [(20, True, True), (5, False, True)])
+def test_reflections_deep_under_a_courtyard_are_noise(depth, is_removed, is_doubted):
+    cells, clump = town_with_a_courtyard(0), np.s_[50:62:2, 47:53:2]
+    cells.kinds[clump], cells.heights[clump] = GROUND, -depth * np.random.default_rng(0).uniform(1, 1.5, (6, 3))
+    found = judge_objects(cells, roughness_of(cells, cells.kinds), Stage(Feedback()))
+    assert (found.noise[clump] > 0).all() == is_removed and (found.suspect_pit[clump] > 0).all() == is_doubted
+    assert not found.noise[:30].any() and (cells.kinds[:30] == GROUND).all()
+
+
+@pytest.mark.parametrize(("level", "is_ground"), [(-3, True), (0, True), (3, False)])
+def test_a_courtyard_no_higher_than_the_street_is_ground(level, is_ground):
+    cells = town_with_a_courtyard(level)
+    found = courtyards(cells, roughness_of(cells, cells.kinds))
+    assert found[48:72, 48:72].all() == is_ground and not found[cells.heights > 1].any()

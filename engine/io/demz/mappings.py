@@ -208,9 +208,12 @@ class Fixed(Mapping):
 
     def floors(self, levels: np.ndarray, dtype: np.dtype, above: int = 0) -> np.ndarray:
         """The bits of the least magnitude of each level, or of the level `above` it in magnitude."""
-        steps = levels.astype(np.int64) + self.base
-        steps ^= steps >> 63
-        return bits_of(((steps + above) * 2.0**self.exponent).astype(dtype, copy=False))
+        steps = np.add(levels, self.base, dtype=np.int64)
+        if self.base < 0:
+            steps ^= steps >> 63
+        steps += above
+        floors = np.multiply(steps, 2.0**self.exponent, out=np.empty(levels.shape, dtype), casting="same_kind")
+        return bits_of(floors)
 
     def spans(self, levels: np.ndarray, dtype: np.dtype) -> np.ndarray:
         return (self.floors(levels, dtype, 1) - self.floors(levels, dtype)).astype(np.int64) >> self.zeros

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ....kernels.compiler.vectors import MOST_LANES, aligned_zeros
 from ....kernels.ground import directional_scans as scans
 from ....kernels.ground import narrow_planes
 from ....kernels.ground import segments as patches
@@ -73,10 +74,10 @@ class CellFeatures:
         cells, filled = self.cells, self.cells.filled
         rows = self.values[_OF_CANDIDATES:]
         wide, narrow = np.split(rows[: _LEVELS * planes.PER_FIT + _NARROW], [_LEVELS * planes.PER_FIT])
-        scanned, rest = np.split(rows[len(wide) + len(narrow) :], [scans.FINDINGS * scans.PER_FINDING])
+        of_scans, rest = np.split(rows[len(wide) + len(narrow) :], [scans.FINDINGS * scans.PER_FINDING])
         plane = _fit_wide(cells, chance, filled, wide)
         _fit_narrow(cells, chance, wanted, plane, narrow)
-        unseen = _scan(cells, chance, scanned)
+        unseen = _scan(cells, chance, of_scans)
         levelled = wide[planes.PER_FIT * (_LEVELS - 2)]
         others = [
             *_above_openings(cells.lowest[Z], filled & (chance > 0.5), filled, _GROUND_OPENINGS),
@@ -198,7 +199,7 @@ def _fit_wide(cells: CellPlanes, chance: np.ndarray, wanted: np.ndarray, feature
 def _fit_narrow(
     cells: CellPlanes, chance: np.ndarray, wanted: np.ndarray, plane: np.ndarray, features: np.ndarray
 ) -> None:
-    work = np.zeros(narrow_planes.SCRATCH, np.float32)
+    work, chance = aligned_zeros((narrow_planes.SCRATCH,), np.float32), np.pad(chance, ((0, 2), (0, 0)))
     narrow_planes.fit_narrow(cells.lowest, chance, wanted, cells.frame.metres, work, plane, features)
 
 
@@ -210,12 +211,26 @@ def ground_planes(cells: CellPlanes, chance: np.ndarray) -> np.ndarray:
     return np.concatenate([plane, features[1:3]])
 
 
+def scanned(cells: CellPlanes, chance: np.ndarray) -> np.ndarray:
+    """[direction, finding, row, col] of `directional_scans`."""
+    given = np.stack([cells.lowest[Z], cells.lowest[SUPPORT], chance])
+    found = np.empty((len(scans.DIRECTIONS), scans.FINDINGS, *cells.shape), np.float32)
+    # Whole rows advance at once, so the scans along them go down the transposed planes.
+    upright, turned = (np.pad(each, ((0, 0), (0, 0), (0, MOST_LANES))) for each in (given, given.swapaxes(1, 2).copy()))
+    for own, (down, across) in zip(found, scans.DIRECTIONS):
+        lines = np.zeros((scans.LINE_STATE, sum(cells.shape) + 2 * MOST_LANES), np.float32)
+        if down:
+            scans.scan(upright, down, across, cells.frame.metres, lines, own)
+        else:
+            sideways = np.empty((scans.FINDINGS, *cells.shape[::-1]), np.float32)
+            scans.scan(turned, across, 0, cells.frame.metres, lines, sideways)
+            own[:] = sideways.swapaxes(1, 2)
+    return found
+
+
 def _scan(cells: CellPlanes, chance: np.ndarray, features: np.ndarray) -> np.ndarray:
     """Returns the share of the directions from which no ground leads up to each cell, as at the survey's edge."""
-    found = np.zeros((len(scans.DIRECTIONS), scans.FINDINGS, *cells.shape), np.float32)
-    for own, (down, across) in zip(found, scans.DIRECTIONS):
-        lines = np.zeros((sum(cells.shape), scans.LINE_STATE))
-        scans.scan(cells.lowest, chance, down, across, cells.frame.metres, lines, own)
+    found = scanned(cells, chance)
     for finding, own in enumerate(features.reshape(scans.FINDINGS, scans.PER_FINDING, -1)):
         scans.rank_directions(found.reshape(*found.shape[:2], -1), finding, own)
     return np.asarray((found[:, scans.SLOPE] == 0).mean(axis=0, dtype=np.float32))

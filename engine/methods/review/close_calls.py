@@ -9,7 +9,7 @@ from ....kernels.ground.objects import MappedCells
 from ...rasters.filling import filled_roughly
 from ...rasters.morphology import dilated, eroded
 from ..ground.features import mean_around
-from .patches import contacts_of, joined
+from .patches import contacts_of, hard_objects, joined
 
 # In per cent: with less chance of ground, a cell was a close call.
 SURE = 90
@@ -18,6 +18,8 @@ _BUMP, _BESIDE_SURE_GROUND = 0.7, 10
 # The top of a wall joins the ground behind it by this step in metres plus this slope, along this share of its outline.
 _STEP, _SLOPE, _JOINED_SHARE = 0.08, 0.12, 0.45
 _FEWEST_CELLS = 8
+# A courtyard covers so many square metres, and this share of it lies no higher than the ground around.
+_LEAST_COURTYARD, _LOW_SHARE = 100.0, 0.7
 
 
 def bumps_and_pits(cells: MappedCells) -> np.ndarray:
@@ -41,3 +43,15 @@ def wall_tops(cells: MappedCells) -> np.ndarray:
     contacts = contacts_of(cells, numbers, _STEP + _SLOPE * cells.metres)
     is_wide = np.bincount(numbers.ravel()) >= _FEWEST_CELLS
     return np.asarray((is_wide & (contacts.level >= _JOINED_SHARE) & (contacts.one_sided >= 0.7))[numbers])
+
+
+def courtyards(cells: MappedCells, roughness: np.ndarray) -> np.ndarray:
+    """Wide, hard surfaces that were left out, although they lie no higher than the ground around them."""
+    numbers = joined(cells, hard_objects(cells, roughness), 2 * _STEP, 2 * _SLOPE)
+    sizes = np.bincount(numbers.ravel())
+    is_wide = sizes >= max(_LEAST_COURTYARD / cells.metres**2, 2 * _FEWEST_CELLS)
+    is_wide[0] = False
+    if not (is_wide.any() and (cells.kinds == GROUND).any()):
+        return np.zeros(numbers.shape, bool)
+    low = cells.heights < filled_roughly(cells.heights, cells.kinds == GROUND) + 2 * _STEP
+    return np.asarray((is_wide & (np.bincount(numbers[low], minlength=len(sizes)) >= _LOW_SHARE * sizes))[numbers])

@@ -14,12 +14,16 @@ from ....kernels.ground.cell_map import EMPTY, GROUND, OBJECT
 from ....kernels.ground.objects import MappedCells, mark_wall_tops
 from ...rasters.morphology import dilated, eroded
 from ...runtime.feedback import Stage
+from ..ground.features import mean_around
 from .patches import GroundPatches, hard_objects, joined, parted_at_ramps
 
 # Each level of a building shows its walls only once the one above it has gone.
 _MOST_LEVELS = 8
 # In square metres: the most that a few stray cells, a clump of noise, and a roof along the survey's edge may cover.
 _SPECK, _LARGEST_CLUMP, _LARGEST_SLIVER = 40.0, 80.0, 6000.0
+# In metres: reflected pulses lie this far below all patches of so many square metres that are this near. At half of
+# that depth they are suspects. This share of the cells beside them is hard, and so many cells a side count as one.
+_ECHO_DEPTH, _WIDE_GROUND, _AROUND, _PAVED, _COARSE_CELLS = 8.0, 200.0, 60.0, 0.15, 3
 # In cells, from the inside of a roof.
 _BESIDE_A_ROOF = 5
 # A podium is parted from the street at ramps up to twice these widths, between walls at least this high. In metres.
@@ -52,8 +56,10 @@ def judge_objects(cells: MappedCells, roughness: np.ndarray, stage: Stage) -> Ob
     shape = cells.kinds.shape
     found = Objects(*np.zeros((5, *shape), np.float32))
     patches = GroundPatches(cells, joined(cells, cells.kinds == GROUND), roughness)
-    if (clumps := _is_noise(patches)).any():
-        _note(found.noise, patches, clumps, patches.rise)
+    depths = _depths_under_pavement(patches, roughness)
+    _note(found.suspect_pit, patches, depths > _ECHO_DEPTH / 2, depths)
+    if (clumps := _is_noise(patches) | (depths > _ECHO_DEPTH)).any():
+        _note(found.noise, patches, clumps, np.maximum(patches.rise, depths))
         patches.remove(clumps, EMPTY)
     _remove_buildings(patches, roughness, found)
     _note(found.suspect_pit, patches, _may_be_noise(patches), patches.rise)
@@ -139,6 +145,24 @@ def _is_noise(patches: GroundPatches) -> np.ndarray:
     """A small hollow in open ground, which has points above it or no floor."""
     is_hollow = (patches.banks >= 0.6) & (patches.up >= 0.85) & (patches.area > 0) & (patches.area <= _LARGEST_CLUMP)
     return np.asarray(is_hollow & (patches.covered >= 0.5) & (patches.plane < 0.5))
+
+
+def _depths_under_pavement(patches: GroundPatches, roughness: np.ndarray) -> np.ndarray:
+    """How far small, rough patches among hard surfaces lie below all the wide ground around, and zero for others.
+
+    Pulses that a façade reflects scatter deep under the street. Each such point has others of its kind for neighbours,
+    so its own outline does not give it away.
+    """
+    cells, step = patches.cells, _COARSE_CELLS
+    is_scrap = (patches.area > 0) & (patches.area <= _LARGEST_CLUMP) & (patches.plane < 0.5)
+    is_wide = (patches.area >= _WIDE_GROUND)[patches.numbers[::step, ::step]]
+    floor = eroded(np.where(is_wide, cells.heights[::step, ::step], np.inf), round(_AROUND / cells.metres / step))
+    rows, cols = np.nonzero(is_scrap[patches.numbers])
+    below, depths = floor[rows // step, cols // step] - cells.heights[rows, cols], np.zeros(len(is_scrap))
+    if (deep := np.isfinite(below) & (below > _ECHO_DEPTH / 2)).any():
+        paved = mean_around(hard_objects(cells, roughness).astype(np.float32), _BESIDE_A_ROOF)[rows, cols] > _PAVED
+        np.maximum.at(depths, patches.numbers[rows, cols][deep & paved], below[deep & paved])
+    return depths
 
 
 def _may_be_noise(patches: GroundPatches) -> np.ndarray:

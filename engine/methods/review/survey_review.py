@@ -18,7 +18,7 @@ from ..ground.blocks import SurveyBlocks
 from ..ground.cell_map import CellMap
 from . import changes
 from .canopy import closed_canopy
-from .close_calls import bumps_and_pits, wall_tops
+from .close_calls import bumps_and_pits, courtyards, wall_tops
 from .doubt_pictures import MOST_PICTURED, Picture
 from .doubts import Doubt, worst_first
 from .objects import judge_objects
@@ -82,6 +82,8 @@ def _mended(cells: MappedCells, has_returns: bool, stage: Stage) -> tuple[Suspec
     cells.kinds[left_out] = OBJECT
     roughness = roughness_of(cells, cells.kinds)
     objects = judge_objects(cells, roughness, stage)
+    sunken = courtyards(cells, roughness) & (objects.buildings == 0) & ~left_out & ~canopy
+    cells.kinds[sunken], cells.chances[sunken], restored[sunken] = GROUND_CELL, 100, True
     suspects, water, buildings = (
         Suspects(cells, roughness, objects, canopy),
         find_water(cells, roughness),

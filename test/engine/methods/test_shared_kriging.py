@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.interpolate import RBFInterpolator
@@ -53,3 +55,16 @@ def test_tiles_change_no_bit(side):
     assert np.isnan(whole).any()
     for tile in split(GRID.whole, side):
         np.testing.assert_array_equal(method(points, GRID, tile)[0], whole[tile.within(GRID.whole)])
+
+
+@pytest.mark.parametrize("nugget", [1e-6, 1e-3, 0.3])
+@pytest.mark.parametrize("power", [0.4, 1.4, 1.95])
+def test_single_precision_is_used_only_where_it_changes_next_to_nothing(nugget, power):
+    """Among the points are near duplicates, a line, and a wide gap."""
+    x, y = scatter(900, 25, 30)
+    x, y = np.r_[x, x[:200] + 1e-3, np.full(120, 36.0)], np.r_[y, y[:200], np.linspace(0, 30, 120)]
+    z = 3000 + hills(2 * x, 2 * y) + np.random.default_rng(0).normal(0, 0.03, len(x))
+    exact = replace(one_by_one(28), variogram=Variogram(nugget, 1.0, 1.0, power, 2.0), features=("sigmaz",), slack=0.1)
+    double, single = (method(around(x, y, z), GRID, GRID.whole) for method in (exact, replace(exact, quickly=True)))
+    assert np.isfinite(double[0]).all() and np.abs(single[0] - double[0]).max() < 2e-3
+    np.testing.assert_allclose(single[1], double[1], rtol=0.02)
