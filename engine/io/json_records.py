@@ -11,7 +11,7 @@ import numpy as np
 
 
 def to_json(value: Any) -> Any:
-    """For dataclasses, named tuples, lists, tuples, arrays, numbers, text and None, nested in any way."""
+    """For dataclasses, named tuples, lists, tuples, dicts, arrays, numbers, text and None, nested in any way."""
     if isinstance(value, np.ndarray):
         data = base64.b64encode(value.tobytes()).decode()
         return {"array": value.dtype.str, "shape": value.shape, "data": data}
@@ -22,6 +22,8 @@ def to_json(value: Any) -> Any:
         return {"record": type(value).__name__, "fields": {name: to_json(getattr(value, name)) for name in names}}
     if isinstance(value, tuple):
         return {"tuple": [to_json(item) for item in value]}
+    if isinstance(value, dict):
+        return {"dict": [to_json(list(pair)) for pair in value.items()]}
     if isinstance(value, list):
         return [to_json(item) for item in value]
     return value
@@ -38,6 +40,8 @@ def from_json(plain: Any, classes: Iterable[type]) -> Any:
             return value
         if "array" in value:
             return np.frombuffer(base64.b64decode(value["data"]), value["array"]).reshape(value["shape"]).copy()
+        if "dict" in value:
+            return dict(rebuilt(value["dict"]))
         if "tuple" in value:
             return tuple(rebuilt(value["tuple"]))
         return by_name[value["record"]](**{name: rebuilt(item) for name, item in dict(value["fields"]).items()})

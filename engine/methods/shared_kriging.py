@@ -9,7 +9,7 @@ import numpy as np
 
 from ...kernels.compiler.vectors import MOST_LANES
 from ...kernels.gridding.patches import Patches, empty_patches, gather_patches
-from ...kernels.gridding.shared_kriging import SHARES, WEIGHTED, Limits, SolutionNodes, blend_solutions
+from ...kernels.gridding.shared_kriging import SHARES, WEIGHTED, HeightLimits, SolutionNodes, blend_solutions
 from ...kernels.search.neighbours import NONE, Index, neighbour_buffer
 from ..geometry.grid import Grid, Tile
 from ..points.tiler import Neighbourhood
@@ -54,7 +54,7 @@ class SharedKriging:
         most_cells = (np.diff(lattice.cells)[:, ::2].prod(axis=1)).max(initial=0)
         spaces = [own_workspace(self._neighbours, precision) for precision in (np.float32, np.float64)]
         tables = [np.zeros((3, most_cells + MOST_LANES), space.system.dtype) for space in spaces]
-        limits = Limits(method.radius, math.nan if method.slack is None else method.slack)
+        limits = HeightLimits(method.radius, math.nan if method.slack is None else method.slack)
         # The nodes keep their order, so that a cell's sum has the same bits in any tile.
         for start in range(0, len(lattice.x), _NODES_AT_A_TIME):
             nodes = slice(start, start + _NODES_AT_A_TIME)

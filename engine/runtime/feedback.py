@@ -76,22 +76,22 @@ class MessageFilter(Relay):
 
 
 class MessageRecorder(Relay):
-    """Passes messages on, and can repeat them to another job."""
+    """Passes messages on, and can repeat them to another job. Each of its `lines` says whether it is a warning."""
 
-    def __init__(self, feedback: Feedback) -> None:
+    def __init__(self, feedback: Feedback, lines: Iterable[tuple[bool, str]] = ()) -> None:
         super().__init__(feedback)
-        self._lines: list[tuple[bool, str]] = []
+        self.lines = list(lines)
 
     def info(self, text: str) -> None:
-        self._lines.append((False, text))
+        self.lines.append((False, text))
         self._feedback.info(text)
 
     def warn(self, text: str) -> None:
-        self._lines.append((True, text))
+        self.lines.append((True, text))
         self._feedback.warn(text)
 
     def repeat_to(self, feedback: Feedback) -> None:
-        for is_warning, text in self._lines:
+        for is_warning, text in self.lines:
             (feedback.warn if is_warning else feedback.info)(text)
 
 

@@ -34,7 +34,7 @@ class SolutionNodes(NamedTuple):
     step: float
 
 
-class Limits(NamedTuple):
+class HeightLimits(NamedTuple):
     """Heights are held to the range of their points, with `slack`.
 
     If that is NaN, a cell becomes NaN instead where a node lacks points within the `radius`, or puts it beyond its
@@ -95,8 +95,8 @@ def _evaluate(space: Workspace, lane: int, count: int, power: float, cells: int,
 
 @part
 def _add_node(
-    patches: Patches, lattice: SolutionNodes, node: int, xs: np.ndarray, ys: np.ndarray, limits: Limits, power: float,
-    space: Workspace, lane: int, table: np.ndarray, sums: np.ndarray,
+    patches: Patches, lattice: SolutionNodes, node: int, xs: np.ndarray, ys: np.ndarray, limits: HeightLimits,
+    power: float, space: Workspace, lane: int, table: np.ndarray, sums: np.ndarray,
 ) -> None:  # fmt: skip
     count, figures, step = patches.counts[node], space.figures[:, lane], lattice.step
     cols = range(np.uint64(lattice.cells[node, 0]), np.uint64(lattice.cells[node, 1]))
@@ -131,7 +131,7 @@ def _add_node(
 
 @kernel
 def blend_solutions(
-    patches: Patches, lattice: SolutionNodes, xs: np.ndarray, ys: np.ndarray, model: Variogram, limits: Limits,
+    patches: Patches, lattice: SolutionNodes, xs: np.ndarray, ys: np.ndarray, model: Variogram, limits: HeightLimits,
     single: Workspace, double: Workspace, single_table: np.ndarray, double_table: np.ndarray, sums: np.ndarray,
 ) -> None:  # fmt: skip
     """Add to sums[plane, row, col] for the cells at xs and ys, node by node.

@@ -9,7 +9,7 @@ import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from qgis.core import (
@@ -36,7 +36,6 @@ from ....engine.runtime.errors import DemsmithError
 from ....engine.runtime.feedback import Feedback, Stage
 from ....engine.runtime.staging import Staging
 from ..host import compat
-from ..inputs.packaged_points import PackagedPoints
 from ..parameters.form import Form
 from .spatial_index import add_spatial_index
 
@@ -47,6 +46,20 @@ _PROVIDER = re.compile(r"(\w{3,}):(?://)?(.*)", re.DOTALL)
 _SHAPEFILE_INDEXES = (".qix", ".sbn", ".sbx")
 # More than any file system hands out at a time.
 _PROBE_BYTES = 1 << 18
+
+
+class CopiableTable(Protocol):
+    """A table with rising keys, which can copy itself and some more columns into an empty GeoPackage layer."""
+
+    @property
+    def key_column(self) -> str: ...
+
+    @property
+    def keys(self) -> np.ndarray: ...
+
+    def copy_to(
+        self, target: str, columns: Sequence[np.ndarray], scratch: Path, failure: str, stage: Stage
+    ) -> None: ...
 
 
 def vector_output_parameter(form: Form, name: str, label: str, hint: str, layers: Any) -> None:
@@ -225,7 +238,7 @@ class VectorOutput:
         """Whether `write_copy` can be used."""
         return self._is_in_memory or bool(self._unindexed)
 
-    def write_copy(self, points: PackagedPoints, columns: Sequence[np.ndarray], scratch: Path, stage: Stage) -> None:
+    def write_copy(self, points: CopiableTable, columns: Sequence[np.ndarray], scratch: Path, stage: Stage) -> None:
         """The whole output at once: the points with their fields, and then these `columns`."""
         failure = f"{self._name} cannot be written to {self.result}"
         if not self._is_in_memory:

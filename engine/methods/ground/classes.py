@@ -40,7 +40,7 @@ from .model import Model, shipped_model
 # The share of the spare memory that the points may take. The windows have the rest.
 _FOR_POINTS = 0.2
 # Each point is fetched only twice, so holding more than this gains no speed.
-_MOST_FOR_POINTS = 100 * MB
+_MOST_FOR_POINTS = 40 * MB
 _COUNTED_AT_A_TIME = 1 << 22
 
 

@@ -22,40 +22,46 @@ from ...methods.land_cover import square_side
 from ...methods.review.doubts import Doubt
 from ...methods.water.bodies import WaterFinder, Waters
 from ...points.tiler import Neighbourhood
-from ...runtime.feedback import Stage
+from ...runtime.feedback import MessageRecorder, Stage
 from .decisions import Decisions
 from .ground_points import GroundPoints
 from .method_choice import Choice, choose, rmse_caveat
 from .reading import GroundSources
-from .strips import StripDecision, decide_strips
+from .strips import decide_strips
+from .trials import Trials
 
 # How far a cell may lie beyond the heights around it, and below the lowest point of all.
 _SLACK_METRES, _BELOW_LOWEST_METRES = 0.1, 0.25
 
 
 class Evidence(NamedTuple):
-    """The measurements behind the decisions. `between_lines` is the lines' spacing, if the points lie along lines."""
+    """The measurements behind the decisions."""
 
-    strips: StripDecision
-    choice: Choice
-    in_gaps: GapValidation
-    between_lines: float | None
+    trials: Trials
     doubts: tuple[Doubt, ...] | None
 
 
 def decide(
-    job: AutoDemJob, gridding: Gridding, found: GroundSources, steps: dict[str, Stage]
+    job: AutoDemJob, gridding: Gridding, found: GroundSources, earlier: Trials | None, steps: dict[str, Stage]
 ) -> tuple[Decisions, Evidence, GroundPoints]:
+    """The `earlier` trials are not made again, if they still serve."""
     survey, grid, crs = gridding.survey, gridding.grid, gridding.crs
+    earlier = earlier if earlier and earlier.serve(job, gridding) else None
     doubts = found.doubts and tuple(each for each in found.doubts if each.polygon.bounds.meets(grid.bounds()))
-    strips = decide_strips(job, gridding, steps["strips"])
+    messages = MessageRecorder(steps["strips"].feedback, earlier.strip_messages if earlier else ())
+    messages.repeat_to(steps["strips"].feedback)
+    strips = earlier.strips if earlier else decide_strips(job, gridding, replace(steps["strips"], feedback=messages))
     cover_side = square_side(survey, grid)
     ground = GroundPoints.of(job, gridding, strips.correction, survey.spacing, cover_side, steps["cover"])
-    between_lines = line_spacing(ground.measured, crs.map_unit, job.threads)
+    between_lines = earlier.between_lines if earlier else line_spacing(ground.measured, crs.map_unit, job.threads)
     waters = _find_water(job, gridding, ground, found.drawn_water, between_lines, steps["water"])
     radius = default_radius(survey.spacing, grid.cell_size)
-    in_gaps = _validate_gaps(job, gridding, ground.with_lines, between_lines, steps["gaps"])
-    choice = _choose_method(job, gridding, ground.with_lines, radius, in_gaps, between_lines, steps["methods"])
+    if earlier:
+        in_gaps, choice = earlier.in_gaps, earlier.choice
+    else:
+        in_gaps = _validate_gaps(job, gridding, ground.with_lines, between_lines, steps["gaps"])
+        choice = _choose_method(job, gridding, ground.with_lines, radius, in_gaps, between_lines, steps["methods"])
+    trials = earlier or Trials(survey.store.count, grid, strips, messages.lines, between_lines, in_gaps, choice)
     _tell_of_method(gridding, choice, in_gaps, between_lines, len(doubts or ()), steps["methods"])
     decisions = Decisions(
         grid=grid,
@@ -72,7 +78,7 @@ def decide(
         uncertainty=choice.uncertainty,
         deviation_scale=in_gaps.deviation_scale if job.uncertainty else None,
     )
-    return decisions, Evidence(strips, choice, in_gaps, between_lines, doubts), ground
+    return decisions, Evidence(trials, doubts), ground
 
 
 def _find_water(
@@ -108,7 +114,6 @@ def _choose_method(
 ) -> Choice:  # fmt: skip
     if between_lines:
         # A point's neighbours along its line would give it away, and say nothing of the ground between the lines.
-        stage.info(f"The points lie along lines about {between_lines:.3g} apart, so whole stretches are withheld.")
         return Choice("kriging across lines", None, {}, in_gaps.rmse, in_gaps.tested, None)
     return choose(points, gridding.grid, radius, in_gaps.model, bool(job.uncertainty), job.threads, stage)
 
@@ -116,6 +121,8 @@ def _choose_method(
 def _tell_of_method(
     gridding: Gridding, choice: Choice, in_gaps: GapValidation, between_lines: float | None, doubts: int, stage: Stage
 ) -> None:
+    if between_lines:
+        stage.info(f"The points lie along lines about {between_lines:.3g} apart, so whole stretches are withheld.")
     if choice.rmse is None:
         stage.info(f"Method: {choice.winner}. There are too few points to test it.")
     else:

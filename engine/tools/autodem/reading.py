@@ -24,13 +24,15 @@ from ...runtime.staging import Staging
 class GroundSources(NamedTuple):
     """`classified` names the files that the ground was found in, and is empty if there were none.
 
-    `doubts` are None if the ground was given and not reviewed. `drawn_water` are polygons of CORRECTIONS.
+    `doubts` are None if the ground was given and not reviewed. `drawn_water` are polygons of CORRECTIONS,
+    and `uncorrected` are the sources before any of those, if there are any.
     """
 
     sources: Sources
     classified: str = ""
     doubts: tuple[Doubt, ...] | None = None
     drawn_water: tuple[Polygon, ...] = ()
+    uncorrected: Sources | None = None
 
 
 def find_ground(job: AutoDemJob, sources: Sources, staging: Staging, stage: Stage) -> GroundSources:
@@ -70,7 +72,7 @@ def _corrected(
     corrections = Corrections.of(areas, found.sources, job, staging, stage, as_buildings=True)
     doubts = None if found.doubts is None else corrections.unsettled(found.doubts)
     water = tuple(area.polygon for area in areas if area.action == IS_WATER)
-    return GroundSources(corrections.corrected(found.sources), found.classified, doubts, water)
+    return GroundSources(corrections.corrected(found.sources), found.classified, doubts, water, found.sources)
 
 
 def read_points(job: AutoDemJob, found: GroundSources, plan: GridPlan, staging: Staging, stage: Stage) -> Gridding:

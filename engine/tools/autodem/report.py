@@ -65,7 +65,8 @@ def _method_name(method: str) -> str:
 
 def write_report(path: str, job: AutoDemJob, gridding: Gridding, overview: Overview, findings: Findings) -> None:
     survey, grid, waters = gridding.survey, gridding.grid, Waters(findings.decisions.water_bodies)
-    strips, choice, in_gaps, between_lines, doubts = findings.evidence
+    trials, doubts = findings.evidence
+    strips, choice, in_gaps, between_lines = trials.strips, trials.choice, trials.in_gaps, trials.between_lines
     crs, across, up = gridding.crs, gridding.crs.length_name, gridding.crs.height_name
     stretches = "in stretches withheld from the lines" if between_lines else ""
     report = provenance.begun("Automatic DEM", job, crs)

@@ -10,13 +10,14 @@ import pytest
 import raw_scenes
 from hypothesis import given
 from hypothesis import strategies as st
-from support import Log, made, refusal
+from support import Log, made, read_raster, refusal
 
 import demsmith
 from demsmith import AutoDemJob, ClassifyGroundJob
 from demsmith.engine.io.checked_files import CheckedFiles
 from demsmith.engine.io.las.laz import LazPoints
 from demsmith.engine.methods.ground import classes, kept_ground
+from demsmith.engine.tools.autodem import deciding
 
 REUSED = "the ground that an earlier run found is used"
 
@@ -41,6 +42,7 @@ def test_a_second_run_neither_classifies_nor_decompresses_and_gives_the_same_fil
     pictures = Path("report.html").read_text().count("data:image")
     assert not reused and b"no ground seen" in files[0]
     monkeypatch.setattr(classes, "classify", None)
+    monkeypatch.setattr(deciding, "choose", None)
     monkeypatch.setattr(LazPoints, "decompress", lambda *_: pytest.fail("decompressed"))
     second, reused = dem_of(path, threads=1, **outputs)
     np.testing.assert_array_equal(second, first)
@@ -48,18 +50,36 @@ def test_a_second_run_neither_classifies_nor_decompresses_and_gives_the_same_fil
     assert Path("report.html").read_text().count("data:image") == pictures
 
 
-def test_corrections_apply_to_kept_ground_and_are_not_kept_themselves(folder, monkeypatch):
-    path = raw_scenes.earthworks().written("raw.laz")
-    cloud = laspy.read(path)
-    (west, south, _), (east, north, _) = cloud.header.mins + 20, cloud.header.mins + 60
+@pytest.mark.parametrize(("side", "is_tried_again"), [(8, False), (60, True)])
+def test_corrections_give_the_same_dem_with_kept_ground_as_without(
+    folder, monkeypatch, raw_sample, side, is_tried_again
+):
+    with laspy.open(raw_sample) as reader:
+        (west, south, _), (east, north, _) = reader.header.mins + 30, reader.header.mins + 30 + side
     ring = f"{west} {south},{east} {south},{east} {north},{west} {north},{west} {south}"
     Path("mend.csv").write_text(f'WKT,action\n"POLYGON(({ring}))",not ground\n')
-    plain, (mended, reused) = dem_of(path)[0], dem_of(path, corrections="mend.csv")
-    assert reused and not np.array_equal(plain, mended, equal_nan=True)
-    np.testing.assert_array_equal(dem_of(path)[0], plain)
+    plain, tried, choose = dem_of(raw_sample)[0], [], deciding.choose
+    monkeypatch.setattr(deciding, "choose", lambda *arguments: tried.append(1) or choose(*arguments))
+    mended = made(AutoDemJob, log := Log(), input=raw_sample, cell_size=2, corrections="mend.csv").values
+    assert REUSED in log.text and bool(tried) == is_tried_again and not np.array_equal(plain, mended, equal_nan=True)
+    np.testing.assert_array_equal(dem_of(raw_sample)[0], plain)
     monkeypatch.setenv(kept_ground.LIMIT_VARIABLE, "0")
-    afresh, reused = dem_of(path, corrections="mend.csv")
-    assert not reused and np.array_equal(afresh, mended, equal_nan=True)
+    afresh = made(AutoDemJob, fresh_log := Log(), input=raw_sample, cell_size=2, corrections="mend.csv").values
+    np.testing.assert_array_equal(afresh, mended)
+    assert fresh_log.infos == [line for line in log.infos if REUSED not in line] and "strips" in log.text
+
+
+def test_other_settings_get_trials_of_their_own(folder, raw_sample):
+    errors = [
+        demsmith.run(AutoDemJob(input=raw_sample, output="dem.tif", **{"cell_size": 1, **fields}))["RMSE"]
+        for fields in (
+            {},
+            {"cell_size": 4},
+            {"filter": "z > 0", "classify": "always", "strips": "always"},
+            {"uncertainty": "sigma.tif"},
+        )
+    ]
+    assert errors[0] not in errors[1:3] and errors[3] == errors[0] and np.nanmax(read_raster("sigma.tif").values) > 0
 
 
 def test_classifyground_keeps_its_classes_for_the_same_selection_only(folder):

@@ -75,7 +75,7 @@ def test_trials_that_skip_unread_cells_give_the_same_heights(monkeypatch):
     tried = cross_validation.CrossValidation.on(points, Grid.covering(points.store.bounds, 0.7, 0.7), 2)
     methods = [SectorIdw(Weighting(9.0, 2.0, False, 1.0)), Delaunay(9.0), MovingSurface("planes", 9.0, 8)]
     focused = tried.predictions(methods, tried.testing_folds(), Stage(Log()))[1]
-    monkeypatch.setattr(cross_validation, "_read_by", lambda *given: np.ones((len(given[-1]), len(given[-2])), bool))
+    monkeypatch.setattr(cross_validation._NodesRead, "__call__", lambda _, xs, ys: np.ones((len(ys), len(xs)), bool))
     assert np.isfinite(focused).mean() > 0.9
     np.testing.assert_array_equal(focused, tried.predictions(methods, tried.testing_folds(), Stage(Log()))[1])
 

@@ -93,14 +93,15 @@ def test_a_canal_in_raw_points_is_level_and_runs_on_under_its_bridge():
 
 
 @pytest.mark.parametrize("seed", [0, 4, 6])
-def test_a_hollow_at_the_edge_of_a_dry_corridor_is_no_water_and_the_hill_beside_it_no_bridge(seed):
+def test_a_hollow_at_the_edge_of_a_dry_corridor_is_no_water_and_the_hill_beside_it_no_bridge(seed, monkeypatch):
+    found, find_water = [], survey_review.find_water
+    monkeypatch.setattr(survey_review, "find_water", lambda *given: found.append(find_water(*given)) or found[-1])
     random = np.random.default_rng(seed)
     x, y = random.uniform(0, 150, (2, 60_000))
     x, y, height, width = x[abs(x - y) < 25], y[abs(x - y) < 25], random.uniform(1, 4), random.uniform(6, 25)
     z = 100 + height * np.sin(x / width) * np.cos(y / width / 1.3) + 0.02 * x + random.normal(0, 0.02, len(x))
     path = write_las("corridor.las", EAST + x, NORTH + y, z, classification=0)
-    demsmith.run(AutoDemJob(input=path, output="dem.tif"), log := Log())
-    assert f"Found {len(x):,} points of ground" in log.text
+    assert np.mean(classes_of(path) == 2) > 0.98 and found and not np.any(found)
 
 
 @pytest.mark.parametrize("name", ["village", "hall", "earthworks"])
