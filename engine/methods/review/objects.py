@@ -15,7 +15,7 @@ from ....kernels.ground.objects import MappedCells, mark_wall_tops
 from ...rasters.morphology import dilated, eroded
 from ...runtime.feedback import Stage
 from ..ground.features import mean_around
-from .patches import GroundPatches, hard_objects, joined, parted_at_ramps
+from .patches import PLANE, GroundPatches, hard_objects, joined, parted_at_ramps
 
 # Each level of a building shows its walls only once the one above it has gone.
 _MOST_LEVELS = 8
@@ -160,7 +160,9 @@ def _depths_under_pavement(patches: GroundPatches, roughness: np.ndarray) -> np.
     rows, cols = np.nonzero(is_scrap[patches.numbers])
     below, depths = floor[rows // step, cols // step] - cells.heights[rows, cols], np.zeros(len(is_scrap))
     if (deep := np.isfinite(below) & (below > _ECHO_DEPTH / 2)).any():
-        paved = mean_around(hard_objects(cells, roughness).astype(np.float32), _BESIDE_A_ROOF)[rows, cols] > _PAVED
+        # A photographed canopy is smooth and open to the sky too, but not plane.
+        paving = hard_objects(cells, roughness) & (roughness < PLANE)
+        paved = mean_around(paving.astype(np.float32), _BESIDE_A_ROOF)[rows, cols] > _PAVED
         np.maximum.at(depths, patches.numbers[rows, cols][deep & paved], below[deep & paved])
     return depths
 

@@ -99,13 +99,13 @@ def _mark_bridges(
     # Trees and boats may hide the water beside a deck.
     seen = voids | found.returns
     waters, count = ndimage.label(seen | (dilated(seen, 2) & ~land))
-    waters[np.bincount(waters[seen], minlength=count + 1)[waters] == 0] = 0  # or any empty cell near one is another
     levels = np.full(count + 1, np.nan)
     np.fmin.at(levels, waters[found.returns], cells.heights[found.returns])
     reach, (one, other) = round(_WIDEST_DECK / cells.metres), np.zeros((2, *waters.shape), waters.dtype)
     spans = np.full(waters.shape, reach + 1, np.int32)
     find_crossings(waters, land, land & grown(waters > 0, reach / 2), reach, one, other, spans)
-    decks, _ = ndimage.label(one > 0, np.ones((3, 3)))
+    is_water = np.bincount(waters[seen], minlength=count + 1) > 0  # and not just an empty cell near one
+    decks, _ = ndimage.label(is_water[one] & is_water[other] & (one > 0), np.ones((3, 3)))
     by_water, pending = dilated(waters > 0, 1), dict(enumerate(ndimage.find_objects(decks), 1))
     while pending:  # a water without returns gets its level from under the bridge to one that has them
         waiting = {}
