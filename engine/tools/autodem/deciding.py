@@ -35,10 +35,15 @@ _SLACK_METRES, _BELOW_LOWEST_METRES = 0.1, 0.25
 
 
 class Evidence(NamedTuple):
-    """The measurements behind the decisions."""
+    """The measurements behind the decisions, and whether the trials were made before the corrections."""
 
     trials: Trials
     doubts: tuple[Doubt, ...] | None
+    before_corrections: bool
+
+    @property
+    def rmse_caveat(self) -> str:
+        return rmse_caveat(len(self.doubts or ()), self.before_corrections)
 
 
 def decide(
@@ -62,7 +67,8 @@ def decide(
         in_gaps = _validate_gaps(job, gridding, ground.with_lines, between_lines, steps["gaps"])
         choice = _choose_method(job, gridding, ground.with_lines, radius, in_gaps, between_lines, steps["methods"])
     trials = earlier or Trials(survey.store.count, grid, strips, messages.lines, between_lines, in_gaps, choice)
-    _tell_of_method(gridding, choice, in_gaps, between_lines, len(doubts or ()), steps["methods"])
+    evidence = Evidence(trials, doubts, bool(earlier and found.uncorrected))
+    _tell_of_method(gridding, evidence, steps["methods"])
     decisions = Decisions(
         grid=grid,
         spacing=survey.spacing,
@@ -78,7 +84,7 @@ def decide(
         uncertainty=choice.uncertainty,
         deviation_scale=in_gaps.deviation_scale if job.uncertainty else None,
     )
-    return decisions, Evidence(trials, doubts), ground
+    return decisions, evidence, ground
 
 
 def _find_water(
@@ -118,9 +124,8 @@ def _choose_method(
     return choose(points, gridding.grid, radius, in_gaps.model, bool(job.uncertainty), job.threads, stage)
 
 
-def _tell_of_method(
-    gridding: Gridding, choice: Choice, in_gaps: GapValidation, between_lines: float | None, doubts: int, stage: Stage
-) -> None:
+def _tell_of_method(gridding: Gridding, evidence: Evidence, stage: Stage) -> None:
+    choice, in_gaps, between_lines = evidence.trials.choice, evidence.trials.in_gaps, evidence.trials.between_lines
     if between_lines:
         stage.info(f"The points lie along lines about {between_lines:.3g} apart, so whole stretches are withheld.")
     if choice.rmse is None:
@@ -128,7 +133,7 @@ def _tell_of_method(
     else:
         stage.info(
             f"Method: {choice.winner}. RMSE {choice.rmse:.4g}, at {choice.tested:,} points that had no part in the "
-            f"choice. {rmse_caveat(doubts)}"
+            f"choice. {evidence.rmse_caveat}"
         )
     if in_gaps.rmse is not None and not between_lines:
         least, most = (2 * spacings * gridding.survey.spacing for spacings in RADII_IN_SPACINGS)

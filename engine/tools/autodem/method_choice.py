@@ -34,8 +34,10 @@ class Choice(NamedTuple):
     uncertainty: Uncertainty | None
 
 
-def rmse_caveat(doubts: int) -> str:
+def rmse_caveat(doubts: int, before_corrections: bool) -> str:
     caveat = "The RMSE takes the points for true ground, and does not cover errors of classification."
+    if before_corrections:
+        caveat += " It was measured before CORRECTIONS, and does not cover the points that those add."
     if doubts:
         places = f"{doubts:,} places" if doubts > 1 else "place"
         caveat += f" It does not hold in the {places} in doubt, where the DEM may be metres off."

@@ -21,7 +21,7 @@ from ...reports.page import Report
 from ...runtime.parameter_names import Renaming
 from .deciding import Evidence
 from .decisions import Decisions
-from .method_choice import Choice, rmse_caveat
+from .method_choice import Choice
 from .reading import is_bare_earth
 from .terrain import TerrainTile
 
@@ -65,7 +65,7 @@ def _method_name(method: str) -> str:
 
 def write_report(path: str, job: AutoDemJob, gridding: Gridding, overview: Overview, findings: Findings) -> None:
     survey, grid, waters = gridding.survey, gridding.grid, Waters(findings.decisions.water_bodies)
-    trials, doubts = findings.evidence
+    trials, doubts, _ = findings.evidence
     strips, choice, in_gaps, between_lines = trials.strips, trials.choice, trials.in_gaps, trials.between_lines
     crs, across, up = gridding.crs, gridding.crs.length_name, gridding.crs.height_name
     stretches = "in stretches withheld from the lines" if between_lines else ""
@@ -90,7 +90,7 @@ def write_report(path: str, job: AutoDemJob, gridding: Gridding, overview: Overv
             + (f": {_PLAIN_WORDS(', or '.join(findings.void_causes))}" if overview.void_cells else ""),
         }
     )
-    report.paragraph(rmse_caveat(len(doubts or ())))
+    report.paragraph(findings.evidence.rmse_caveat)
     hillshade = Map.of_relief("Hillshade", overview.heights.values, overview.heights.grid, crs)
     mark_doubts(hillshade, doubts or ())
     report.drawing(hillshade)

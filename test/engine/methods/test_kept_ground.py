@@ -62,6 +62,7 @@ def test_corrections_give_the_same_dem_with_kept_ground_as_without(
     monkeypatch.setattr(deciding, "choose", lambda *arguments: tried.append(1) or choose(*arguments))
     mended = made(AutoDemJob, log := Log(), input=raw_sample, cell_size=2, corrections="mend.csv").values
     assert REUSED in log.text and bool(tried) == is_tried_again and not np.array_equal(plain, mended, equal_nan=True)
+    assert ("measured before CORRECTIONS" in log.text) != is_tried_again
     np.testing.assert_array_equal(dem_of(raw_sample)[0], plain)
     monkeypatch.setenv(kept_ground.LIMIT_VARIABLE, "0")
     afresh = made(AutoDemJob, fresh_log := Log(), input=raw_sample, cell_size=2, corrections="mend.csv").values
