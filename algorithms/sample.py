@@ -112,10 +112,14 @@ class SampleAlgorithm(Algorithm):
             output, stage = outputs.open("OUTPUT", added, kind, points.crs, renumber=split), Stage(feedback)
             to_dem_crs = partial(reprojected, source=points.crs, target=dem_crs, context=context)
             sampler = _Sampler(job, ["elevation", *extras], to_dem_crs, background, folder)
-            can_copy = output.takes_copies and not (set_z or split)
+            can_copy = output.is_new_package and not (set_z or split)
             packaged = PackagedPoints.of(points, stage.part(0, 0.05)) if can_copy else None
             if packaged:
-                output.write_copy(packaged, sampler.finish(sampler.start(packaged.places)), folder, stage.part(0.15, 1))
+                columns, failure = (
+                    sampler.finish(sampler.start(packaged.places)),
+                    f"OUTPUT cannot be written to {output.result}",
+                )
+                packaged.copy_to(output.handed_over(), columns, folder, failure, stage.part(0.15, 1))
                 several = 0
             else:
                 features = _single_points(points.features()) if split else points.features()

@@ -10,7 +10,6 @@ from qgis.core import QgsProcessingFeatureSourceDefinition, QgsRectangle, QgsVec
 from support import EAST, NORTH, hills, reference, write_raster
 
 from demsmith.algorithms.framework.inputs import packaged_points
-from demsmith.algorithms.framework.outputs import vector_output
 
 TABLE = """it's "odd"; --"""
 FIELDS = {"na\"me'": ogr.OFTString, "big": ogr.OFTInteger64, "day": ogr.OFTDate, "elevation": ogr.OFTReal}
@@ -47,7 +46,6 @@ def copies(monkeypatch):
     """The counts of the points that were copied in bulk, in several parts each."""
     counts, copy_to = [], packaged_points.PackagedPoints.copy_to
     monkeypatch.setattr(packaged_points, "_ROWS_TOGETHER", 200)
-    monkeypatch.setattr(vector_output, "_LOADED_TOGETHER", 170)
     monkeypatch.setattr(
         packaged_points.PackagedPoints,
         "copy_to",
@@ -57,9 +55,8 @@ def copies(monkeypatch):
 
 
 def sampled(qgis, points, output):
-    output = output if output == "memory:" else os.path.abspath(output)
-    result = qgis.run("demsmith:sample", {"DEM": "dem.tif", "LOCATIONS": points, "SLOPE": True, "OUTPUT": output})
-    return QgsVectorLayer(result["OUTPUT"]) if isinstance(result["OUTPUT"], str) else result["OUTPUT"]
+    parameters = {"DEM": "dem.tif", "LOCATIONS": points, "SLOPE": True, "OUTPUT": os.path.abspath(output)}
+    return QgsVectorLayer(qgis.run("demsmith:sample", parameters)["OUTPUT"])
 
 
 def contents(layer):
@@ -74,35 +71,33 @@ def contents(layer):
     return fields, layer.crs().toProj(), layer.wkbType(), layer.featureCount(), layer.extent().toString(3), found, rows
 
 
-@pytest.mark.parametrize("output", ["memory:", "out.gpkg"])
 @pytest.mark.parametrize(
     "how", [{}, {"kind": ogr.wkbPointZM, "key": "the key", "crs": "+proj=tmerc +lon_0=9.5 +ellps=GRS80"}], ids=str
 )
-def test_a_bulk_copy_is_the_layer_that_features_give(qgis, copies, monkeypatch, output, how):
-    points = package(**how)
+def test_a_bulk_copy_is_the_layer_that_features_give(qgis, copies, monkeypatch, how):
+    points, output = package(**how), "out.gpkg"
     before = Path("l'été.gpkg").read_bytes()
     in_bulk = contents(sampled(qgis, points, output))
     assert copies == [500] and Path("l'été.gpkg").read_bytes() == before
     monkeypatch.setattr(packaged_points, "_MOST_POINTS", 0)
     assert in_bulk == contents(sampled(qgis, points, output.replace("out", "plain"))) and copies == [500]
     assert 250 < sum("NULL" not in row[1][-1] for row in in_bulk[-1]) < 450
-    if output != "memory:":
-        written = gdal.OpenEx(output)
-        assert written.GetLayer(0).TestCapability(ogr.OLCFastSpatialFilter)
-        rows = written.ExecuteSQL("SELECT DISTINCT ST_SRID(geom) = srs_id FROM out, gpkg_contents WHERE geom NOT NULL")
-        assert [row.GetField(0) for row in rows] == [1]
-        written.ReleaseResultSet(rows)
+    written = gdal.OpenEx(output)
+    assert written.GetLayer(0).TestCapability(ogr.OLCFastSpatialFilter)
+    rows = written.ExecuteSQL("SELECT DISTINCT ST_SRID(geom) = srs_id FROM out, gpkg_contents WHERE geom NOT NULL")
+    assert [row.GetField(0) for row in rows] == [1]
+    written.ReleaseResultSet(rows)
 
 
 def test_what_qgis_shows_counts_and_not_what_the_file_holds(qgis, copies):
     layer = QgsVectorLayer(package())
-    assert sampled(qgis, QgsProcessingFeatureSourceDefinition(layer.source(), False, 9), "memory:").featureCount() == 9
+    assert sampled(qgis, QgsProcessingFeatureSourceDefinition(layer.source(), False, 9), "0.gpkg").featureCount() == 9
     layer.setSubsetString("fid < 100")
-    assert sampled(qgis, layer, "memory:").featureCount() == 31
+    assert sampled(qgis, layer, "1.gpkg").featureCount() == 31
     layer.setSubsetString("")
     layer.startEditing()
     layer.changeAttributeValue(7, 1, "unsaved")
-    assert next(sampled(qgis, layer, "memory:").getFeatures())[1] == "unsaved"
+    assert next(sampled(qgis, layer, "2.gpkg").getFeatures())[1] == "unsaved"
     layer.rollBack()
     layer.addExpressionField("big + 1", layer.fields()[2].__class__("more", layer.fields()[2].type()))
-    assert "more" in sampled(qgis, layer, "memory:").fields().names() and not copies
+    assert "more" in sampled(qgis, layer, "3.gpkg").fields().names() and not copies

@@ -9,14 +9,12 @@ import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from qgis.core import (
     QgsDataSourceUri,
-    QgsExpression,
     QgsFeature,
-    QgsFeatureRequest,
     QgsFeatureSink,
     QgsFields,
     QgsProcessingAlgorithm,
@@ -27,7 +25,6 @@ from qgis.core import (
     QgsProperty,
     QgsProviderRegistry,
     QgsVectorFileWriter,
-    QgsVectorLayer,
 )
 from qgis.PyQt import sip
 
@@ -40,26 +37,12 @@ from ..parameters.form import Form
 from .spatial_index import add_spatial_index
 
 # Features are handled this many at a time between looks at the cancel button.
-CHUNK, _LOADED_TOGETHER = 10_000, 50_000
+CHUNK = 10_000
 _PROVIDER = re.compile(r"(\w{3,}):(?://)?(.*)", re.DOTALL)
 # The spatial indexes of an earlier shapefile would misdescribe the new one.
 _SHAPEFILE_INDEXES = (".qix", ".sbn", ".sbx")
 # More than any file system hands out at a time.
 _PROBE_BYTES = 1 << 18
-
-
-class CopiableTable(Protocol):
-    """A table with rising keys, which can copy itself and some more columns into an empty GeoPackage layer."""
-
-    @property
-    def key_column(self) -> str: ...
-
-    @property
-    def keys(self) -> np.ndarray: ...
-
-    def copy_to(
-        self, target: str, columns: Sequence[np.ndarray], scratch: Path, failure: str, stage: Stage
-    ) -> None: ...
 
 
 def vector_output_parameter(form: Form, name: str, label: str, hint: str, layers: Any) -> None:
@@ -144,9 +127,8 @@ class VectorOutput:
         defined = isinstance(value, QgsProcessingOutputLayerDefinition)
         self._held: list[QgsFeature] | None = None
         self._staged = self._unindexed = ""
-        self._is_in_memory = self.result == "TEMPORARY_OUTPUT" or self.result.startswith("memory:")
         self._text_columns: list[int] = []
-        if self._is_in_memory:
+        if self.result == "TEMPORARY_OUTPUT" or self.result.startswith("memory:"):
             self._sink, self.result = self._create(value)
         elif provider or (defined and value.useRemapping()):
             if outputs.is_input_table(provider[2] if provider else self.result):
@@ -234,33 +216,15 @@ class VectorOutput:
             stage.reach(done / max(count, 1))
 
     @property
-    def takes_copies(self) -> bool:
-        """Whether `write_copy` can be used."""
-        return self._is_in_memory or bool(self._unindexed)
+    def is_new_package(self) -> bool:
+        """Whether it is a GeoPackage of its own, which `handed_over` can hand over."""
+        return bool(self._unindexed)
 
-    def write_copy(self, points: CopiableTable, columns: Sequence[np.ndarray], scratch: Path, stage: Stage) -> None:
-        """The whole output at once: the points with their fields, and then these `columns`."""
-        failure = f"{self._name} cannot be written to {self.result}"
-        if not self._is_in_memory:
-            sip.delete(self._sink)
-            self._sink = None
-            points.copy_to(self._unindexed, columns, scratch, failure, stage)
-            return
-        path, steps = str(scratch / "points.gpkg"), stage.steps(copy=1, load=4)
-        empty = QgsProcessingOutputLayerDefinition(path)
-        empty.createOptions = {"fileEncoding": "UTF-8"}
-        sip.delete(self._create(empty, ["SPATIAL_INDEX=NO", f"FID={points.key_column}"])[0])
-        points.copy_to(path, columns, scratch, failure, steps["copy"])
-        copy, key = QgsVectorLayer(path, "", "ogr"), QgsExpression.quotedColumnRef(points.key_column)
-        try:
-            for start in range(0, len(points.keys), _LOADED_TOGETHER):
-                keys = points.keys[start : start + _LOADED_TOGETHER]
-                request = QgsFeatureRequest().setFilterExpression(f"{key} >= {keys[0]} AND {key} <= {keys[-1]}")
-                if not (copy.isValid() and self._sink.addFeatures(copy.getFeatures(request), compat.FAST_INSERT)):
-                    raise self._failure(self._sink.lastError())
-                steps["load"].reach((start + len(keys)) / len(points.keys))
-        finally:
-            sip.delete(copy)
+    def handed_over(self) -> str:
+        """The path of the file with its empty layer, for a caller that fills that in place of `write`."""
+        sip.delete(self._sink)
+        self._sink = None
+        return self._unindexed
 
     def _add(self, features: list[QgsFeature]) -> None:
         for column in self._text_columns:
