@@ -50,8 +50,8 @@ def run_autodem(survey, name):
 def test_saved_decisions_make_the_same_dem(sample, monkeypatch):
     expected, decide = run_autodem(sample[0], "direct"), autodem.decide
 
-    def decide_by_way_of_a_file(job, gridding, found, steps):
-        decisions, evidence, _ = decide(job, gridding, found, steps)
+    def decide_by_way_of_a_file(job, gridding, found, earlier, steps):
+        decisions, evidence, _ = decide(job, gridding, found, earlier, steps)
         decisions.save("decisions.json")
         saved = Decisions.read("decisions.json")
         assert saved.correction and saved.water_bodies and saved.uncertainty
