@@ -1,0 +1,1 @@
+"""Smoothing a DEM, tracing its contours, and thinning those within a tolerance."""
