@@ -1,0 +1,1 @@
+"""A TIN for CAD."""
