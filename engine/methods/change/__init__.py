@@ -1,0 +1,1 @@
+"""Comparing a DEM with another surface: areas, references and volumes."""

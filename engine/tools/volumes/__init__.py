@@ -1,0 +1,1 @@
+"""The volumes of heaps and pits."""
