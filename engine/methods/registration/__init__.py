@@ -1,0 +1,1 @@
+"""Finding the move that lays one survey on another."""

@@ -1,0 +1,1 @@
+"""demsmith:coregister"""
