@@ -19,9 +19,10 @@ from .engine.runtime.feedback import Feedback
 
 # The jobs are imported on first use, as a worker needs only one of them.
 _JOBS = (
-    "AlignStripsJob", "AutoDemJob", "ClassifyGroundJob", "CompressJob", "DecompressJob", "DsmJob", "FillGapsJob",
-    "GridJob", "HeightAboveGroundJob", "IdwJob", "IrcimJob", "ProfileJob", "ReduceJob", "ResampleJob", "SampleJob",
-    "SampleSurveyJob", "SelfCheckJob", "SlopeClassesJob", "ValidateJob",
+    "AlignStripsJob", "AutoDemJob", "ClassifyGroundJob", "CompressJob", "ContoursJob", "CoregisterJob",
+    "DecompressJob", "DsmJob", "FillGapsJob", "GridJob", "HeightAboveGroundJob", "IdwJob", "IrcimJob", "ProfileJob",
+    "ReduceJob", "ResampleJob", "SampleJob", "SampleSurveyJob", "SelfCheckJob", "SlopeClassesJob", "TinJob",
+    "ValidateJob", "VolumesJob",
 )  # fmt: skip
 __all__ = ["Cancelled", "DemsmithError", "Feedback", "run", *_JOBS]
 

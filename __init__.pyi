@@ -12,6 +12,8 @@ from .engine.jobs.alignstrips import AlignStripsJob as _AlignStripsJob
 from .engine.jobs.autodem import AutoDemJob as _AutoDemJob
 from .engine.jobs.classifyground import ClassifyGroundJob as _ClassifyGroundJob
 from .engine.jobs.compress import CompressJob as _CompressJob
+from .engine.jobs.contours import ContoursJob as _ContoursJob
+from .engine.jobs.coregister import CoregisterJob as _CoregisterJob
 from .engine.jobs.decompress import DecompressJob as _DecompressJob
 from .engine.jobs.dsm import DsmJob as _DsmJob
 from .engine.jobs.fillgaps import FillGapsJob as _FillGapsJob
@@ -26,7 +28,9 @@ from .engine.jobs.sample import SampleJob as _SampleJob
 from .engine.jobs.samplesurvey import SampleSurveyJob as _SampleSurveyJob
 from .engine.jobs.selfcheck import SelfCheckJob as _SelfCheckJob
 from .engine.jobs.slopeclasses import SlopeClassesJob as _SlopeClassesJob
+from .engine.jobs.tin import TinJob as _TinJob
 from .engine.jobs.validate import ValidateJob as _ValidateJob
+from .engine.jobs.volumes import VolumesJob as _VolumesJob
 
 _Path = str | PathLike[str]
 
@@ -41,6 +45,8 @@ class AlignStripsJob(_AlignStripsJob):
         anchor: str = ...,
         differences: _Path | None = ...,
         report: _Path | None = ...,
+        horizontal: bool = ...,
+        tile_folder: _Path | None = ...,
         points: str = ...,
         filter: str | None = ...,
         crs: str | None = ...,
@@ -67,8 +73,10 @@ class AutoDemJob(_AutoDemJob):
         water_outlines: _Path | None = ...,
         classify: str = ...,
         strips: str = ...,
-        corrections: str | None = ...,
-        doubts: str | None = ...,
+        tile_width: float | None = ...,
+        tile_folder: _Path | None = ...,
+        corrections: _Path | None = ...,
+        doubts: _Path | None = ...,
         break_lines: _Path | None = ...,
         boundary: _Path | None = ...,
         points: str = ...,
@@ -96,8 +104,9 @@ class ClassifyGroundJob(_ClassifyGroundJob):
         output: _Path = ...,
         keep_classes: str | int | Sequence[int] | None = ...,
         report: _Path | None = ...,
-        corrections: str | None = ...,
-        doubts: str | None = ...,
+        tile_folder: _Path | None = ...,
+        corrections: _Path | None = ...,
+        doubts: _Path | None = ...,
         points: str = ...,
         filter: str | None = ...,
         crs: str | None = ...,
@@ -124,6 +133,48 @@ class CompressJob(_CompressJob):
         as_cog: Sequence[_Path] = ...,
     ) -> None: ...
 
+class ContoursJob(_ContoursJob):
+    def __init__(
+        self, *,
+        dem: _Path = ...,
+        output: _Path = ...,
+        interval: float | None = ...,
+        base: float = ...,
+        index_every: int | None = ...,
+        tolerance: float | None = ...,
+        min_length: float | None = ...,
+        memory_mb: int | None = ...,
+        scheduler: str | None = ...,
+        threads: int = ...,
+        as_cog: Sequence[_Path] = ...,
+    ) -> None: ...
+
+class CoregisterJob(_CoregisterJob):
+    def __init__(
+        self, *,
+        input: _Path | Sequence[_Path] = ...,
+        output: _Path = ...,
+        reference_points: _Path | Sequence[_Path] = ...,
+        reference_crs: str | None = ...,
+        reference_filter: str | None = ...,
+        stable: _Path | None = ...,
+        model: str = ...,
+        report: _Path | None = ...,
+        dem: _Path | None = ...,
+        points: str = ...,
+        filter: str | None = ...,
+        crs: str | None = ...,
+        columns: str | None = ...,
+        separator: str = ...,
+        target_crs: str | None = ...,
+        memory_mb: int | None = ...,
+        scheduler: str | None = ...,
+        reference: _Path | None = ...,
+        surface: str | None = ...,
+        threads: int = ...,
+        as_cog: Sequence[_Path] = ...,
+    ) -> None: ...
+
 class DecompressJob(_DecompressJob):
     def __init__(
         self, *,
@@ -143,6 +194,8 @@ class DsmJob(_DsmJob):
         radius: float | None = ...,
         dem: _Path | None = ...,
         canopy: _Path | None = ...,
+        tile_width: float | None = ...,
+        tile_folder: _Path | None = ...,
         points: str = ...,
         filter: str | None = ...,
         crs: str | None = ...,
@@ -190,6 +243,8 @@ class GridJob(_GridJob):
         multiband: bool = ...,
         extrapolation_check: bool = ...,
         cell_size_y: float | None = ...,
+        tile_width: float | None = ...,
+        tile_folder: _Path | None = ...,
         break_lines: _Path | None = ...,
         boundary: _Path | None = ...,
         points: str = ...,
@@ -217,6 +272,7 @@ class HeightAboveGroundJob(_HeightAboveGroundJob):
         output: _Path = ...,
         dem: _Path | None = ...,
         replace_z: bool = ...,
+        tile_folder: _Path | None = ...,
         points: str = ...,
         filter: str | None = ...,
         crs: str | None = ...,
@@ -239,6 +295,8 @@ class IdwJob(_IdwJob):
         power: float = ...,
         neighbours: int = ...,
         adaptive: bool = ...,
+        tile_width: float | None = ...,
+        tile_folder: _Path | None = ...,
         points: str = ...,
         filter: str | None = ...,
         crs: str | None = ...,
@@ -316,6 +374,7 @@ class ReduceJob(_ReduceJob):
         max_error: float | None = ...,
         other_points: str = ...,
         report: _Path | None = ...,
+        tile_folder: _Path | None = ...,
         dem: _Path | None = ...,
         classes: int = ...,
         breaks: str | Sequence[float] = ...,
@@ -378,6 +437,7 @@ class SampleSurveyJob(_SampleSurveyJob):
         seed: int = ...,
         truth: _Path | None = ...,
         raw: bool = ...,
+        yard: bool = ...,
         threads: int = ...,
         as_cog: Sequence[_Path] = ...,
     ) -> None: ...
@@ -419,12 +479,34 @@ class SlopeClassesJob(_SlopeClassesJob):
         as_cog: Sequence[_Path] = ...,
     ) -> None: ...
 
+class TinJob(_TinJob):
+    def __init__(
+        self, *,
+        input: _Path | Sequence[_Path] = ...,
+        output: _Path = ...,
+        max_error: float | None = ...,
+        max_points: int | None = ...,
+        break_lines: _Path | None = ...,
+        boundary: _Path | None = ...,
+        mesh: _Path | None = ...,
+        dem: _Path | None = ...,
+        points: str = ...,
+        filter: str | None = ...,
+        crs: str | None = ...,
+        columns: str | None = ...,
+        separator: str = ...,
+        target_crs: str | None = ...,
+        memory_mb: int | None = ...,
+        scheduler: str | None = ...,
+        threads: int = ...,
+        as_cog: Sequence[_Path] = ...,
+    ) -> None: ...
+
 class ValidateJob(_ValidateJob):
     def __init__(
         self, *,
         input: _Path | Sequence[_Path] = ...,
         dem: _Path = ...,
-        reference: _Path | None = ...,
         differences: _Path | None = ...,
         report: _Path | None = ...,
         boundary: _Path | None = ...,
@@ -435,12 +517,37 @@ class ValidateJob(_ValidateJob):
         cover_field: str | None = ...,
         vegetated: str | None = ...,
         residuals: _Path | None = ...,
+        confidence: float = ...,
+        uncertainty: _Path | None = ...,
+        reference_uncertainty: _Path | None = ...,
+        stable: _Path | None = ...,
+        changes: _Path | None = ...,
         points: str = ...,
         filter: str | None = ...,
         crs: str | None = ...,
         columns: str | None = ...,
         separator: str = ...,
         target_crs: str | None = ...,
+        memory_mb: int | None = ...,
+        scheduler: str | None = ...,
+        reference: _Path | None = ...,
+        surface: str | None = ...,
+        threads: int = ...,
+        as_cog: Sequence[_Path] = ...,
+    ) -> None: ...
+
+class VolumesJob(_VolumesJob):
+    def __init__(
+        self, *,
+        dem: _Path = ...,
+        output: _Path = ...,
+        areas: _Path = ...,
+        base: str = ...,
+        level: float | None = ...,
+        density: float | None = ...,
+        report: _Path | None = ...,
+        reference: _Path | None = ...,
+        surface: str | None = ...,
         memory_mb: int | None = ...,
         scheduler: str | None = ...,
         threads: int = ...,

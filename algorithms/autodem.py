@@ -28,9 +28,11 @@ class AutoDemAlgorithm(Algorithm):
     Gaps are filled by what hides the ground: lakes are flat, rivers run downhill, buildings stand on a taut surface,
     and under trees the terrain carries on. The error in gaps is stated apart, and <i>Origin</i> shows where they are.
 
-    It uses the ground points (class 2), and finds them itself in a LAS or LAZ file that has none. Text and layers are
-    taken to be ground. The RMSE does not cover errors of classification, so ask for the <i>Doubts</i> and look at
-    each. To mend one, set its action and run again with that layer as the <i>Corrections</i>.
+    It uses the ground points (class 2), and finds them itself in a LAS, LAZ, E57 or PTX file that has none. Text files
+    and vector layers without that class are gridded whole, unless <i>Find the ground</i> is always.
+
+    The RMSE does not cover a roof that was taken for ground, so ask for the <i>Doubts</i> and look at each. To mend
+    one, set its action and run again with that layer as the <i>Corrections</i>.
 
     <b>Example:</b> drop your LAZ files on <i>Points</i>, and press Run."""
     STYLES = {
@@ -46,8 +48,8 @@ class AutoDemAlgorithm(Algorithm):
         form.choice(
             "CLASSIFY",
             "Find the ground",
-            "auto does in LAS and LAZ files that have no ground class. always does in text and layers too, and "
-            "replaces the ground that a file has. No input is changed.",
+            "auto does in LAS, LAZ, E57 and PTX files that have no ground class. always does in any input, and "
+            "replaces the ground that it has. No input is changed.",
             CLASSIFY_CHOICES,
         )
         form.choice(
@@ -84,8 +86,10 @@ class AutoDemAlgorithm(Algorithm):
         )
         review.doubts(form)
         form.report(
-            "Hillshade, doubts, origins, water, density, the methods' ranking, strip misfits, and this run's command."
+            "Hillshade, doubts, origins, water, density, the methods' ranking, strip misfits, and this run's command.",
+            usual=True,
         )
+        parameter_groups.raster_tiles(form)
         form.text_result("METHOD_USED", "Method used")
         form.number_result("RMSE", "Root mean square error")
         form.number_result("GAP_RMSE", "Root mean square error in gaps")

@@ -40,5 +40,6 @@ class ClassifyGroundAlgorithm(Algorithm):
         form.point_output("OUTPUT", "Classified points", "A LAS or LAZ file.")
         review.doubts(form)
         form.report("The count of each class, a hillshade of the ground, the doubts, and four sections.")
+        parameter_groups.tiles(form, ".vpc")
         form.number_result("GROUND_COUNT", "Ground points")
         form.number_result("NOISE_COUNT", "Noise points")

@@ -38,3 +38,4 @@ class DsmAlgorithm(Algorithm):
         )
         form.raster_output("OUTPUT", "Surface", "The format follows the extension.")
         form.raster_output("CANOPY", "Canopy height", "The surface's height above the ground, buildings included.")
+        parameter_groups.raster_tiles(form)

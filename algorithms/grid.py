@@ -75,6 +75,7 @@ class GridAlgorithm(Algorithm):
         form.number("CELL_SIZE_Y", "North-south cell size (map units)", "For rectangular cells.", advanced=True)
         parameter_groups.constraints(form)
         form.raster_output("OUTPUT", "DEM", "The format follows the extension.")
+        parameter_groups.raster_tiles(form)
         for output, name in _FEATURE_OUTPUTS.items():
             form.raster_result(output, name)
 

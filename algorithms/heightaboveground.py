@@ -26,3 +26,4 @@ class HeightAboveGroundAlgorithm(Algorithm):
         form.raster("DEM", "Ground DEM", "If not set, the selected points are the ground.")
         form.switch("REPLACE_Z", "Replace z", "Points without ground beneath them are then left out, with a warning.")
         form.point_output("OUTPUT", "Points with heights", "A LAS or LAZ file.")
+        parameter_groups.tiles(form, ".vpc")

@@ -43,3 +43,4 @@ class IdwAlgorithm(Algorithm):
             advanced=True,
         )
         form.raster_output("OUTPUT", "DEM", "The format follows the extension.")
+        parameter_groups.raster_tiles(form)

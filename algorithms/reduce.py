@@ -51,5 +51,6 @@ class ReduceAlgorithm(Algorithm):
         form.whole("SEED", "Seed", "Decides which point of a cell stays.", advanced=True)
         form.point_output("OUTPUT", "Reduced points", "A LAS, LAZ, GeoPackage or CSV file.", _TABLES)
         form.report("Slope classes, points kept, and size against DEM error.")
+        parameter_groups.tiles(form, ".vpc")
         form.number_result("POINTS_IN", "Points before")
         form.number_result("POINTS_OUT", "Points after")

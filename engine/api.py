@@ -14,6 +14,7 @@ from .io import remote
 from .io.las import prefetch
 from .jobs.base import Job
 from .jobs.decompress import is_demz
+from .jobs.description import input_fields
 from .jobs.input_files import files_of, split_options
 from .jobs.point_input import PointInput
 from .jobs.resources import Resources
@@ -24,7 +25,7 @@ from .runtime.feedback import Feedback, MessageFilter, Stage
 from .runtime.staging import Staging
 from .runtime.threads import thread_count
 
-_RASTER_FIELDS = ("dem", "reference", "template", "input")
+_RASTER_FIELDS = ("dem", "reference", "template", "input", "reference_points", "uncertainty", "reference_uncertainty")
 
 
 def run(job: Job, feedback: Feedback | None = None) -> dict[str, Any]:
@@ -77,7 +78,8 @@ def _run(job: Job, feedback: Feedback) -> dict[str, Any]:
 
 def _with_demz_unpacked(job: Job, staging: Staging, stage: Stage) -> tuple[Job, Stage]:
     """With a working GeoTIFF for each .demz file that is given as a raster, and what is left of the stage."""
-    fields = {name: getattr(job, name, None) for name in _RASTER_FIELDS if job.NAME != "decompress"}
+    names = [name for name in _RASTER_FIELDS if name in input_fields(job) and job.NAME != "decompress"]
+    fields = {name: getattr(job, name, None) for name in names}
     given = {name: value if isinstance(value, tuple) else (value,) for name, value in fields.items() if value}
     packed = {path: name for name, paths in given.items() for path in paths if is_demz(path)}
     if not packed:
@@ -122,7 +124,7 @@ def _with_cluster(job: Job, staging: Staging, stage: Stage) -> Iterator[Stage]:
     elif job.USES_CLUSTER:
         from .runtime.cluster import connected
 
-        with connected(job.scheduler, staging, stage) as cluster:
+        with connected(job.scheduler, bool(getattr(job, "tile_folder", None)), staging, stage) as cluster:
             yield replace(stage, cluster=cluster)
     else:
         stage.warn(f"{job.NAME} runs on this computer: only idw, grid, autodem, classifyground and dsm use SCHEDULER.")

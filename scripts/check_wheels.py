@@ -1,4 +1,4 @@
-"""Asks the package index for the wheels of every build that docs/install.md lists, and installs nothing."""
+"""Asks the package index for the wheels of every supported build, and installs nothing."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ def main() -> None:
     failures = 0
     for system, macos, tags, minors in systems:
         for minor in minors:
-            wanted = known.pinned(known.versions_for(known.Build(system, (3, minor), (2, 0), macos)))
+            wanted = known.pinned(known.versions_for(known.Build(system, (3, minor), (2, 0), macos), not macos))
             with tempfile.TemporaryDirectory() as folder:
                 options = ["--dry-run", "--no-deps", "--only-binary=:all:", f"--target={folder}"]
                 build = [f"--python-version=3.{minor}", *(f"--platform={tag}" for tag in tags)]

@@ -31,6 +31,10 @@ JOBS: list[tuple[str, dict[str, Any]]] = [
     ("slopeclasses", DEM),
     ("ircim", POINTS),
     ("resample", {**DEM, "cell_size": 0.7}),
+    ("contours", {**DEM, "output": "out.gpkg"}),
+    ("tin", {**DEM, "output": "out.xml"}),
+    ("coregister", {**DEM, "reference": "truth.tif"}),
+    ("validate", {**DEM, "reference": "truth.tif"}),
     ("compress", {**DEM, "output": "dem.demz"}),
     ("decompress", {"input": "dem.demz"}),
 ]

@@ -1,9 +1,10 @@
-"""The text of docs/reference.md, from the algorithms. `scripts/test -k reference --update-reference` rewrites it."""
+"""What is written from the algorithms. `scripts/test -k reference --update-reference` rewrites it."""
 
 from __future__ import annotations
 
+import json
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 _INTRODUCTION = """# Algorithm reference
@@ -25,6 +26,18 @@ def _row(parameter: Any) -> str:
     if isinstance(default, (bool, int, float, str)) and default != "":
         values += f"; default `{str(default).lower() if kind == 'boolean' else default}`"
     return f"| `{parameter.name()}` | {parameter.description()} | {values} | {parameter.help()} |"
+
+
+def dialogs(algorithms: Iterable[Any], groups: Sequence[str], advanced: Any, hidden: Any) -> str:
+    """The text of resources/dialogs.json. `groups` name the common parameters, the outputs and the advanced ones."""
+    layouts = {}
+    for algorithm in sorted(algorithms, key=lambda algorithm: algorithm.name()):
+        names: list[list[str]] = [[], [], []]
+        for each in algorithm.parameterDefinitions():
+            group = 2 if each.flags() & (advanced | hidden) else int(each.isDestination())
+            names[group].append(each.name().lower())
+        layouts[algorithm.name()] = dict(zip(groups, map(" ".join, names)))
+    return json.dumps(layouts, indent=1) + "\n"
 
 
 def reference(algorithms: Iterable[Any]) -> str:

@@ -14,6 +14,7 @@ from qgis.PyQt.QtCore import Qt, QUrl, pyqtSignal
 from qgis.PyQt.QtWidgets import QFileDialog, QHBoxLayout, QLineEdit, QMenu, QToolButton, QWidget
 
 from ..framework.host import compat
+from ..framework.inputs.shown_clouds import is_cloud
 from ..framework.parameters.form import tr
 from ..framework.parameters.parameter_types import POINT_FILES
 
@@ -45,7 +46,7 @@ def dropped_entries(data: Any) -> list[str]:
 def holds_points(layer: Any) -> bool:
     if isinstance(layer, QgsVectorLayer):
         return bool(layer.geometryType() == compat.POINT_GEOMETRY)
-    return type(layer).__name__ == "QgsPointCloudLayer" or layer.providerType() == "gdal"
+    return is_cloud(layer) or layer.providerType() == "gdal"
 
 
 class _Line(QLineEdit):

@@ -6,11 +6,17 @@ from functools import partial
 from typing import Any
 
 from qgis.core import QgsMapLayer, QgsProcessingModelChildParameterSource, QgsProject, QgsProperty, QgsVectorLayer
-from qgis.gui import QgsAbstractProcessingParameterWidgetWrapper, QgsDoubleSpinBox, QgsFilterLineEdit
+from qgis.gui import (
+    QgsAbstractProcessingParameterWidgetWrapper,
+    QgsDoubleSpinBox,
+    QgsFilterLineEdit,
+    QgsProcessingModelerParameterWidget,
+)
 from qgis.PyQt import sip
 from qgis.PyQt.QtWidgets import QComboBox, QHBoxLayout, QLabel, QWidget
 
 from ..framework.host import compat
+from ..framework.inputs.shown_clouds import is_cloud
 from ..framework.parameters.form import tr
 from .ownership import Handle, kept_alive
 from .points_field import PointsField
@@ -83,12 +89,26 @@ class PointsWrapper(_Wrapper):
         return kept_alive(QLabel(self.base().parameterDefinition().description()))
 
     def postInitialize(self, wrappers: list[Any]) -> None:
-        if self.base().type() != compat.dialog_type("Standard"):
+        if self.base().type() != compat.dialog_type("Standard") or self.base().parameterDefinition().name() != "INPUT":
             return
         self._box.setFocus()
         active = self.base().widgetContext().activeLayer()
-        if type(active).__name__ == "QgsPointCloudLayer":
+        if is_cloud(active):
             self._box.set_entries([active.id()])
+
+    def setDialog(self, _dialog: Any) -> None:
+        """The designer calls this once it has listed a step's possible sources, and before it shows the chosen one.
+
+        It lists them by the parameter's type, which leaves point clouds out. It would put another in such a one's
+        place.
+        """
+        row = self._box
+        while row is not None and not row.inherits("QgsProcessingModelerParameterWidget"):
+            row = row.parentWidget()
+        if row is not None:
+            sip.cast(row, QgsProcessingModelerParameterWidget).populateSources(MODEL_INPUTS, MODEL_OUTPUTS, [])
+            for sources in row.findChildren(QComboBox):
+                _remove_repeats(sources)
 
     def _model_sources(self) -> dict[str, Any]:
         model, step = self.base().widgetContext().model(), self.base().widgetContext().modelChildAlgorithmId()
@@ -112,6 +132,13 @@ class PointsWrapper(_Wrapper):
             return entries if len(entries) > 1 else next(iter(entries), None)
         static = QgsProcessingModelChildParameterSource.fromStaticValue
         return [static(entry) if isinstance(entry, str) else entry for entry in entries]
+
+
+def _remove_repeats(box: QComboBox) -> None:
+    entries = [(box.itemText(row), box.itemData(row)) for row in range(box.count())]
+    for row in reversed(range(len(entries))):
+        if entries[row] in entries[:row]:
+            box.removeItem(row)
 
 
 class NumberWrapper(_Wrapper):
@@ -176,7 +203,7 @@ class ColumnWrapper(_Wrapper):
 
     def postInitialize(self, wrappers: list[Any]) -> None:
         for wrapper in wrappers:
-            if wrapper.parameterDefinition().name() in ("INPUT", "LAYER"):
+            if wrapper.parameterDefinition().name() in ("INPUT", "LAYER", "REFERENCE_POINTS"):
                 wrapper.widgetValueHasChanged.connect(partial(_offer_fields, self._box))
 
     def setWidgetValue(self, value: Any, context: Any) -> None:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import contextlib
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -17,7 +18,7 @@ from qgis.PyQt.QtGui import QIcon
 
 from ...engine.jobs.base import Job
 from ...engine.jobs.resources import Resources
-from ...engine.runtime.errors import Cancelled, DemsmithError
+from ...engine.runtime.errors import Cancelled, DemsmithError, cancelled_in_words
 from ...engine.runtime.feedback import Feedback
 from ...engine.runtime.parameter_names import Renamed
 from . import parameter_groups
@@ -30,6 +31,7 @@ from .inputs.vector_files import with_vector_files
 from .manual import help_url
 from .outputs.loaded_outputs import Released
 from .outputs.results import input_name, open_points, prepare_results
+from .outputs.tile_indexes import with_index_names
 from .parameters.form import Form, tr
 from .parameters.values import job_fields, objection, unknown_parameters
 
@@ -39,6 +41,7 @@ GROUPS = {
     "gridding": "Points to DEM",
     "points": "Point tools",
     "dem": "DEM tools",
+    "handover": "Hand-over",
     "storage": "Compression",
     "setup": "Set-up",
 }
@@ -158,7 +161,8 @@ class Algorithm(QgsProcessingAlgorithm):
             results = self._run(parameters, context, Renamed(told, renaming))
         except (DemsmithError, Cancelled) as error:
             keep_loading(context, earlier)
-            text = tr("Cancelled. No output was written.") if isinstance(error, Cancelled) else renaming(str(error))
+            stopped = cancelled_in_words(bool(parameters.get("TILE_FOLDER")))
+            text = tr(stopped) if isinstance(error, Cancelled) else renaming(str(error))
             raise QgsProcessingException(text) from None
         _MADE_REPORT[self.name()] = bool(results.get("REPORT"))
         return {name: value for name, value in results.items() if value is not None}
@@ -168,15 +172,24 @@ class Algorithm(QgsProcessingAlgorithm):
         if problem := objection(self, parameters, context):
             raise DemsmithError(problem)
         name, parameters = input_name(parameters, context), with_layers_sorted(self, parameters, context, feedback)
+        parameters = with_index_names(self, parameters, context)
         with Released(self._destinations(parameters, context)) as released:
             results = self.execute(parameters, context, feedback)
-            prepare_results(self, self.STYLES, results, name, released, context, feedback)
+            stack = prepare_results(self, self.styles_of(results), results, name, released, context, feedback)
             points = results.get("OUTPUT_POINTS", results.get("OUTPUT"))
             if points and self.parameterDefinition("OPEN_POINTS"):
                 open_points(
-                    points, self.parameterAsBoolean(parameters, "OPEN_POINTS", context), released, context, feedback
+                    points,
+                    self.parameterAsBoolean(parameters, "OPEN_POINTS", context),
+                    released,
+                    stack,
+                    context,
+                    feedback,
                 )
         return results
+
+    def styles_of(self, results: dict[str, Any]) -> Mapping[str, Style]:
+        return self.STYLES
 
     def _destinations(self, parameters: dict[str, Any], context: QgsProcessingContext) -> list[str]:
         """As they were given. Asking QGIS for a temporary one would make up another name each time."""
@@ -188,11 +201,19 @@ class Algorithm(QgsProcessingAlgorithm):
             if sink
         ]
 
-    def execute(self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: Feedback) -> dict[str, Any]:
+    @contextlib.contextmanager
+    def fields_of(
+        self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: Feedback
+    ) -> Iterator[dict[str, Any]]:
+        """The job's, for as long as the copies of its layers last."""
         plain = job_fields(self, parameters, context)
         plain["stand_ins"] = stand_ins_of(plain)
         with (
             with_vector_files(self, parameters, context, plain, feedback) as given,
             with_layer_points(self, parameters, context, given, feedback) as fields,
         ):
+            yield fields
+
+    def execute(self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: Feedback) -> dict[str, Any]:
+        with self.fields_of(parameters, context, feedback) as fields:
             return self.launch(self.JOB(**fields), feedback)

@@ -16,14 +16,18 @@ from ...engine.runtime.environment import ROOT, plugin_version
 from .host.desktop import Desktop
 
 _PAGES = {
-    "autodem": "autodem", "idw": "idw", "grid": "grid", "ircim": "curvature", "alignstrips": "curvature",
+    "autodem": "autodem", "idw": "idw", "grid": "grid", "ircim": "curvature", "alignstrips": "strips",
     "fillgaps": "curvature", "classifyground": "ground", "heightaboveground": "surface", "dsm": "surface",
     "reduce": "reduction", "slopeclasses": "reduction", "validate": "validation", "resample": "interpolation",
     "sample": "interpolation", "profile": "interpolation", "compress": "compression", "decompress": "compression",
-    "selfcheck": "install",
+    "selfcheck": "install", "contours": "contours", "tin": "cad", "volumes": "volumes",
+    "coregister": "coregistration", "example_change": "two-epochs",
 }  # fmt: skip
 _EMPHASES = {"font-family": "code", "font-weight": "b", "font-style": "i"}
-_STYLE = "<style>td, th { text-align: left; vertical-align: top } td p, th p, li p { margin: 0 }</style>"
+_STYLE = (
+    "<style>td, th { text-align: left; vertical-align: top } td p, th p, li p { margin: 0 }"
+    " img { max-width: 100% }</style>"
+)
 
 
 def help_url(algorithm: str) -> str:
@@ -41,7 +45,9 @@ def _written() -> Path:
         target = folder / path.relative_to(ROOT)
         if path.suffix == ".md":
             target.with_suffix(".html").write_text(as_html(path), encoding="utf-8")
-        elif path.is_file():
+        elif path.is_dir():
+            shutil.copytree(path, target, dirs_exist_ok=True)
+        else:
             shutil.copyfile(path, target)
     return folder
 

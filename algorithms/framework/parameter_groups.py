@@ -9,6 +9,7 @@ from ...engine.jobs.point_input import POINT_CHOICES, SEPARATOR_CHOICES
 from ...engine.jobs.slope_source import Z_UNITS
 from .inputs.vector_files import shapes_parameter
 from .parameters.form import Form
+from .parameters.parameter_types import ReferenceParameter
 
 # What POINTS=auto takes: without a filter, and with one.
 GROUND_IF_ANY = "the ground (class 2) if the input has any, and else all points", "all points that pass it"
@@ -39,7 +40,7 @@ def point_input(form: Form, auto: tuple[str, str] = GROUND_IF_ANY) -> None:
     form.text(
         "FILTER",
         "Filter",
-        "A condition such as Echo[last] and Generic[Intensity > 40], or Class[ground water]. With one, auto takes "
+        "A condition such as Classification IN (2, 6), or Echo[last] and Intensity > 40. With one, auto takes "
         f"{auto[1]}.",
         advanced=True,
     )
@@ -80,6 +81,32 @@ def grid_output(form: Form) -> None:
         advanced=True,
     )
     form.whole("TILE_SIZE", "Tile side (cells)", "The unit of work. It affects speed and memory only.", advanced=True)
+
+
+def tiles(form: Form, index: str) -> None:
+    """`index` is the ending of the file that lists them."""
+    form.folder_output(
+        "TILE_FOLDER",
+        "Folder for tiles",
+        f"Gets a file for each input file. The output above is then a {index} file that lists them. If a run is "
+        "stopped, run it again with the same folder, and it goes on.",
+    )
+
+
+def raster_tiles(form: Form) -> None:
+    form.number(
+        "TILE_WIDTH",
+        "Width of square tiles (map units)",
+        "For the folder of tiles. They lie on multiples of this, and are named by their south-west corners.",
+        advanced=True,
+        empty="One for each file",
+    )
+    tiles(form, ".vrt")
+
+
+def reference(form: Form, label: str, hint: str) -> None:
+    form.add(ReferenceParameter("REFERENCE", label, optional=True), hint)
+    form.text("SURFACE", "Name of the LandXML surface", "For a file that has several.", advanced=True)
 
 
 def slope_classes(form: Form, *, advanced: bool = False) -> None:

@@ -21,6 +21,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "negate": np.negative, "keep": np.positive, "abs": np.abs, "sqrt": np.sqrt, "sqr": np.square, "exp": np.exp,
     "log": np.log, "log10": np.log10, "sin": np.sin, "cos": np.cos, "tan": np.tan, "atan": np.arctan,
     "floor": np.floor, "ceil": np.ceil, "pow": np.power, "min": np.minimum, "max": np.maximum, "atan2": np.arctan2,
+    "//": np.floor_divide,
+    "between": lambda values, low, high: (values >= low) & (values <= high),
     "and": lambda left, right: truth(left) & truth(right),
     "or": lambda left, right: truth(left) | truth(right),
     "not": lambda values: ~truth(values),

@@ -24,7 +24,10 @@ FUNCTIONS = {
     **dict.fromkeys(("pow", "min", "max", "atan2"), 2),
 }
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
-_BINDING = {"or": 1, "and": 2, **dict.fromkeys(COMPARISONS, 4), "+": 5, "-": 5, "*": 6, "/": 6, "%": 6, "^": 8}
+_BINDING = {"or": 1, "and": 2, **dict.fromkeys(COMPARISONS, 4), "+": 5, "-": 5, "*": 6, "/": 6, "%": 6, "//": 6, "^": 8}
+# As QGIS writes them: a IN (1, 2) and a BETWEEN 1 AND 2, each perhaps with NOT before it.
+_MEMBERSHIP = ("in", "between", "not")
+_AFTER_AN_OPERAND = {**_BINDING, **dict.fromkeys(_MEMBERSHIP, 4)}
 _NOT, _NEGATE = 3, 7
 
 
@@ -89,13 +92,30 @@ class _Parser:
         """An operand, and the operators after it that bind more tightly than `weakest`."""
         self._operand()
         compared = False
-        while _BINDING.get(self._tokens.ahead.word, 0) > weakest:
+        while _AFTER_AN_OPERAND.get(self._tokens.ahead.word, 0) > weakest:
             token = self._tokens.take()
+            if token.word in _MEMBERSHIP:
+                self._membership(token)
+                continue
             if compared and token.word in COMPARISONS:
                 raise self._tokens.error("comparisons cannot be chained; join them with 'and'", token.position)
             compared = token.word in COMPARISONS
             self._nested(_NEGATE) if token.word == "^" else self._operation(_BINDING[token.word])
             self._emit(token.word, 2)
+
+    def _membership(self, token: Token) -> None:
+        tokens, is_negated = self._tokens, token.word == "not"
+        if is_negated and tokens.ahead.word not in ("in", "between"):
+            raise tokens.unexpected("'in' or 'between'")
+        if (tokens.take() if is_negated else token).word == "in":
+            tokens.expect("(")
+            self._emit("among", 1, self._items({}, ")"))
+        else:
+            self._nested(_BINDING["=="])
+            tokens.expect("and")
+            self._nested(_BINDING["=="])
+            self._emit("between", 3)
+        self._emit("not" if is_negated else "keep", 1)
 
     def _operand(self) -> None:
         tokens = self._tokens
@@ -173,11 +193,11 @@ class _Parser:
         else:
             raise self._tokens.error(f"{name.text}[…] is not one of Echo, Class, Generic and Region", name.position)
 
-    def _items(self, names: dict[str, Any]) -> tuple[Any, ...]:
+    def _items(self, names: dict[str, Any], closing: str = "]") -> tuple[Any, ...]:
         """Numbers or these names, between spaces or commas, up to the closing bracket."""
         tokens = self._tokens
         items: list[Any] = []
-        while not (items and tokens.skip("]")):
+        while not (items and tokens.skip(closing)):
             sign = -1 if tokens.skip("-") else 1
             if tokens.ahead.kind == "number":
                 items.append(sign * float(tokens.take().text))
@@ -185,7 +205,7 @@ class _Parser:
                 items.append(names[tokens.take().word.replace("_", "")])
             else:
                 choices = f" or one of {', '.join(names)}" if names else ""
-                raise tokens.unexpected(f"']', a number{choices}" if items else f"a number{choices}")
+                raise tokens.unexpected(f"'{closing}', a number{choices}" if items else f"a number{choices}")
             tokens.skip(",")
         return tuple(items)
 

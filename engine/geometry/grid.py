@@ -47,6 +47,10 @@ class Tile(NamedTuple):
         end_col = max(self.col + self.cols, other.col + other.cols)
         return Tile(col, row, end_col - col, max(self.row + self.rows, other.row + other.rows) - row)
 
+    def from_multiples_of(self, side: int) -> Tile:
+        """Grown so that its first column and row are such."""
+        return self.union(Tile(self.col // side * side, self.row // side * side, 0, 0))
+
     def holds(self, cols: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Which places, in cells from the tile's own corner, lie within it."""
         return (cols >= 0) & (cols < self.cols) & (rows >= 0) & (rows < self.rows)
@@ -173,6 +177,13 @@ class Grid:
         west, east = sorted((self.x.edge(tile.col), self.x.edge(tile.col + tile.cols)))
         south, north = sorted((self.y.edge(tile.row), self.y.edge(tile.row + tile.rows)))
         return Box(west, south, east, north)
+
+    def part(self, tile: Tile) -> Grid:
+        """The grid of these cells alone."""
+        return Grid(
+            self.x._replace(first=self.x.first + tile.col, cells=tile.cols),
+            self.y._replace(first=self.y.first + tile.row, cells=tile.rows),
+        )
 
     def cells_under(self, box: Box) -> Tile:
         """The cells that a box touches, which may lie beyond the grid."""

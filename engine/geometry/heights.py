@@ -81,5 +81,5 @@ def with_units_settled(
             f"{doubt} Its values do not tell whether they are the same, or {silent.z_in_words}. Give it a CRS with a "
             "vertical part, as in EPSG:26918+5703: by CRS for points, or by Assign projection for a raster."
         )
-    stage.info(f"{doubt} The two agree only if it has {silent.z_in_words}, so it is taken to.")
+    stage.info(f"{doubt} The two agree only if it has {silent.z_in_words}, so DEMsmith assumes that it does.")
     return (stated, silent) if stating == 0 else (silent, stated)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import os
 import struct
-import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -42,14 +41,18 @@ class CheckedFiles:
         return None
 
     def write(self, name: object, data: np.ndarray, number: int = 0) -> None:
-        """`data` are bytes."""
-        data, (folder, start) = data.reshape(-1), os.path.split(self.stem)
+        """`data` are bytes. If they cannot be written, they are not kept."""
         with contextlib.suppress(OSError):
-            handle, partial = tempfile.mkstemp(prefix=f"{start}-partial-", dir=folder)
-            try:
-                with open(handle, "wb") as stream:
-                    stream.write(_HEAD.pack(_SIGNATURE, VERSION, len(data), _sum_of(data, number), number))
-                    stream.write(data.data)
-                os.replace(partial, f"{self.stem}-{name}")
-            except OSError:
+            self.write_or_fail(name, data, number)
+
+    def write_or_fail(self, name: object, data: np.ndarray, number: int = 0) -> None:
+        data, partial = data.reshape(-1), f"{self.stem}-partial-{os.urandom(6).hex()}"
+        try:
+            with open(partial, "wb") as stream:
+                stream.write(_HEAD.pack(_SIGNATURE, VERSION, len(data), _sum_of(data, number), number))
+                stream.write(data.data)
+            os.replace(partial, f"{self.stem}-{name}")
+        except OSError as error:
+            with contextlib.suppress(OSError):
                 os.remove(partial)
+            raise OSError(error.errno, error.strerror, os.path.dirname(self.stem)) from error

@@ -8,14 +8,16 @@ from dataclasses import dataclass
 from .bare_earth import BareEarthInput
 from .base import choice
 from .corrections import ReviewedGround
+from .tiled_output import TiledRasters
 from .vector_files import ConstrainedJob, vector_paths
 
+UNCERTAINTY_BAND = "standard deviation"
 WATER_CHOICES = ("flatten", "void", "fill")
 CLASSIFY_CHOICES = STRIPS_CHOICES = ("auto", "always", "never")
 
 
 @dataclass(frozen=True)
-class AutoDemJob(ReviewedGround, BareEarthInput, ConstrainedJob):
+class AutoDemJob(TiledRasters, ReviewedGround, BareEarthInput, ConstrainedJob):
     """
     max_gap: cells further than this from any point stay void, in map units; None is twelve point
         spacings, and also fills under buildings, bridges and trees.
@@ -29,6 +31,7 @@ class AutoDemJob(ReviewedGround, BareEarthInput, ConstrainedJob):
     """
 
     NAME = "autodem"
+    EXAMPLE = "tiles/ -o dem.tif --report dem.html"
     USES_CLUSTER = True
     PICKS_UTM_ZONE = True
 

@@ -33,7 +33,10 @@ class Job:
     """
 
     NAME: ClassVar[str] = ""
+    # The words of a typical command, after its name.
+    EXAMPLE: ClassVar[str] = ""
     HAS_OUTPUT: ClassVar[bool] = True
+    NEEDS_OUTPUT: ClassVar[bool] = True
 
     output: str = ""
     threads: int = 0
@@ -54,9 +57,15 @@ class Job:
 
     def check(self) -> None:
         """Raise `DemsmithError` for a field that cannot be right. Overrides call this one first."""
-        if self.HAS_OUTPUT and not self.output:
+        if self.HAS_OUTPUT and self.NEEDS_OUTPUT and not self.output:
             raise DemsmithError("OUTPUT is missing. Give the path of the file to write.")
         self.require_whole("threads", 0, MAX_THREADS)
+        for name in ("output", "output_points"):
+            if str(path := getattr(self, name, "")).lower().endswith(".copc.laz"):
+                raise DemsmithError(
+                    f"{name.upper()} {path} would not be COPC, which DEMsmith does not write. End the name in plain "
+                    ".laz. QGIS makes the .copc.laz file when it loads that, and so does its tool Create COPC."
+                )
         for field in dataclasses.fields(self):
             choices = field.metadata.get("choices")
             if choices and getattr(self, field.name) not in choices:

@@ -7,18 +7,20 @@ from dataclasses import dataclass
 
 from ..runtime.errors import DemsmithError
 from .corrections import ReviewedGround
+from .tiled_output import TiledOutput
 
 _CLASS_OR_RANGE = re.compile(r"([0-9]{1,3})(?:-([0-9]{1,3}))?")
 
 
 @dataclass(frozen=True)
-class ClassifyGroundJob(ReviewedGround):
+class ClassifyGroundJob(TiledOutput, ReviewedGround):
     """Every point is written. Those that are withheld, or not selected, keep their classes; `auto` selects all.
 
     keep_classes: the existing classes that survive, such as `6,9,17`, `3-255` or a list of numbers.
     """
 
     NAME = "classifyground"
+    EXAMPLE = "raw.laz -o classified.laz"
     USES_CLUSTER = True
     NEEDS_HEIGHTS = True
 
@@ -27,7 +29,7 @@ class ClassifyGroundJob(ReviewedGround):
 
     def check(self) -> None:
         super().check()
-        self.require_point_file("output")
+        self.require_points_or_index()
         if not isinstance(self.keep_classes, (str, type(None))):
             numbers = self.keep_classes if isinstance(self.keep_classes, tuple) else [self.keep_classes]
             object.__setattr__(self, "keep_classes", ",".join(map(str, numbers)))

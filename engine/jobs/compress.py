@@ -28,6 +28,7 @@ class CompressJob(DemInput):
     """
 
     NAME = "compress"
+    EXAMPLE = "dem.tif -o dem.demz"
 
     predictor: str = choice("auto", PREDICTORS)
     coder: str = choice("auto", CODERS)

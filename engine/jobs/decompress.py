@@ -21,6 +21,7 @@ class DecompressJob(Job):
     """
 
     NAME = "decompress"
+    EXAMPLE = "dem.demz -o dem.tif"
 
     input: str = ""
     extent: tuple[float, float, float, float] | None = None

@@ -11,10 +11,13 @@ from typing import Any, NamedTuple
 
 from .base import Job
 
-INPUT_PATHS = ("input", "dem", "reference", "template", "locations", "lines", "water_bodies", "break_lines", "boundary")
+INPUT_PATHS = (
+    "input", "dem", "reference", "template", "locations", "lines", "water_bodies", "break_lines", "boundary",
+    "corrections", "areas", "reference_points", "stable", "reference_uncertainty",
+)  # fmt: skip
 OUTPUT_PATHS = (
     "output", "output_points", "truth", "uncertainty", "origin", "water_outlines", "canopy", "slope", "differences",
-    "residuals", "sight_lines", "report",
+    "residuals", "sight_lines", "report", "doubts", "tile_folder", "mesh", "changes",
 )  # fmt: skip
 # Filled in by QGIS, and not by users.
 _INTERNAL = ("stand_ins", "layer_parameters", "line_names")
@@ -35,6 +38,11 @@ class JobField(NamedTuple):
     @property
     def is_path(self) -> bool:
         return self.name in (*INPUT_PATHS, *OUTPUT_PATHS) and "str" in self.annotation
+
+
+def input_fields(job: Job) -> tuple[str, ...]:
+    """UNCERTAINTY is an output of some tools, and an input of those that take the reference's too."""
+    return (*INPUT_PATHS, "uncertainty") if hasattr(job, "reference_uncertainty") else INPUT_PATHS
 
 
 def _docstring(owner: type) -> str:

@@ -6,10 +6,11 @@ import math
 from dataclasses import dataclass
 
 from .gridding import GriddingJob
+from .tiled_output import TiledRasters
 
 
 @dataclass(frozen=True)
-class DsmJob(GriddingJob):
+class DsmJob(TiledRasters, GriddingJob):
     """`auto` selects all points but noise.
 
     radius: the widest gap between points that is bridged, in map units; None suits the points, and also fills
@@ -19,6 +20,7 @@ class DsmJob(GriddingJob):
     """
 
     NAME = "dsm"
+    EXAMPLE = "survey.laz -o dsm.tif --canopy canopy.tif"
     USES_CLUSTER = True
     NEEDS_HEIGHTS = True
 

@@ -18,6 +18,7 @@ class FillGapsJob(DemInput, Resources):
     """
 
     NAME = "fillgaps"
+    EXAMPLE = "dem.tif -o filled.tif"
 
     max_gap: float | None = None
     holes_only: bool = False

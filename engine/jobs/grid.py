@@ -10,6 +10,7 @@ from ..expression.parser import Formula, parse
 from ..runtime.errors import DemsmithError
 from .base import choice
 from .gridding import MAX_NEIGHBOURS
+from .tiled_output import TiledRasters
 from .vector_files import ConstrainedJob
 
 GRID_METHODS = ("snap", "nearest", "delaunay", "average", "planes", "robust-planes", "paraboloid", "kriging")
@@ -33,7 +34,7 @@ _IDW_WEIGHT = re.compile(r"\s*idw(?:([12])|\s*:\s*(\d{1,2}(?:\.\d*)?))\s*", re.I
 
 
 @dataclass(frozen=True)
-class GridJob(ConstrainedJob):
+class GridJob(TiledRasters, ConstrainedJob):
     """
     method: what is fitted to the points around each cell; `delaunay` is a TIN.
     neighbours: how many points make a cell; None is 8, or 16 for kriging.
@@ -48,6 +49,7 @@ class GridJob(ConstrainedJob):
     """
 
     NAME = "grid"
+    EXAMPLE = "survey.laz --method kriging --cell-size 0.5 -o dem.tif"
     USES_CLUSTER = True
 
     method: str = choice("planes", GRID_METHODS)

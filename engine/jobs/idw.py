@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 from .base import choice
 from .gridding import MAX_NEIGHBOURS, GriddingJob
+from .tiled_output import TiledRasters
 
 IDW_METHODS = ("sectors", "classic")
 MAX_POWER = 32
 
 
 @dataclass(frozen=True)
-class IdwJob(GriddingJob):
+class IdwJob(TiledRasters, GriddingJob):
     """
     method: `sectors` weights the nearest point of each of eight sectors at the cell corners; `classic`
         weights the `neighbours` nearest points at the cell centre.
@@ -23,6 +24,7 @@ class IdwJob(GriddingJob):
     """
 
     NAME = "idw"
+    EXAMPLE = "survey.laz --cell-size 0.5 -o dem.tif"
     USES_CLUSTER = True
 
     method: str = choice("sectors", IDW_METHODS)

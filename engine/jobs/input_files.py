@@ -50,6 +50,8 @@ _COMPANION_NAMES = re.compile(
 _LARGEST_NOTE, _LONGEST_CHECK_POINTS, _LOOKED_AT = 50_000, 10_000, 8192
 _NUMBER = re.compile(rb"(?<![\w.])\d+(?:\.\d+)?")
 _OPEN_OPTION = "|option:"
+# What DEMsmith keeps within a folder of its tiles.
+WORK_FOLDER = ".demsmith"
 
 
 def split_options(source: str) -> tuple[str, list[str]]:
@@ -194,7 +196,8 @@ class _Tree:
         rest = [path for path in paths if path not in files]
         self.out_of_reach += [path for path in rest if not (os.path.exists(path) or _is_companion(path))]
         own = [path for path in paths if path in files and (_unpacked(path) == path or _unpacked(path) not in files)]
-        return own, [path for path in rest if os.path.isdir(path)]
+        # Tiles that were made of a folder's files must not join them in the next run.
+        return own, [path for path in rest if os.path.isdir(path) and not os.path.isdir(path / WORK_FOLDER)]
 
     @cached_property
     def all_files(self) -> list[Path]:

@@ -21,6 +21,7 @@ class IrcimJob(GriddingJob):
     """
 
     NAME = "ircim"
+    EXAMPLE = "survey.laz --max-gap 10 -o dem.tif"
 
     tolerance: float | None = None
     max_iterations: int = 10

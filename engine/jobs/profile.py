@@ -34,6 +34,7 @@ class ProfileJob(InterpolationJob):
     """
 
     NAME = "profile"
+    EXAMPLE = "dem.tif --lines line.csv -o profile.csv"
 
     lines: str = ""
     step: float | None = None

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 from ..runtime.errors import DemsmithError
 from .base import choice
 from .slope_source import MAX_CLASSES, SlopeSource, numbers_in
+from .tiled_output import TiledOutput
 
 OTHER_POINT_CHOICES = ("drop", "keep")
 TABLE_ENDINGS = (".gpkg", ".csv")
 
 
 @dataclass(frozen=True)
-class ReduceJob(SlopeSource):
+class ReduceJob(TiledOutput, SlopeSource):
     """
     output: a LAS, LAZ, GeoPackage or CSV file.
     beta: the percentage of a cell's points that must share a class for it to be thinned; None follows the slopes.
@@ -25,6 +26,7 @@ class ReduceJob(SlopeSource):
     """
 
     NAME = "reduce"
+    EXAMPLE = "survey.laz --max-error 0.1 -o thinned.laz"
 
     beta: float | None = None
     cell_size: float | None = None
@@ -36,7 +38,8 @@ class ReduceJob(SlopeSource):
 
     def check(self) -> None:
         super().check()
-        if not self.output.lower().endswith((".las", ".laz", *TABLE_ENDINGS)):
+        self.require_index("output", ".vpc")
+        if not (self.tile_folder or self.output.lower().endswith((".las", ".laz", *TABLE_ENDINGS))):
             raise DemsmithError(f"OUTPUT {self.output} is not a point file. End its name in .las, .laz, .gpkg or .csv.")
         self.require_between("beta", 0, 100)
         self.require_between("cell_size", 0.001, 1e5)

@@ -14,6 +14,7 @@ class ResampleJob(InterpolationJob, GridOutput):
     """Without `cell_size` or `template`, the new cells are a round size near half that of the DEM's."""
 
     NAME = "resample"
+    EXAMPLE = "dem.tif --cell-size 0.25 -o fine.tif"
     METHODS = (*INTERPOLATORS, "average", "curvature")
 
     method: str = choice("bicubic", METHODS)

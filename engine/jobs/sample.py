@@ -18,6 +18,7 @@ class SampleJob(InterpolationJob):
     """
 
     NAME = "sample"
+    EXAMPLE = "dem.tif --locations points.csv -o heights.csv"
 
     locations: str = ""
     slope: bool = False

@@ -16,10 +16,12 @@ class SampleSurveyJob(Job):
     heading: direction of flight, in degrees clockwise from north.
     seed: the same seed gives the same files.
     raw: whether to leave the points unclassified, as a scanner delivers them.
+    yard: whether to add a barn and two heaps, one of which is steep enough to be doubted.
     truth: where to write the true ground surface, if it is wanted.
     """
 
     NAME = "samplesurvey"
+    EXAMPLE = "--raw -o survey.laz --truth truth.tif"
 
     point_count: int = 1_000_000
     density: float = 8.0
@@ -28,6 +30,7 @@ class SampleSurveyJob(Job):
     seed: int = 1
     truth: str | None = None
     raw: bool = False
+    yard: bool = False
 
     def check(self) -> None:
         super().check()

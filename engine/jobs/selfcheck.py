@@ -14,6 +14,7 @@ class SelfCheckJob(Job):
     """
 
     NAME = "selfcheck"
+    EXAMPLE = "--report check.html"
     HAS_OUTPUT = False
 
     report: str | None = None

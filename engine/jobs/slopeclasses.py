@@ -17,6 +17,7 @@ class SlopeClassesJob(SlopeSource, GriddingJob):
     """
 
     NAME = "slopeclasses"
+    EXAMPLE = "--dem dem.tif -o classes.tif"
 
     slope: str | None = None
     output_points: str | None = None

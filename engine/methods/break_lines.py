@@ -14,6 +14,7 @@ from ...kernels.gridding.patches import empty_patches, gather_patches_in_sight
 from ...kernels.search.break_lines import OFFSET, Walls
 from ...kernels.search.buckets import Box, bounds_of
 from ...kernels.search.neighbours import NONE, Index, neighbour_buffer
+from ..geometry.crs import Crs
 from ..geometry.polygons import clipped, subdivided
 from ..io.vector.reader import named, read_layer
 from ..points.store import Batch, PointStore, even_spacing, sorted_into_buckets
@@ -90,7 +91,7 @@ def with_break_lines(
     # From clear of the wall, where there is no doubt of the side.
     draped = _draped(points, on_lines + _CLEAR * sideways, radius, 0.1 / z_unit, threads, stage)
     draped[:, :2] = places[:, :2]
-    _check_heights(source, places, line_of, features, draped[:, 2], _ADRIFT / z_unit, stage)
+    _check_heights(source, places, line_of, features, draped[:, 2], gridding.crs, stage)
     has_own = np.isfinite(places[:, 2])
     draped[has_own, 2] = places[has_own, 2]
     added = draped[np.isfinite(draped[:, 2]) & (has_own | drape)]
@@ -210,10 +211,11 @@ def _draped(
 
 
 def _check_heights(
-    source: str, places: np.ndarray, line_of: np.ndarray, features: np.ndarray, ground: np.ndarray, adrift: float,
+    source: str, places: np.ndarray, line_of: np.ndarray, features: np.ndarray, ground: np.ndarray, crs: Crs,
     stage: Stage,
 ) -> None:  # fmt: skip
     """Takes the heights from a line that is 2D in all but name, and warns of one that is far from the ground."""
+    adrift = _ADRIFT / crs.z_unit
     order = np.argsort(line_of, kind="stable")
     flat, far = [], []
     for own in np.split(order, np.flatnonzero(np.diff(line_of[order])) + 1):
@@ -229,6 +231,7 @@ def _check_heights(
         stage.info(f"BREAK_LINES with heights of 0 throughout are taken as 2D ({named(flat)}).")
     if far:
         stage.warn(
-            f"BREAK_LINES {source} lie more than {adrift:.3g} above or below the points ({named(far)}), and are used "
-            "as they are. Check their unit and datum of height, or drop their Z to have them draped."
+            f"BREAK_LINES {source} lie more than {adrift:.3g} {crs.height_name} above or below the points "
+            f"({named(far)}), and are used as they are. Check their unit and datum of height, or drop their Z to have "
+            "them draped."
         )

@@ -2,28 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-
-import numpy as np
 
 from ...kernels.search.buckets import Box
 from ..geometry.crs import Crs
-from ..geometry.grid import Grid, Tile
+from ..geometry.grid import Grid, Lattice, Tile
 from ..geometry.ground_scale import GroundScale
 from ..geometry.rounding import two_digits
-from ..io.raster.writer import RasterTarget, RasterWriter
+from ..io.raster.writer import RasterForm
 from ..io.source import Source
 from ..jobs.gridding import GriddingJob
+from ..points.chunk_reading import XYZ, Columns
 from ..points.lattice import lattice_of
-from ..points.reading import XYZ, Columns, NothingSelected, read_survey
+from ..points.reading import NothingSelected, read_survey
 from ..points.selection import Selection
 from ..points.sources import Sources, open_sources
 from ..points.survey import Survey
-from ..points.tiler import GriddingMethod, Neighbourhood, grid_tiles
+from ..points.tiler import Neighbourhood, tile_side
 from ..rasters.grid_plan import GridPlan, in_words
 from ..runtime.feedback import Stage
 from ..runtime.staging import Staging
+from ..tiling.fingerprints import settings_of
+from ..tiling.folder import TileFolder
+from .raster_outputs import MadeTile, RasterOutputs, RasterSummary, Recipe
 
 # The default search radius in point spacings: enough to close the gaps that trees and houses leave in the
 # ground points, while lakes stay void.
@@ -36,9 +38,11 @@ def default_radius(spacing: float, cell_size: float, neighbours: int = 8) -> flo
     return two_digits(max(max(_RADIUS_SPACINGS, 1.5 * neighbours**0.5) * spacing, 3 * cell_size))
 
 
-def opened_and_planned(job: GriddingJob, staging: Staging, stage: Stage) -> tuple[Sources, GridPlan]:
+def opened_and_planned(
+    job: GriddingJob, staging: Staging, stage: Stage, folder: TileFolder | None = None
+) -> tuple[Sources, GridPlan]:
     """Of a file on a server, even a job that would see the whole survey gets only what lies around its grid."""
-    sources = open_sources(job, staging, stage)
+    sources = open_sources(job, staging, stage, folder)
     plan = GridPlan(job, sources.crs, stage)
     if plan.region is not None:
         margin = max(_FETCHED_AROUND_METRES / sources.crs.map_unit, GriddingJob.reach(job, 0.0))
@@ -61,11 +65,12 @@ class Gridding:
 
     @classmethod
     def prepare(
-        cls, job: GriddingJob, staging: Staging, stage: Stage, columns: Columns = XYZ, cell_size_y: float | None = None
-    ) -> Gridding:
+        cls, job: GriddingJob, staging: Staging, stage: Stage, columns: Columns = XYZ, cell_size_y: float | None = None,
+        folder: TileFolder | None = None,
+    ) -> Gridding:  # fmt: skip
         """The result's `stage` is what is left for making the tiles."""
         steps = stage.steps(read=2, tiles=3)
-        sources, plan = opened_and_planned(job, staging, stage)
+        sources, plan = opened_and_planned(job, staging, stage, folder)
         return replace(cls.read(job, sources, plan, staging, steps["read"], columns, cell_size_y), stage=steps["tiles"])
 
     @classmethod
@@ -77,7 +82,9 @@ class Gridding:
         survey = _read_around(job, sources, plan.region, staging, stage, columns, with_others)
         water = survey.others.water if survey.others else None
         bounds = survey.store.bounds.union(water.bounds) if water else survey.store.bounds
-        lattice = lattice_of(survey.store, survey.spacing)
+        lattice = survey.once(
+            "lattice", lambda _: lattice_of(survey.store, survey.spacing), (Lattice,), stage.part(1, 1)
+        )
         grid = plan.grid(bounds, survey.spacing, survey.store.count, cell_size_y, lattice)
         covered = (
             (survey.store.count + (water.count if water else 0))
@@ -114,18 +121,27 @@ class Gridding:
         if asked is not None:
             return float(asked)
         radius = default_radius(self.survey.spacing, self.grid.cell_size, neighbours)
-        self.stage.info(f"RADIUS: {radius:g}, chosen to suit the data.")
+        self.stage.info(f"RADIUS: {radius:g} {self.crs.length_name}, chosen to suit the data.")
         return radius
 
-    def tiles(self, method: GriddingMethod, points: Neighbourhood | None = None) -> Iterator[tuple[Tile, np.ndarray]]:
-        job = self.job
-        return grid_tiles(method, points or self.points, self.grid, job.tile_size, job.threads, self.stage)
+    def write(
+        self, outputs: RasterOutputs, forms: Sequence[RasterForm], make: Callable[[Tile], MadeTile],
+        recipe: Callable[[], Recipe], stage: Stage | None = None, *, travels: bool = True,
+    ) -> RasterSummary:  # fmt: skip
+        """See `RasterOutputs.write`."""
+        side, stage = self.tile_side, stage or self.stage
+        return outputs.write(self.survey, self.grid, self.crs, forms, make, side, recipe, stage, travels=travels)
 
-    def write(self, method: GriddingMethod, target: RasterTarget) -> None:
-        with RasterWriter(target, self.grid, self.crs, self.job.threads) as writer:
-            for tile, heights in self.tiles(method):
-                writer.write(tile, heights)
-        self.report_voids(writer.void_cells)
+    @property
+    def tile_side(self) -> int:
+        return self.job.tile_size or tile_side(self.points, self.grid, self.job.threads)
+
+    def recipe(self, method: object, radius: float) -> Recipe:
+        """For a `method` that takes only the points within the `radius` of a cell, or twice that."""
+        reach = 2 * radius + 2 * self.grid.cell_size
+        return Recipe(
+            (settings_of(self.job, ("extent", "extent_crs")), self.survey.selection, method), reach, 2 * reach
+        )
 
     def report_voids(self, count: int, remedy: str | None = None) -> None:
         remedy = remedy or "A larger RADIUS fills more."

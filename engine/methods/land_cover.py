@@ -62,14 +62,15 @@ class LandCover:
         margin = max(_MARGIN_METRES / survey.crs.map_unit, _MARGIN_SQUARES * squares.cell_size)
         area = squares.cells_under(bounds).clipped(squares.cells_under(grid.bounds().grown(margin)))
         area = area._replace(cols=max(area.cols, 1), rows=max(area.rows, 1))
-        kinds = ScratchRaster.blank(area, np.uint8, memory, area.cols * area.rows <= memory.spare // 8)
+        in_memory = area.cols * area.rows <= memory.spare // 8 and not survey.sources.catalogue
+        kinds = ScratchRaster.blank(area, np.uint8, memory, in_memory)
         for done, batch in enumerate(marks):
-            mark_squares(batch.loaded().points, side, area.col, area.row, 0, kinds.to_change())
+            mark_squares(batch.read_once(), side, area.col, area.row, 0, kinds.to_change())
             stage.reach(0.5 * done / len(marks))
         bits = SELECTED | BARE if survey.selection.points == "ground" else SELECTED
         selected = [*store.batches, *(added.batches if added else ())]
         for done, batch in enumerate(selected):
-            mark_squares(batch.loaded().points, side, area.col, area.row, bits, kinds.to_change())
+            mark_squares(batch.marking(side), side, area.col, area.row, bits, kinds.to_change())
             stage.reach(0.5 + 0.5 * done / len(selected))
         return cls(squares, kinds)
 

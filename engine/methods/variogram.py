@@ -17,7 +17,7 @@ from ...kernels.gridding.kriging_systems import Variogram
 from ...kernels.gridding.patches import Patches, empty_patches, gather_patches
 from ...kernels.gridding.polynomials import void_extrapolations
 from ...kernels.search.neighbours import NONE, Index, neighbour_buffer
-from ..points.sampling import sample_points
+from ..points.sampling import sample_of
 from ..points.tiler import Neighbourhood
 from ..runtime.threads import in_order
 from .kriging import kriged
@@ -68,7 +68,7 @@ def leave_one_out(points: Neighbourhood, sample: np.ndarray, radius: float, neig
 def fit_variogram(points: Neighbourhood, radius: float, neighbours: int, threads: int) -> Variogram:
     neighbours = min(max(neighbours, 8), _MOST_NEIGHBOURS)
     truth, patches = leave_one_out(
-        points, points.seen(sample_points(points.store, SAMPLE_SIZE, threads)), radius, neighbours, threads
+        points, points.seen(sample_of(points, SAMPLE_SIZE, threads)), radius, neighbours, threads
     )
 
     def model(shape: VariogramShape) -> Variogram:

@@ -30,10 +30,11 @@ def point_spacing(store: PointStore, threads: int) -> float:
 
 def _occupied_squares(store: PointStore, side: float, threads: int) -> float:
     """Counted through a hashed table, and corrected for collisions (linear counting)."""
-    marks = np.zeros(1 << min(max(store.count.bit_length() - 3, 12), 26), np.uint8)
+    bits = store.count.bit_length()
+    marks = np.zeros(1 << min(max(bits - 3, 12), max(bits - 7, 26)), np.uint8)
 
     def mark(batch: Batch) -> None:
-        mark_occupied(batch.loaded().points, side, marks)
+        mark_occupied(batch.marking(side), side, marks)
 
     for _ in in_order(mark, store.batches, threads):
         pass

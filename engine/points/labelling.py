@@ -82,17 +82,21 @@ class LabelledChunk(NamedTuple):
     selected: np.ndarray
     labels: np.ndarray
 
+    @classmethod
+    def of(cls, survey: Survey, labels: np.ndarray, number: int, source: Source, chunk: Chunk) -> LabelledChunk:
+        starts, selected = survey.store.chunk_starts, survey.selection.mask(chunk, source)
+        return cls(
+            source, chunk, selected, labels[starts[number] : starts[number + 1]] if selected.any() else labels[:0]
+        )
+
 
 def rewrite_labelled(
     survey: Survey, labels: np.ndarray, layout: LasLayout, path: str,
     records_of: Callable[[LabelledChunk], np.ndarray], threads: int, stage: Stage,
 ) -> int:  # fmt: skip
     """Write the records that `records_of` makes of each chunk, in order, and return how many they are."""
-    starts = survey.store.chunk_starts
 
     def labelled(number: int, source: Source, chunk: Chunk) -> np.ndarray:
-        selected = survey.selection.mask(chunk, source)
-        own = labels[starts[number] : starts[number + 1]] if selected.any() else labels[:0]
-        return records_of(LabelledChunk(source, chunk, selected, own))
+        return records_of(LabelledChunk.of(survey, labels, number, source, chunk))
 
     return rewrite(survey.sources, layout, path, labelled, threads, stage)

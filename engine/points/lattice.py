@@ -19,7 +19,7 @@ def lattice_of(store: PointStore, spacing: float) -> Lattice | None:
         return None
     steps, origins = [], []
     for axis in (0, 1):
-        gaps = np.diff(np.unique(store.batches[0].loaded().points[:_FIRST_LOOK, axis].round(6)))
+        gaps = np.diff(np.unique(store.batches[0].excerpt()[:_FIRST_LOOK, axis].round(6)))
         if len(gaps) and gaps.min() < 0.1 * spacing:
             return None
         lines = np.unique(

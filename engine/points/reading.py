@@ -2,76 +2,35 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from dataclasses import dataclass, replace
+import math
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ...kernels.search.buckets import Box
-from ..expression.parser import Formula
-from ..io.attributes import find_attribute
 from ..io.source import Chunk, Source
 from ..jobs.point_input import PointInput
 from ..runtime.errors import DemsmithError
 from ..runtime.feedback import Stage
 from ..runtime.memory import Memory
 from ..runtime.staging import Staging
+from .catalogue.file_notes import noted_readings
+from .chunk_reading import XYZ, ChunkReader, ChunkReading, Columns
 from .density import point_spacing
 from .duplicates import Duplicates
-from .omissions import Omissions, named, tally
-from .other_points import OtherPointReader, OtherPoints, OtherPointSummary
+from .omissions import Omissions, named
+from .other_points import OtherPointReader, OtherPoints
 from .selection import NOISE, Selection
 from .sources import Sources
-from .store import RANK_BITS, Batch, PointStore, StoreBuilder
+from .store import Batch, PointStore, StoreBuilder
 from .strays import Strays
 from .survey import Survey
 from .survey_cache import cached_or_read
 
 # No airborne survey is this dense in metres or feet, and none is this sparse in degrees.
 _SPACING_IN_DEGREES = 0.002
-
-
-@dataclass(frozen=True)
-class Columns:
-    """What is kept of each point.
-
-    After x and y comes z, or the attribute `value` in its place; then the attributes that `formula` reads;
-    then the `extras`, as zeros where a file lacks them; then, if `numbered`, a number that
-    rises with the point's place in the input.
-    """
-
-    value: str | None = None
-    formula: Formula | None = None
-    numbered: bool = False
-    extras: tuple[str, ...] = ()
-
-    def attributes(self, source: Source) -> list[str]:
-        names = [find_attribute(source, self.value, "ATTRIBUTE")] if self.value else []
-        if self.formula:
-            names += [find_attribute(source, name, self.formula.parameter) for name in self.formula.attributes]
-        return [*names, *self.extras]
-
-    def also_reads(self) -> tuple[str, ...]:
-        """Attributes that a subclass needs, where a file has them, without a column of their own."""
-        return ()
-
-    def read(self, source: Source, chunk: Chunk, keep: np.ndarray, chunk_number: int) -> np.ndarray:
-        names = self.attributes(source)
-        if self.value:
-            keep = keep & np.isfinite(chunk.attribute(names[0]))
-        first = 2 if self.value else 3
-        points = np.empty((np.count_nonzero(keep), first + len(names) + self.numbered))
-        chunk.coordinates(keep, points)
-        for column, name in enumerate(names, first):
-            points[:, column] = chunk.attribute(name)[keep] if name in source.attributes else 0
-        if self.numbered:
-            points[:, -1] = (chunk_number << RANK_BITS) + np.arange(len(points))
-        return points
-
-
-XYZ = Columns()
 
 
 class NothingSelected(DemsmithError):
@@ -94,7 +53,7 @@ def read_survey(
     if room is None:
         room = Memory.of(job, staging).spare // (4 if with_others else 2)
     read = partial(_read_anew, job, sources, staging, columns, planar, with_others, noise, room, region)
-    # Other kinds of columns may collect something on the side.
+    # Other kinds of columns are read for one step of a job, and are not worth keeping.
     how = (columns, planar, with_others, noise, room, stage.informs) if type(columns) is Columns else None
     return cached_or_read(job, sources, how, read, stage)
 
@@ -108,15 +67,17 @@ def _read_anew(
     others = OtherPoints(sources.crs, room // 4, staging) if with_others else None
     points = "ground" if job.prefers_ground() else "all" if job.points == "auto" else job.points
     asked = Selection(points, job.filter_formula(), noise)
-    selection, sizes, files = _read_batches(job, asked, sources, columns, builder, others, stage.part(0, 0.95))
+    selection, sizes, files, flagged = _read_batches(job, asked, sources, columns, builder, others, stage.part(0, 0.95))
     total = sum(sizes)
     if not builder.batches:
+        if sources.catalogue:
+            sources.catalogue.require_sound()
         raise NothingSelected(
             f"No points are left after selection: none of the {total:,} points in {sources.name} are "
             f"{selection} that are not withheld. Change POINTS or FILTER, or run classifyground first."
         )
     originals = StoreBuilder(room // 8, lambda: staging.scratch_path("originals"))
-    duplicates = Duplicates(files, stage, originals if columns.numbered else None)
+    duplicates = Duplicates(files, job.threads, stage.part(0.95, 0.95), originals if columns.NEEDS_ORIGINALS else None)
     batches = duplicates.removed_from(builder.batches)
     distinct = sum(batch.count for batch in batches)
     # Water returns stretch a grid too, and join the shores of a lake.
@@ -127,29 +88,31 @@ def _read_anew(
     store = PointStore(batches, builder.batches)
     total -= store.places - store.count
     if duplicates.counts and others:
-        others.count_once(Duplicates(files, stage), distinct / store.places)
+        others.count_once(Duplicates(files, job.threads, stage.part(0.95, 0.95)), distinct / store.places)
     if duplicates.counts and stage.informs:
         _warn_of_duplicates(duplicates, sources, stage)
     survey = Survey(
         sources,
         selection,
         store,
-        point_spacing(store, job.threads),
+        math.nan,
         total,
         files,
         sizes,
         others,
         tuple(originals.batches),
         strays is not None,
+        flagged,
     )
+    spacing = survey.once("spacing", lambda _: point_spacing(store, job.threads), (), stage.part(0.95, 1))
+    survey = replace(survey, spacing=spacing)
     if planar and _looks_like_degrees(survey):
         raise _degrees_error(sources, "has coordinates that look like degrees of longitude and latitude")
-    why = ""
-    if job.prefers_ground():
-        why = ", as POINTS is auto and the input has " + ("ground" if selection == asked else "no ground class")
+    why = ", as the input has no ground class" if job.prefers_ground() and selection != asked else ""
     stage.info(f"Using {store.count:,} of {total:,} points: {selection}{why}.")
     stage.info(
-        f"They lie about {survey.spacing:.3g} map units apart. CRS: {sources.crs.name if sources.crs else 'none'}."
+        f"They lie about {survey.spacing:.3g} {sources.crs.length_name} apart. CRS: "
+        f"{sources.crs.name if sources.crs else 'none'}."
     )
     if any(batch.spill for batch in store.batches) and not stage.cluster:
         stage.info("To save memory, some of them are kept on disk beside the output.")
@@ -189,61 +152,52 @@ def _warn_of_duplicates(duplicates: Duplicates, sources: Sources, stage: Stage) 
     )
 
 
-class _Reading(NamedTuple):
-    """What came of a chunk of the `file` with this number."""
+class _Chunks(NamedTuple):
+    """The selection that was made; and for each chunk its count of points, its file, and any flagged points."""
 
-    file: int
     selection: Selection
-    batch: Batch | None
-    notes: OtherPointSummary | None
-    tally: Counter[str]
+    sizes: tuple[int, ...]
+    files: tuple[int, ...]
+    flagged: dict[int, np.ndarray]
 
 
 def _read_batches(
     job: PointInput, asked: Selection, sources: Sources, columns: Columns, builder: StoreBuilder,
     others: OtherPoints | None, stage: Stage,
-) -> tuple[Selection, tuple[int, ...], tuple[int, ...]]:  # fmt: skip
-    """Returns the selection that was made, and for each chunk its count of points and the file that it came from.
-
-    One pass serves `auto` too: all points are kept only until the first ground point turns up.
-    """
-    undecided, everything = job.prefers_ground(), replace(asked, points="all")
-    needed = {
-        source: {*asked.attributes(source), *columns.attributes(source), *columns.also_reads()}
-        for source in sources.files
-    }
-    numbers = {source: number for number, source in enumerate(sources.files)}
+) -> _Chunks:  # fmt: skip
+    """One pass serves `auto` too: all points are kept only until the first ground point turns up."""
+    undecided = job.prefers_ground()
     other_reader = OtherPointReader(asked.filter, others.mark_side, asked != Selection("ground")) if others else None
-    if other_reader:
-        needed = {source: names | other_reader.ATTRIBUTES for source, names in needed.items()}
+    reader, decided = (ChunkReader(asked, each, columns, other_reader) for each in (undecided, False))
+    numbers = {source: number for number, source in enumerate(sources.files)}
+    needed = {source: reader.attributes(source) for source in sources.files}
 
-    def read(number: int, source: Source, chunk: Chunk) -> _Reading:
-        selection = asked
-        keep = selection.mask(chunk, source)
-        counts = tally(source, chunk, keep, asked)
-        if undecided and not keep.any():
-            selection, keep = everything, everything.mask(chunk, source)
-        points = columns.read(source, chunk, keep, number)
-        notes = other_reader(number, source, chunk) if other_reader else None
-        return _Reading(numbers[source], selection, Batch.of(points, number) if len(points) else None, notes, counts)
+    def read(number: int, source: Source, chunk: Chunk) -> tuple[int, ChunkReading]:
+        return numbers[source], (reader if undecided else decided)(number, source, chunk)
 
-    files, sizes, omissions = [], [], Omissions()
-    for file, selection, batch, notes, counts in sources.each_chunk(read, needed.__getitem__, job.threads, stage):
+    if sources.catalogue:
+        readings = noted_readings(sources, reader, job.threads, stage)
+    else:
+        readings = sources.each_chunk(read, needed.__getitem__, job.threads, stage)
+    files, sizes, flagged, omissions = list[int](), [], dict[int, np.ndarray](), Omissions()
+    for file, (selection, batch, notes, counts, ranks) in readings:
         # A filter may leave out all the ground, and what stands above it must not take its place.
         if undecided and (selection == asked or counts["ground"]):
-            undecided = False
+            undecided, flagged = False, {}
             builder.clear()
         if batch is not None and (undecided or selection == asked):
             builder.add(batch)
+            if ranks is not None:
+                flagged[len(files)] = ranks
         if others and notes:
             others.add(notes)
         omissions.add(sources.files[file], counts)
         files.append(file)
         sizes.append(counts["all"])
-    selection = everything if undecided else asked
+    selection = replace(asked, points="all") if undecided else asked
     if builder.batches and stage.informs:
         omissions.report(selection, job.is_widened_by_filter(), stage)
-    return selection, tuple(sizes), tuple(files)
+    return _Chunks(selection, tuple(sizes), tuple(files), flagged)
 
 
 def _looks_like_degrees(survey: Survey) -> bool:

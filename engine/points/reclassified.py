@@ -38,13 +38,17 @@ class _ReclassifiedChunk:
 
 
 class Reclassified:
-    """`classes_of` takes the number of a chunk in the file, and the chunk with its old classes and `withheld`."""
+    """`classes_of` takes the number of a chunk in the file, and the chunk with its old classes and `withheld`.
 
-    def __init__(self, source: Source, classes_of: Callable[[int, Chunk], np.ndarray]) -> None:
+    `provenance` changes whenever the new classes may, for a job that keeps notes of the file.
+    """
+
+    def __init__(self, source: Source, classes_of: Callable[[int, Chunk], np.ndarray], provenance: str = "*") -> None:
         self.path, self.crs, self.count, self.notes = source.path, source.crs, source.count, source.notes
         self.attributes, self.voids = tuple(dict.fromkeys([*source.attributes, _CLASS])), source.voids
         self._source, self._classes_of = source, classes_of
-        self.is_divisible = is_divisible(source)
+        self.is_divisible, self.chunk_count = is_divisible(source), getattr(source, "chunk_count", 1)
+        self.provenance = getattr(source, "provenance", "") + provenance
 
     def within(self, box: Box) -> Reclassified:
         return self
@@ -53,6 +57,12 @@ class Reclassified:
         wanted = None if attributes is None else {*attributes, _CLASS, "withheld"}
         for number, load in enumerate(self._source.chunks(wanted)):
             yield partial(self._chunk, number, load)
+
+    def classes_of(self, number: int, chunk: Chunk) -> np.ndarray:
+        """For a chunk as it is in the file."""
+        if isinstance(self._source, Reclassified):
+            chunk = _ReclassifiedChunk(chunk, self._source.classes_of(number, chunk))
+        return self._classes_of(number, chunk)
 
     def _chunk(self, number: int, load: Callable[[], Chunk]) -> Chunk:
         chunk = load()

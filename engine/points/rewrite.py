@@ -17,14 +17,13 @@ from ..runtime.feedback import Stage
 from ..runtime.threads import Result
 from .omissions import named
 from .sources import Sources
-from .survey import Survey
 
 
 def layout_for(sources: Sources, stage: Stage, inside: Sequence[float] | None = None) -> LasLayout:
     if inside is None:
         chunks = (load() for _, load in sources.chunks(lambda source: ()))
-        first = next(chunk for chunk in chunks if len(chunk))
-        inside = [float(np.median(first.attribute(axis))) for axis in "xyz"]
+        first = next((chunk for chunk in chunks if len(chunk)), None)
+        inside = [float(np.median(first.attribute(axis))) if first else 0.0 for axis in "xyz"]
     layout = LasLayout.for_sources(sources.files, sources.crs, inside)
     changed = [source for source in sources.files if source.count and not layout.keeps_bytes_of(source)]
     if changed:
@@ -68,22 +67,23 @@ def rewrite(
     return writer.count
 
 
-def rewrite_all(
-    survey: Survey, layout: LasLayout, path: str, work: Callable[[int, Source, Chunk], tuple[np.ndarray, Result]],
+def rewrite_noting(
+    sources: Sources, layout: LasLayout, path: str,
+    work: Callable[[LasLayout, int, Source, Chunk], tuple[np.ndarray, Result]], size_of_chunk: Sequence[int],
     threads: int, stage: Stage,
 ) -> Iterator[Result]:  # fmt: skip
-    """For `work` that gives a record for every point of a chunk, and something more, which is yielded.
+    """For `work` that gives the records of a chunk, and something more, which is yielded.
 
-    Each record's place is then known beforehand, so a cluster can do the compressing too.
+    If the count of each chunk's records is known beforehand, a cluster can do the compressing too.
     """
-    starts = [0, *accumulate(survey.size_of_chunk)]
+    starts = [0, *accumulate(size_of_chunk)] if size_of_chunk and stage.cluster else None
     with las_writer(path, layout) as writer:
-        packer, on_cluster = writer.packer, stage.cluster is not None
+        packer = writer.packer
 
         def packed(number: int, source: Source, chunk: Chunk) -> tuple[PackedRecords, Result]:
-            records, more = work(number, source, chunk)
-            return packer.packed_records(records, starts[number] if on_cluster else None), more
+            records, more = work(layout, number, source, chunk)
+            return packer.packed_records(records, starts[number] if starts else None), more
 
-        for packed_records, more in survey.sources.each_chunk(packed, lambda source: None, threads, stage):
+        for packed_records, more in sources.each_chunk(packed, lambda source: None, threads, stage):
             writer.deliver(packed_records)
             yield more

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..expression.evaluate import evaluate, truth
 from ..expression.names import standard
-from ..expression.parser import COMPARISONS, Formula
+from ..expression.parser import COMPARISONS, Formula, Step
 from ..io.attributes import find_attribute
 from ..io.source import Chunk, Source
 
@@ -122,10 +122,15 @@ class Selection:
         return keep
 
 
+def _is_class(step: Step) -> bool:
+    return step.operation == "attribute" and standard(step.detail) == "classification"
+
+
 def _classes_named(formula: Formula) -> set[float]:
-    """The numbers in `Class[…]`, and those that the class is compared with."""
+    """The numbers in `Class[…]` or `IN (…)`, and those that the class is compared with."""
     steps = formula.steps
-    named = {number for step in steps if step.operation == "among" for number in step.detail}
+    lists = (step for last, step in zip(steps, steps[1:]) if step.operation == "among" and _is_class(last))
+    named = {number for step in lists for number in step.detail}
     for *operands, step in zip(steps, steps[1:], steps[2:]):
         details = {operand.operation: operand.detail for operand in operands}
         if step.operation in COMPARISONS and standard(details.get("attribute", "")) == "classification":

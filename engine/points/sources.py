@@ -12,6 +12,7 @@ from ...kernels.search.buckets import Box
 from ..geometry.crs import Crs
 from ..io.archives import unpack
 from ..io.arrays import ArraySource
+from ..io.las.qgis_index import as_qgis_shows
 from ..io.las.source import LasSource
 from ..io.raster.points import RasterSource, is_raster
 from ..io.scans.formats import START_BYTES, open_scan
@@ -22,9 +23,12 @@ from ..jobs.input_files import ARCHIVE_ENDINGS, LAS_ENDINGS, Listing, split_opti
 from ..jobs.point_input import PointInput
 from ..runtime.errors import DemsmithError
 from ..runtime.feedback import Stage
+from ..runtime.memory import Memory
 from ..runtime.progress import each_result
 from ..runtime.staging import Staging
 from ..runtime.threads import Result
+from ..tiling.folder import TileFolder
+from .catalogue.catalogue import Catalogue
 from .coordinate_systems import in_one_system
 from .omissions import named
 
@@ -33,13 +37,14 @@ from .omissions import named
 class Sources:
     """The files of one survey. `shown` gives the path by which the user knows an unpacked one.
 
-    `originals` are the systems that they were in before they were brought into `crs`.
+    `originals` are the systems that they were in before they were brought into `crs`. A tiled job has a `catalogue`.
     """
 
     files: tuple[Source, ...]
     crs: Crs
     shown: Callable[[str], str] = str
     originals: tuple[Crs, ...] = ()
+    catalogue: Catalogue | None = None
 
     @property
     def name(self) -> str:
@@ -56,13 +61,18 @@ class Sources:
         return replace(self, files=tuple(files))
 
     def within(self, box: Box) -> Sources:
-        return self.only(filter(None, (source.within(box) for source in self.files)))
+        """A catalogue's notes are of whole files."""
+        parts = ((source, source.within(box)) for source in self.files)
+        return self.only(source if self.catalogue else part for source, part in parts if part)
 
     def worth_fetching(self, box: Box) -> Sources:
         """Less what lies outside the box and on a server."""
         near = self.only(filter(None, (each.within(box) if is_address(each.path) else each for each in self.files)))
         if not near.count:
             raise DemsmithError(f"{self.name} has no points near the grid. Check EXTENT or TEMPLATE, and its CRS.")
+        for source in near.files:
+            if self.catalogue and is_address(source.path):
+                self.catalogue.enter(source, self.catalogue.states[source.path], is_a_copy=False)
         return near
 
     def chunks(
@@ -85,7 +95,11 @@ class Sources:
             yield from self._on_cluster(work, attributes, stage)
         else:
             yield from self._on_threads(work, attributes, threads, stage)
-        for source in self.files:  # some oddities show only when the points are read
+        self.warn_of_oddities(stage)
+
+    def warn_of_oddities(self, stage: Stage) -> None:
+        """Some show only when the points are read."""
+        for source in self.files:
             for note in source.notes:
                 stage.warn(note)
         voids = {source.path: count for source in self.files if (count := sum(source.voids.values()))}
@@ -128,24 +142,46 @@ class Sources:
             yield result
 
 
-def open_sources(job: PointInput, staging: Staging, stage: Stage) -> Sources:
-    """Read every header, so that a bad file is reported before any work is done."""
-    files = []
+def open_sources(job: PointInput, staging: Staging, stage: Stage, folder: TileFolder | None = None) -> Sources:
+    """Read every header, so that a bad file is reported before any work is done.
+
+    A job with a `folder` of tiles goes on without such a file, and reports it at the end too.
+    """
+    files, catalogue = [], Catalogue.in_folder(folder) if folder else None
     for path in _paths_of(job.input, staging, stage):
         # A cluster's workers have working folders of their own.
-        files.append(_open(os.path.abspath(path) if stage.cluster and os.path.isfile(path) else path, job, stage))
+        path = os.path.abspath(path) if stage.cluster and os.path.isfile(path) else path
+        try:
+            files.append(_open(path, job, stage))
+        except (DemsmithError, OSError) as error:
+            if catalogue is None:
+                raise
+            catalogue.add_damage(path, str(error), stage)
+            continue
         for note in files[-1].notes:
             stage.warn(note)
         stage.reach(0)
+    files = as_qgis_shows(files, job.threads, stage)
     texts = [source for source in files if isinstance(source, TextSource) and source.count]
     if texts:
         stage.info(str(texts[0]))
     if not any(source.count for source in files):
+        if catalogue:
+            catalogue.require_sound()
         name = Sources(tuple(files), Crs()).name
         raise DemsmithError(f"There are no points in {name}. Choose an INPUT that holds points.")
     moved, crs, originals = in_one_system(job, files, stage)
-    sources = Sources(moved, crs, staging.shown, originals)
-    if stage.cluster and (whole := [source.path for source in sources.files if not is_divisible(source)]):
+    sources = Sources(moved, crs, staging.shown, originals, catalogue)
+    if catalogue:
+        catalogue.make_room_for(sources.count, Memory.of(job, staging), job.threads)
+        how_read = job.crs, job.target_crs, job.columns, job.separator, crs
+        for source in moved:
+            catalogue.enter(source, how_read, staging.shown(source.path) != source.path)
+    if (
+        stage.cluster
+        and not catalogue
+        and (whole := [source.path for source in sources.files if not is_divisible(source)])
+    ):
         stage.info(f"The input is read on this computer, as {named(whole)} is not LAS, or LAZ in chunks.")
     return sources
 
@@ -153,7 +189,7 @@ def open_sources(job: PointInput, staging: Staging, stage: Stage) -> Sources:
 def _paths_of(given: Iterable[str], staging: Staging, stage: Stage, in_archive: bool = False) -> Iterator[str]:
     listing = Listing.of(given)
     if listing.companions:
-        stage.info(f"Passed over, as holding no points: {named(listing.companions)}.")
+        stage.info(f"These files hold no points, and are skipped: {named(listing.companions)}.")
     if others := listing.others:
         stage.warn(
             f"{len(others):,} files that may hold points are left out: {named(others)}. A folder gives only one kind "

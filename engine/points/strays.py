@@ -85,10 +85,7 @@ class Strays:
             return batch
         self.counts[batch.chunk] += np.count_nonzero(stray)
         self.example = points[stray.argmax(), :3].copy()
-        if stray.all():
-            return None
-        rest = Batch.of(points[~stray], batch.chunk)
-        return rest.spilled_to(batch.spill) if batch.spill else rest
+        return batch.only(~stray)
 
     @property
     def distance(self) -> float:
@@ -114,7 +111,7 @@ class _Group:
 def _core_of(batches: Sequence[Batch]) -> tuple[Box, float]:
     """With an estimate of the number of places."""
     stride = sum(batch.count for batch in batches) // _SAMPLE + 1
-    sample = np.concatenate([batch.loaded().points[::stride, :2].copy() for batch in batches])
+    sample = np.concatenate([batch.sample(stride)[:, :2] for batch in batches])
     places = np.unique(sample[:, 0] + 1j * sample[:, 1])
     # Of very few places, one may still be a stray.
     skipped = min(math.ceil(_CORE_QUANTILE * len(places)), (len(places) - 1) // 3)

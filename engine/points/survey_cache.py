@@ -67,7 +67,11 @@ def cached_or_read(
     job: PointInput, sources: Sources, how: Hashable | None, read: Callable[[Stage], Survey], stage: Stage
 ) -> Survey:
     """`how` is all else that `read` depends on, or None if its result must not be kept."""
-    key = _key(job, sources, how) if Role.is_warm and how is not None and not stage.cluster else None
+    key = (
+        _key(job, sources, how)
+        if Role.is_warm and how is not None and not (stage.cluster or sources.catalogue)
+        else None
+    )
     if key and _Last.reading and _Last.reading.key == key:
         stage.info("The input is unchanged, so the points of the last run are used.")
         _Last.reading.transcript.repeat_to(stage.feedback)

@@ -47,6 +47,7 @@ class Neighbourhood:
     `added` are further points, such as those of break lines, with the columns that `view` gives.
     `walls` hide points from the nodes behind them, for the methods that can honour that.
     `held` is an index that the caller has built already, and that serves any window within it.
+    `sampled` are the points among which trials are made, if those are not all of the store.
     """
 
     store: PointStore
@@ -56,6 +57,7 @@ class Neighbourhood:
     added: PointStore | None = None
     walls: Walls | None = None
     held: Index | None = None
+    sampled: PointStore | None = None
 
     @property
     def bounds(self) -> Box:

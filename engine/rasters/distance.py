@@ -55,11 +55,11 @@ def near_data(
     return within_reach(lambda band: ~np.isnan(heights.read(band)), heights.area, cell, reach, memory, stage)
 
 
-def grown(cells: np.ndarray, reach: float) -> np.ndarray:
-    """For an array in memory, with `reach` in cells."""
+def grown(cells: np.ndarray, reach: float, cell: tuple[float, float] = (1, 1)) -> np.ndarray:
+    """For an array in memory, of cells with this width and height."""
     if cells.all() or not cells.any():
         return cells
-    cells, spans = np.ascontiguousarray(cells), _spans(reach, (1, 1), *cells.shape)
+    cells, spans = np.ascontiguousarray(cells), _spans(reach, cell, *cells.shape)
     down, up = np.empty_like(cells), np.empty_like(cells)
     for way, reached in ((1, down), (-1, up)):
         sweep_reach(cells, way, spans, np.full(cells.shape[1], len(cells), np.int32), reached)

@@ -76,10 +76,11 @@ class GridPlan:
                 f"({in_words(data)}). Check its coordinates and its CRS."
             )
         if lattice and not lattice.is_that_of(grid):
-            self._stage.info("The points lie on a lattice. Without CELL_SIZE and TEMPLATE, the grid would be theirs.")
+            self._stage.info("The points lie on a lattice. To make each point a cell, clear CELL_SIZE and TEMPLATE.")
         chosen = "" if job.cell_size or job.template else ", chosen to suit the data"
         self._stage.info(
-            f"Grid: {grid.cols:,} × {grid.rows:,} cells of {abs(grid.x.step):g} × {abs(grid.y.step):g}{chosen}."
+            f"Grid: {grid.cols:,} × {grid.rows:,} cells of {abs(grid.x.step):g} × {abs(grid.y.step):g} "
+            f"{self.crs.length_name}{chosen}."
         )
         return grid
 

@@ -71,5 +71,8 @@ class Thumbnail:
     def add(self, tile: Tile, cells: np.ndarray) -> None:
         step = self._step
         part = cells.reshape(tile.rows, tile.cols)[-tile.row % step :: step, -tile.col % step :: step]
-        row, col = math.ceil(tile.row / step), math.ceil(tile.col / step)
-        self.values[row : row + part.shape[0], col : col + part.shape[1]] = part
+        self.values[self.pixels_of(tile)] = part
+
+    def pixels_of(self, tile: Tile) -> tuple[slice, slice]:
+        rows, cols = (slice(-(-span.start // self._step), -(-span.stop // self._step)) for span in tile.slices)
+        return rows, cols

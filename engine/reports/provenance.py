@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import re
 import shlex
@@ -11,7 +12,8 @@ from typing import Any
 
 from ..geometry.crs import Crs
 from ..jobs.base import Job
-from ..jobs.description import INPUT_PATHS, fields_of_job
+from ..jobs.description import fields_of_job, input_fields
+from ..runtime.errors import DemsmithError
 from ..runtime.redaction import without_keys
 from .page import Report
 
@@ -39,7 +41,7 @@ def _is_local(source: str) -> bool:
 
 def begun(title: str, job: Job, crs: Crs) -> Report:
     facts = {}
-    for field in INPUT_PATHS:
+    for field in input_fields(job):
         sources = _sources(job, field)
         if len(sources) > _MOST_LISTED:
             sources[_MOST_LISTED:] = [f"and {len(sources) - _MOST_LISTED:,} more"]
@@ -61,7 +63,7 @@ def _in_words(crs: Crs) -> str:
 def add_command(report: Report, job: Job) -> None:
     report.heading("To repeat this run")
     report.code(command_for(job))
-    if any(without_keys(source) != source for field in INPUT_PATHS for source in _given(job, field)):
+    if any(without_keys(source) != source for field in input_fields(job) for source in _given(job, field)):
         report.paragraph("The query or login of an address is left out, as it may hold a key. Put it back first.")
     unsaved = [name for _, name in job.stand_ins if not _is_local(name)]
     if unsaved:
@@ -73,17 +75,31 @@ def _parameters(job: Job) -> Iterator[tuple[str, Any]]:
         value = getattr(job, field.name)
         if value == field.default or field.name in ("extent_crs", "threads", "as_cog"):
             continue
-        if field.name in INPUT_PATHS:
+        if field.name in input_fields(job):
             yield from ((field.name, source) for source in _sources(job, field.name))
         elif field.is_path:
             is_temporary = any(map(_TEMPORARY_FOLDER.fullmatch, Path(value).parts))
             yield field.name, Path(value).name.lower() if is_temporary else os.path.abspath(value)
         elif field.name == "extent":
             crs = getattr(job, "extent_crs", None)
-            yield field.name, "{0},{2},{1},{3}".format(*value) + (f" [{crs}]" if crs else "")
+            yield field.name, "{0},{2},{1},{3}".format(*value) + (f" [{_by_code(crs)}]" if crs else "")
+        elif field.name.endswith("crs"):
+            yield field.name, _by_code(value)
         else:
             yield field.name, ",".join(map(str, value)) if isinstance(value, tuple) else value
     yield from job.layer_parameters
+
+
+def _by_code(text: str) -> str:
+    """QGIS hands a CRS over as WKT. It stays that unless its codes say just the same."""
+    with contextlib.suppress(DemsmithError):
+        crs = Crs.from_text(text, "CRS")
+        whole = crs.reference()
+        own_code = f"{whole.GetAuthorityName(None)}:{whole.GetAuthorityCode(None)}"
+        for code in (own_code, f"EPSG:{crs.horizontal().GetAuthorityCode(None)}+{whole.GetAuthorityCode('VERT_CS')}"):
+            if "[" in text and "None" not in code and whole.IsSame(Crs.from_text(code, "CRS").reference()):
+                return code
+    return text
 
 
 def command_for(job: Job, windows: bool = os.name == "nt") -> str:

@@ -1,9 +1,10 @@
-"""Running tasks on a Dask cluster whose workers can read the input and the output's folder. They write nothing."""
+"""Running tasks on a Dask cluster whose workers see the input and the output's folder. They write only tiles."""
 
 from __future__ import annotations
 
 import contextlib
 import logging
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
@@ -17,6 +18,7 @@ from .staging import Staging
 from .threads import Result, Task
 
 _CONNECT_SECONDS = 10
+_PATIENCE_SECONDS = 0.25
 _PARCELS_PER_THREAD = 3
 
 
@@ -28,9 +30,9 @@ def _remote_task() -> Callable[..., Any]:
         import importlib
         import runpy
         import sys
-        import threading
+        import threading as on_worker
 
-        with vars(builtins).setdefault("_demsmith_loading", threading.Lock()):
+        with vars(builtins).setdefault("_demsmith_loading", on_worker.Lock()):
             if "demsmith" not in sys.modules and not importlib.util.find_spec("demsmith"):
                 runpy.run_path(entry)["load_package"]()
             worker = importlib.import_module("demsmith.engine.runtime.cluster_worker")
@@ -41,7 +43,7 @@ def _remote_task() -> Callable[..., Any]:
 
 
 @contextlib.contextmanager
-def connected(address: str, staging: Staging, stage: Stage) -> Iterator[DaskCluster]:
+def connected(address: str, shares_folder: bool, staging: Staging, stage: Stage) -> Iterator[DaskCluster]:
     try:
         import distributed
     except ImportError as error:
@@ -59,28 +61,31 @@ def connected(address: str, staging: Staging, stage: Stage) -> Iterator[DaskClus
     with client:
         threads = sum(client.nthreads().values())
         stage.info(f"The cluster has {threads} threads." if threads else "Waiting for a worker to join the cluster.")
-        yield DaskCluster(client, address, staging)
+        yield DaskCluster(client, address, staging, max(threads, 1), shares_folder)
 
 
 class DaskCluster:
-    def __init__(self, client: Any, address: str, staging: Staging) -> None:
+    def __init__(self, client: Any, address: str, staging: Staging, threads: int, shares_folder: bool) -> None:
         self._client, self._address, self._staging = client, address, staging
+        self.threads, self.shares_folder = threads, shares_folder
 
     def in_order(
         self, work: Callable[[Task], Result], tasks: Iterable[Task], stage: Stage, together: int
     ) -> Iterator[Result]:
         """The workers find `work` in a scratch file. The scheduler reruns the tasks of one that is lost."""
-        from distributed.protocol import pickle
+        import cloudpickle
 
         context, remote_task, waiting = self._staging.scratch_path("work"), _remote_task(), iter(tasks)
-        Path(context).write_bytes(pickle.dumps(work))
+        Path(context).write_bytes(cloudpickle.dumps(work))
         at_a_time = _PARCELS_PER_THREAD * max(sum(self._client.nthreads().values()), 2)
         running: deque[Any] = deque()
         while True:
             while len(running) < at_a_time and (batch := list(islice(waiting, together))):
-                arguments = str(environment.WORKER), context, pickle.dumps(batch)
+                arguments = str(environment.WORKER), context, cloudpickle.dumps(batch)
                 running.append(self._client.submit(remote_task, *arguments, pure=False))
             if not running:
+                with contextlib.suppress(OSError):
+                    Path(context).unlink()
                 return
             outcome = self._awaited(running.popleft(), stage)
             if outcome.refusal:
@@ -90,15 +95,15 @@ class DaskCluster:
     def _awaited(self, future: Any, stage: Stage) -> Any:
         import distributed
 
-        while True:
+        # Asking for the result with a time limit can fail within distributed, if the limit ends as the result comes.
+        done = threading.Event()
+        future.add_done_callback(lambda _: done.set())
+        while not done.wait(_PATIENCE_SECONDS):
             stage.check_cancelled()
-            try:
-                return future.result(timeout=0.25)
-            except distributed.TimeoutError:
-                continue
-            except (Exception, distributed.CancelledError) as error:
-                raise DemsmithError(
-                    f"The cluster at {self._address} could not do its part ({type(error).__name__}: {error}). Its "
-                    "workers need DEMsmith's packages, and must see the input and the output's folder under the same "
-                    "paths."
-                ) from error
+        try:
+            return future.result()
+        except (Exception, distributed.CancelledError) as error:
+            raise DemsmithError(
+                f"The cluster at {self._address} could not do its part ({type(error).__name__}: {error}). Its workers "
+                "need DEMsmith's packages, and must see the input and the output's folder under the same paths."
+            ) from error

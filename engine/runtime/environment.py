@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import importlib.machinery
 import importlib.util
 import os
 import sys
@@ -78,7 +79,14 @@ def kernel_cache_folder() -> Path:
 def missing_packages(private: Path | None = None) -> list[str]:
     """Found without importing any, so that QGIS itself may ask."""
     private = private or packages_folder()
-    return [name for name in ADDED_PACKAGES if not (private / name).is_dir() and importlib.util.find_spec(name) is None]
+    needed = (*ADDED_PACKAGES, "scipy")
+    return [name for name in needed if not (private / name).is_dir() and importlib.util.find_spec(name) is None]
+
+
+def wanted_versions() -> dict[str, str]:
+    """For the private folder, with scipy only if this Python has none. Raises `DemsmithError` if nothing suits."""
+    others = [folder for folder in import_folders() if home() not in Path(folder).parents]
+    return versions_for(Build.of_this_process(), importlib.machinery.PathFinder.find_spec("scipy", others) is None)
 
 
 def activate_packages(folder: Path | None = None) -> None:
@@ -121,7 +129,7 @@ def require_packages(private: Path | None = None) -> None:
 def remedy() -> str:
     """How to install the added packages, or why that cannot be done."""
     try:
-        wanted = " ".join(pinned(versions_for(Build.of_this_process())))
+        wanted = " ".join(pinned(wanted_versions()))
     except DemsmithError as error:
         return f"{error} {SELF_CHECK}"
     python, shell = ("python", "the OSGeo4W Shell") if os.name == "nt" else ("python3", "a terminal")

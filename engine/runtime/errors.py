@@ -20,6 +20,12 @@ class Cancelled(Exception):
     """The user stopped the job."""
 
 
+def cancelled_in_words(has_tiles: bool) -> str:
+    if has_tiles:
+        return "Cancelled. The finished tiles are kept: run again with the same folder, and the work goes on."
+    return "Cancelled. No output was written."
+
+
 def present(value: Value | None) -> Value:
     """A value that the code before has made sure of."""
     if value is None:

@@ -55,6 +55,11 @@ class Relay(Feedback):
         return self._feedback.is_cancelled()
 
 
+class _WithoutProgress(Relay):
+    def progress(self, fraction: float) -> None:
+        pass
+
+
 class MessageFilter(Relay):
     """Passes a job's messages on as they are `shown`, and each only once however often a file is read."""
 
@@ -96,6 +101,11 @@ class MessageRecorder(Relay):
 
 
 class Cluster(Protocol):
+    """One that `shares_folder` writes to the job's folder too, and then takes the steps that cannot be divided."""
+
+    threads: int
+    shares_folder: bool
+
     def in_order(
         self, work: Callable[[Task], Result], tasks: Iterable[Task], stage: Stage, together: int
     ) -> Iterator[Result]:
@@ -133,6 +143,10 @@ class Stage:
     def still(self) -> Stage:
         """For a step that is too short to move the bar."""
         return self.part(0, 0)
+
+    def unseen(self) -> Stage:
+        """For work on a thread of a pool, whose progress would reach the bar out of turn. It can still be cancelled."""
+        return replace(self, feedback=_WithoutProgress(self.feedback))
 
     def quiet(self) -> Stage:
         """For a step whose account of itself would be taken for the job's. It can still warn."""

@@ -18,7 +18,9 @@ SIDECAR_ENDINGS = (".aux.xml", ".ovr", ".msk", ".aux", ".ovr.aux.xml", ".msk.ovr
 SIDECARS_OF_FORMAT = {
     **dict.fromkeys((".tif", ".tiff"), (".tfw", ".tifw", ".wld", ".aux", ".rrd")),
     **dict.fromkeys((".bil", ".bip", ".bsq", ".flt"), (".prj", ".stx", ".clr", ".blw")),
-    **dict.fromkeys((".asc", ".xyz", ".txt", ".pts", ".ply", ".obj", ".ptx", ".sdat", ".bt", ".dat"), (".prj",)),
+    **dict.fromkeys(
+        (".asc", ".xyz", ".txt", ".pts", ".ply", ".obj", ".ptx", ".sdat", ".bt", ".dat", ".2dm"), (".prj",)
+    ),
     **dict.fromkeys((".las", ".laz"), (".lax", ".lasx")),
     ".img": (".igw", ".rrd", ".aux"),
     ".csv": (".prj", ".csvt"),

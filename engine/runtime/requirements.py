@@ -1,4 +1,4 @@
-"""Which versions of numba, llvmlite, laspy and lazrs have wheels for a build of QGIS, and suit its numpy."""
+"""Which versions of the added packages have wheels for a build of QGIS, and suit its numpy."""
 
 from __future__ import annotations
 
@@ -80,13 +80,32 @@ _RELEASES = (
 )
 
 
-def versions_for(build: Build) -> dict[str, str]:
+# The newest first, each with its oldest and newest Python, and its oldest and newest numpy.
+_SCIPY_RELEASES = {
+    "1.17.1": ((3, 11), (3, 14), (2, 0), (2, 6)),
+    "1.15.3": ((3, 10), (3, 13), (1, 24), (2, 4)),
+    "1.13.1": ((3, 9), (3, 12), (1, 22), (2, 2)),
+}
+
+
+def _scipy_for(build: Build) -> str:
+    for version, (oldest_python, newest_python, oldest_numpy, newest_numpy) in _SCIPY_RELEASES.items():
+        if oldest_python <= build.python <= newest_python and oldest_numpy <= build.numpy <= newest_numpy:
+            return version
+    raise DemsmithError(
+        f"This QGIS ({build}) has no scipy, and DEMsmith knows none that suits it. Install it as QGIS was installed: "
+        "conda install -c conda-forge scipy, or apt install python3-scipy, or python3-scipy in the OSGeo4W setup."
+    )
+
+
+def versions_for(build: Build, with_scipy: bool = False) -> dict[str, str]:
     """By package. Raises `DemsmithError` if nothing fits."""
     release = next((release for release in _RELEASES if release.fits(build)), None)
     if release is None:
         raise DemsmithError(f"The packages that DEMsmith needs do not exist for this QGIS ({build}). {_way_out(build)}")
     laspy, lazrs = ("2.7.0", "0.8.2") if build.python >= (3, 10) else ("2.6.1", "0.8.1")
-    return {"numba": release.numba, "llvmlite": release.llvmlite, "laspy": laspy, "lazrs": lazrs}
+    versions = {"numba": release.numba, "llvmlite": release.llvmlite, "laspy": laspy, "lazrs": lazrs}
+    return {**versions, "scipy": _scipy_for(build)} if with_scipy else versions
 
 
 def _way_out(build: Build) -> str:

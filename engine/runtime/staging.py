@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import gc
 import os
 import shutil
@@ -11,7 +12,7 @@ from collections.abc import Iterable, Iterator
 from functools import cached_property
 from pathlib import Path
 
-from .errors import DemsmithError
+from .errors import DemsmithError, present
 from .feedback import Feedback
 from .publishing import SIDECAR_ENDINGS, SIDECARS_OF_FORMAT, is_locked, publish, publish_aside
 from .redaction import without_keys
@@ -48,7 +49,8 @@ def _serves_another(sidecar_ending: str, target: Path) -> bool:
 class Staging:
     """A context that publishes its files on success and removes them on any failure.
 
-    `cogs` are the destinations that are to be cloud-optimised GeoTIFFs.
+    `cogs` are the destinations that are to be cloud-optimised GeoTIFFs. What is entered in `until_the_end`, such as a
+    lock, is held until the files are published.
     """
 
     def __init__(self, feedback: Feedback, inputs: Iterable[str], cogs: Iterable[str] = ()) -> None:
@@ -59,6 +61,11 @@ class Staging:
         self._scratch: Path | None = None
         self._claimed: dict[Path, str] = {}
         self._aliases: dict[str, str] = {}
+        self.until_the_end = contextlib.ExitStack()
+
+    def __getstate__(self) -> dict[str, object]:
+        """A cluster's worker shares the scratch folder, and nothing else."""
+        return {**vars(self), "_feedback": Feedback(), "_inputs": [], "_files_read": [], "until_the_end": None}
 
     def alias(self, scratch: str, name: str) -> None:
         """Have messages call a working file or folder by the name of the input that it stands for."""
@@ -72,9 +79,6 @@ class Staging:
     @cached_property
     def _files_read(self) -> list[str]:
         return referenced_files(self._inputs)
-
-    def _is_read(self, path: Path) -> bool:
-        return any(map(path.samefile, self._files_read))
 
     def warn(self, text: str) -> None:
         self._feedback.warn(self.shown(text))
@@ -114,9 +118,26 @@ class Staging:
             parent = next(
                 (folder.parent for folder in self._folders), beside if usable else Path(tempfile.gettempdir())
             )
-            self._scratch = self._announce_folder(parent)
-            self._scratch.mkdir()
-        return str(self._scratch / f"{os.urandom(4).hex()}-{name}")
+            self.keep_scratch_in(parent)
+        return os.path.join(present(self._scratch), f"{os.urandom(6).hex()}-{name}")
+
+    def keep_scratch_in(self, parent: Path) -> None:
+        self._scratch = self._announce_folder(parent)
+        self._scratch.mkdir()
+
+    @property
+    def hidden_folders(self) -> list[Path]:
+        """Those beside the outputs that were claimed."""
+        return list(self._folders)
+
+    def reads(self, path: Path) -> bool:
+        """Whether the file is one that the job reads."""
+        facts = path.stat()
+        return (facts.st_dev, facts.st_ino) in self._identities_read
+
+    @cached_property
+    def _identities_read(self) -> set[tuple[int, int]]:
+        return {(facts.st_dev, facts.st_ino) for facts in map(os.stat, self._files_read)}
 
     def _announce_folder(self, parent: Path) -> Path:
         folder = parent / f".demsmith-{os.urandom(6).hex()}.partial"
@@ -134,7 +155,7 @@ class Staging:
             return "that is a folder or a device. Give a file name."
         if any(os.path.exists(path) and target.samefile(path) for path in self._inputs):
             return "that file is an input, and inputs are never overwritten. Choose another name."
-        if self._is_read(target):
+        if self.reads(target):
             return "an input reads its data from that file, and inputs are never overwritten. Choose another name."
         if self._is_inputs_sidecar(target):
             return "that file belongs to an input, and inputs are never overwritten. Choose another name."
@@ -167,7 +188,7 @@ class Staging:
     def _stale_sidecars(self, folder: Path, target: Path) -> Iterator[Path]:
         """Those of an earlier output, which would misdescribe the new one."""
         for path in (Path(f"{target}{ending}") for ending in SIDECAR_ENDINGS):
-            if path.is_file() and not self._is_read(path):
+            if path.is_file() and not self.reads(path):
                 yield path
         for ending in SIDECARS_OF_FORMAT.get(target.suffix.lower(), ()):
             forms = (target.with_suffix(form) for form in (ending, ending.upper()))
@@ -195,7 +216,8 @@ class Staging:
                     self._spare_inputs_sidecars(folder, target)
                 self._publish(stale)
         finally:
-            self._remove_folders(error)
+            with self.until_the_end:
+                self._remove_folders(error)
 
     def _remove_folders(self, error: BaseException | None) -> None:
         for folder in [*self._folders, *([self._scratch] if self._scratch else [])]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..compiler.jit import kernel
@@ -47,3 +49,18 @@ def map_cells(
         is_alone = starts[cell + 1] - starts[cell] == 1
         covered[cell] = (top - points[best, 2]) * frame.z_unit > _HEADROOM
         covered[cell] |= is_alone and echo_of(points, best) != ONLY_ECHO
+
+
+@kernel
+def points_in_marked_cells(
+    points: np.ndarray, side: float, first_col: int, first_row: int, marks: np.ndarray, which: np.ndarray,
+    cells: np.ndarray,
+) -> int:  # fmt: skip
+    """List the points whose cells have a mark that is not 0, and the numbers of those cells. Returns their count."""
+    count = 0
+    for point in range(len(points)):
+        col, row = math.floor(points[point, 0] / side) - first_col, math.floor(points[point, 1] / side) - first_row
+        if 0 <= col < marks.shape[1] and 0 <= row < marks.shape[0] and marks[row, col]:
+            which[count], cells[count] = point, row * marks.shape[1] + col
+            count += 1
+    return count

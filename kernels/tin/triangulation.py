@@ -50,23 +50,27 @@ def empty_mesh(points: int) -> Mesh:
 
 
 @inlined
-def _offset(mesh: Mesh, corner: int, x: float, y: float) -> tuple[float, float]:
+def corner_offset(mesh: Mesh, corner: int, x: float, y: float) -> tuple[float, float]:
     vertex = u64(mesh.corners[u64(corner)])
     return mesh.vertices[vertex, 0] - x, mesh.vertices[vertex, 1] - y
 
 
 @inlined
-def _cross(one: tuple[float, float], other: tuple[float, float]) -> float:
+def cross(one: tuple[float, float], other: tuple[float, float]) -> float:
     return one[0] * other[1] - one[1] * other[0]
 
 
 @inlined
-def _locate(mesh: Mesh, first: int, x: float, y: float) -> int:
+def locate(mesh: Mesh, first: int, x: float, y: float) -> int:
     """The first corner of the triangle under a place, by a walk from the triangle whose first corner is given."""
     for _ in range(len(mesh.vertices) + 8):
-        a, b, c = _offset(mesh, first, x, y), _offset(mesh, first + 1, x, y), _offset(mesh, first + 2, x, y)
-        beyond_ab, beyond_bc = _cross(a, b) < 0, _cross(b, c) < 0
-        if not (beyond_ab | beyond_bc | (_cross(c, a) < 0)):
+        a, b, c = (
+            corner_offset(mesh, first, x, y),
+            corner_offset(mesh, first + 1, x, y),
+            corner_offset(mesh, first + 2, x, y),
+        )
+        beyond_ab, beyond_bc = cross(a, b) < 0, cross(b, c) < 0
+        if not (beyond_ab | beyond_bc | (cross(c, a) < 0)):
             return first
         twin = mesh.twins[u64(first + (1 - beyond_ab) * (2 - beyond_bc))]
         if twin == NONE:
@@ -76,55 +80,62 @@ def _locate(mesh: Mesh, first: int, x: float, y: float) -> int:
 
 
 @inlined
-def _join(twins: np.ndarray, edge: int, other: int) -> None:
+def join_edges(twins: np.ndarray, edge: int, other: int) -> None:
     twins[u64(edge)] = other
     if other != NONE:
         twins[u64(other)] = edge
 
 
 @inlined
-def _set(corners: np.ndarray, first: int, a: int, b: int, c: int) -> None:
+def set_corners(corners: np.ndarray, first: int, a: int, b: int, c: int) -> None:
     corners[u64(first)], corners[u64(first + 1)], corners[u64(first + 2)] = a, b, c
 
 
 @inlined
-def _split(mesh: Mesh, first: int, point: int, second: int) -> None:
+def split_triangle(mesh: Mesh, first: int, point: int, second: int) -> None:
     """Into three triangles that each start at the point: the old one, `second` and the one after it."""
     corners, twins, third = mesh.corners, mesh.twins, second + 4
     a, b, c = corners[first], corners[first + 1], corners[first + 2]
     ab, bc, ca = twins[first], twins[first + 1], twins[first + 2]
-    _set(corners, first, point, a, b)
-    _set(corners, second, point, b, c)
-    _set(corners, third, point, c, a)
-    _join(twins, first + 1, ab)
-    _join(twins, second + 1, bc)
-    _join(twins, third + 1, ca)
-    _join(twins, first + 2, second)
-    _join(twins, second + 2, third)
-    _join(twins, third + 2, first)
+    set_corners(corners, first, point, a, b)
+    set_corners(corners, second, point, b, c)
+    set_corners(corners, third, point, c, a)
+    join_edges(twins, first + 1, ab)
+    join_edges(twins, second + 1, bc)
+    join_edges(twins, third + 1, ca)
+    join_edges(twins, first + 2, second)
+    join_edges(twins, second + 2, third)
+    join_edges(twins, third + 2, first)
 
 
 @inlined
-def _flip(mesh: Mesh, first: int, x: float, y: float) -> int:
-    """Flip the edge across from a triangle's first corner, at (x, y), if need be. Returns the other triangle."""
+def flip_if_needed(mesh: Mesh, first: int, x: float, y: float, always: bool) -> int:
+    """Flip the edge across from a triangle's first corner, at (x, y), if it can be and is not Delaunay, or `always`.
+
+    Returns the other triangle, or NONE. Both then start at that corner.
+    """
     corners, twins = mesh.corners, mesh.twins
     twin = twins[u64(first + 1)]
     if twin == NONE:
         return NONE
     other = twin & ~3
     after, before = other + (0b00_10_01 >> 2 * (twin & 3) & 3), other + (0b01_00_10 >> 2 * (twin & 3) & 3)
-    a, b, d = _offset(mesh, first + 1, x, y), _offset(mesh, first + 2, x, y), _offset(mesh, before, x, y)
-    ad, db = _cross(a, d), _cross(d, b)
-    in_circle = lift(d[0], d[1]) * _cross(a, b) < lift(a[0], a[1]) * db + lift(b[0], b[1]) * ad
-    if not (in_circle & (ad > 0) & (db > 0)):
+    a, b, d = (
+        corner_offset(mesh, first + 1, x, y),
+        corner_offset(mesh, first + 2, x, y),
+        corner_offset(mesh, before, x, y),
+    )
+    ad, db = cross(a, d), cross(d, b)
+    in_circle = lift(d[0], d[1]) * cross(a, b) < lift(a[0], a[1]) * db + lift(b[0], b[1]) * ad
+    if not ((in_circle | always) & (ad > 0) & (db > 0)):
         return NONE
     beyond_ad, beyond_db, far = twins[u64(after)], twins[u64(before)], corners[u64(before)]
-    _set(corners, other, corners[u64(first)], far, corners[u64(first + 2)])
+    set_corners(corners, other, corners[u64(first)], far, corners[u64(first + 2)])
     corners[u64(first + 2)] = far
-    _join(twins, other + 2, twins[u64(first + 2)])
-    _join(twins, first + 1, beyond_ad)
-    _join(twins, other + 1, beyond_db)
-    _join(twins, first + 2, other)
+    join_edges(twins, other + 2, twins[u64(first + 2)])
+    join_edges(twins, first + 1, beyond_ad)
+    join_edges(twins, other + 1, beyond_db)
+    join_edges(twins, first + 2, other)
     return other
 
 
@@ -132,18 +143,18 @@ def _flip(mesh: Mesh, first: int, x: float, y: float) -> int:
 def _insert(mesh: Mesh, point: int, near: int, used: int, waiting: np.ndarray) -> tuple[int, int]:
     """Returns a triangle at the point, or NONE if the walk failed, and how many corners are now in use."""
     x, y = mesh.vertices[point, 0], mesh.vertices[point, 1]
-    first = _locate(mesh, near, x, y)
+    first = locate(mesh, near, x, y)
     if first == NONE:
         return NONE, used
     for corner in range(first, first + 3):
-        if _offset(mesh, corner, x, y) == (0.0, 0.0):  # of points in one place, the lowest counts
+        if corner_offset(mesh, corner, x, y) == (0.0, 0.0):  # of points in one place, the lowest counts
             same = mesh.corners[corner]
             mesh.vertices[same, 2] = min(mesh.vertices[same, 2], mesh.vertices[point, 2])
             return first, used
-    _split(mesh, first, point, used)
+    split_triangle(mesh, first, point, used)
     waiting[0], waiting[1], waiting[2], count = first, used, used + 4, 3
     while count:
-        other = _flip(mesh, waiting[u64(count - 1)], x, y)
+        other = flip_if_needed(mesh, waiting[u64(count - 1)], x, y, False)
         waiting[u64(count)] = other
         count += 1 if other != NONE else -1
     return first, used + 8
@@ -170,9 +181,9 @@ def _vouch(index: Index, mesh: Mesh, used: int, longest: float) -> None:
     for first in range(0, used, 4):
         for corner in range(first, first + 3):
             mesh.starts[u64(mesh.corners[corner])] = first
-        x, y = _offset(mesh, first, 0.0, 0.0)
-        b, c = _offset(mesh, first + 1, x, y), _offset(mesh, first + 2, x, y)
-        b2, c2, per_area = b[0] ** 2 + b[1] ** 2, c[0] ** 2 + c[1] ** 2, 0.5 / _cross(b, c)
+        x, y = corner_offset(mesh, first, 0.0, 0.0)
+        b, c = corner_offset(mesh, first + 1, x, y), corner_offset(mesh, first + 2, x, y)
+        b2, c2, per_area = b[0] ** 2 + b[1] ** 2, c[0] ** 2 + c[1] ** 2, 0.5 / cross(b, c)
         east, north = (b2 * c[1] - c2 * b[1]) * per_area, (c2 * b[0] - b2 * c[0]) * per_area
         radius, x, y = math.sqrt(east * east + north * north) * (1 + 1e-6) + 2 * SLACK, x + east, y + north
         is_short = max(max(b2, c2), (b[0] - c[0]) ** 2 + (b[1] - c[1]) ** 2) < longest * longest * (1 - 1e-9)
@@ -220,8 +231,12 @@ def triangulate(index: Index, longest: float, mesh: Mesh) -> bool:
 @inlined
 def _height(mesh: Mesh, first: int, x: float, y: float) -> float:
     """By the steps of `delaunay._interpolate`. NaN unless the place is well inside a triangle that may be used."""
-    a, b, c = _offset(mesh, first, x, y), _offset(mesh, first + 1, x, y), _offset(mesh, first + 2, x, y)
-    of_a, of_b, of_c = _cross(b, c), _cross(c, a), _cross(a, b)
+    a, b, c = (
+        corner_offset(mesh, first, x, y),
+        corner_offset(mesh, first + 1, x, y),
+        corner_offset(mesh, first + 2, x, y),
+    )
+    of_a, of_b, of_c = cross(b, c), cross(c, a), cross(a, b)
     if not min(min(of_a, of_b), of_c) > 2 * SLACK * mesh.circles[u64(first >> 2), 2]:
         return math.nan
     from_a = of_a * mesh.vertices[u64(mesh.corners[u64(first)]), 2]
@@ -253,7 +268,7 @@ def mesh_heights(
         if first == NONE or abs(x - last_x) + abs(y - last_y) > stone_throw:
             start = buckets.starts[row_of(buckets, y) * buckets.cols + col_of(buckets, x)]
             first = int(mesh.starts[min(np.int64(start), len(buckets.points) - 1)])
-        first, last_x, last_y = _locate(mesh, first, x, y), x, y
+        first, last_x, last_y = locate(mesh, first, x, y), x, y
         height = math.nan if first == NONE else _height(mesh, first, x, y)
         if not math.isnan(height):
             circle = u64(first >> 2)

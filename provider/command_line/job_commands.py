@@ -12,18 +12,21 @@ import os
 import re
 import signal
 import sys
+import textwrap
 from typing import Any, NoReturn
 
 from ...engine.jobs.base import Job
 from ...engine.jobs.description import JobField, fields_of_job, notes_on, summary_of
 from ...engine.jobs.selfcheck import SelfCheckJob
 from ...engine.runtime.environment import SELF_CHECK, plugin_version
-from ...engine.runtime.errors import Cancelled, DemsmithError
+from ...engine.runtime.errors import Cancelled, DemsmithError, cancelled_in_words
 from ...engine.runtime.parameter_names import Renamed, Renaming
 from ..launcher import launcher
+from .option_groups import GROUPS, as_in_the_dialog
 from .terminal import Terminal
 
 FAILED, CANCELLED = 1, 130
+_GENERAL = "general"
 EXIT_CODES = "Exit codes: 0 done, 1 failed, 2 wrong usage, 130 cancelled."
 
 
@@ -59,33 +62,39 @@ def _form_of(field: JobField) -> dict[str, Any]:
         return {"type": int if kind == "int" else float, "metavar": "N"}
     if field.name == "extent":
         return {"type": float, "nargs": 4, "metavar": ("WEST", "SOUTH", "EAST", "NORTH")}
-    if field.name in ("input", "as_cog") and kind.startswith("tuple"):
+    if field.name in ("input", "reference_points", "as_cog") and kind.startswith("tuple"):
         return {"nargs": "+", "action": "extend", "metavar": "PATH"}
     return {"metavar": "PATH" if field.is_path else "TEXT"}
 
 
 def add_command(commands: Any, job_type: type[Job]) -> None:
+    description = textwrap.fill(f"{summary_of(job_type)} {notes_on(job_type)}".replace("`", ""), 78)
     parser = commands.add_parser(
         job_type.NAME,
         help=summary_of(job_type),
-        description=f"{summary_of(job_type)} {notes_on(job_type)}".replace("`", ""),
+        description=f"{description}\n\nexample:\n  demsmith {job_type.NAME} {job_type.EXAMPLE}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        add_help=False,
         epilog=EXIT_CODES,
         argument_default=argparse.SUPPRESS,
         allow_abbrev=False,
     )
     main, required = _main_input(job_type), []
+    groups = {title: parser.add_argument_group(title) for title in (*GROUPS, _GENERAL)}
     if main:
-        parser.add_argument("paths", nargs="*", metavar=main.name.upper(), help=_as_help(main.meaning))
-    for field in fields_of_job(job_type):
+        groups[GROUPS[0]].add_argument("paths", nargs="*", metavar=main.name.upper(), help=_as_help(main.meaning))
+    for title, field in as_in_the_dialog(job_type):
         default = "" if field.default in (None, "", (), False) else f" Default: {field.default}."
         meaning = argparse.SUPPRESS if field == main else _as_help(field.meaning + default)
         short = ["-o"] if field.name == "output" else []
-        parser.add_argument(*short, _option(field), help=meaning, **_form_of(field))
-        if field.default == "" and field != main:
+        groups[title].add_argument(*short, _option(field), help=meaning, **_form_of(field))
+        if field.default == "" and field != main and (job_type.NEEDS_OUTPUT or field.name != "output"):
             required.append(f"{(short or [_option(field)])[0]} PATH")
-    parser.add_argument("--json", action="store_true", default=False, help="print the results as one JSON object.")
-    parser.add_argument("-q", "--quiet", action="store_true", default=False, help="say only warnings and errors.")
-    parser.add_argument("--version", action="version", version=f"demsmith {plugin_version()}")
+    general = groups[_GENERAL]
+    general.add_argument("-h", "--help", action="help", help="show this help.")
+    general.add_argument("--json", action="store_true", default=False, help="print the results as one JSON object.")
+    general.add_argument("-q", "--quiet", action="store_true", default=False, help="say only warnings and errors.")
+    general.add_argument("--version", action="version", version=f"demsmith {plugin_version()}")
     parser.usage = " ".join([parser.prog, *([main.name.upper()] if main else []), *required, "[options]"])
     parser.set_defaults(job_type=job_type, parser=parser)
 
@@ -109,8 +118,9 @@ def _fields(options: argparse.Namespace, others: list[str]) -> dict[str, Any]:
         fields[main.name] = paths[0]
     elif paths:
         options.parser.error(f"{paths[-1]} is one input too many. Put its option before it.")
-    if isinstance(fields.get("input"), list):
-        fields["input"] = _expanded(fields["input"])
+    for name in ("input", "reference_points"):
+        if isinstance(fields.get(name), list):
+            fields[name] = _expanded(fields[name])
     return fields
 
 
@@ -141,7 +151,7 @@ def run_command(options: argparse.Namespace, others: list[str]) -> None:
     except DemsmithError as error:
         fail(str(error), FAILED)
     except Cancelled:
-        fail("Cancelled. No output was written.", CANCELLED)
+        fail(cancelled_in_words(bool(fields.get("tile_folder"))), CANCELLED)
     finally:
         launcher.dismiss()
         terminal.clear()

@@ -1,4 +1,4 @@
-"""Installing numba, laspy and lazrs into DEMsmith's private folder, with QGIS's own numpy left as it is."""
+"""Installing the packages that QGIS lacks into DEMsmith's private folder, with QGIS's own numpy left as it is."""
 
 from __future__ import annotations
 
@@ -8,15 +8,11 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from ...engine.runtime import environment
+from ...engine.runtime.environment import wanted_versions
 from ...engine.runtime.errors import DemsmithError
 from ...engine.runtime.processes import Python, last_line
-from ...engine.runtime.requirements import Build, pinned, versions_for
+from ...engine.runtime.requirements import Build, pinned
 from ..launcher import interpreter, launcher
-
-
-def wanted_versions() -> dict[str, str]:
-    """Raises `DemsmithError` if there are none for this QGIS."""
-    return versions_for(Build.of_this_process())
 
 
 def are_outdated() -> bool:

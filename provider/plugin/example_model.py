@@ -14,7 +14,7 @@ from ...algorithms.framework.manual import help_url
 from ...algorithms.framework.parameters.parameter_types import PointsParameter
 
 # By the labels of the outputs. Any others lie beneath these.
-_FROM_THE_TOP = ("Contours", "DEM")
+_FROM_THE_TOP = ("Contours", "Changes", "DEM")
 
 
 class ExampleModel(QgsProcessingModelAlgorithm):
@@ -30,9 +30,9 @@ class ExampleModel(QgsProcessingModelAlgorithm):
     def _use_our_points_field(self) -> None:
         """A parameter that is replaced goes last, so all are."""
         for parameter in [each.clone() for each in self.parameterDefinitions() if not each.isDestination()]:
-            is_points = parameter.name() == "INPUT"
+            name = parameter.name()
             self.updateModelParameter(
-                PointsParameter("INPUT", parameter.description(), False) if is_points else parameter
+                PointsParameter(name, parameter.description(), False) if parameter.type() == "multilayer" else parameter
             )
 
     def name(self) -> str:
@@ -47,7 +47,9 @@ class ExampleModel(QgsProcessingModelAlgorithm):
     def postProcessAlgorithm(self, context: QgsProcessingContext, feedback: Any) -> dict[str, Any]:
         stack = Stack()
         for path, details in context.layersToLoadOnCompletion().items():
-            rank = next((place for place, end in enumerate(_FROM_THE_TOP) if details.name.endswith(end)), 2)
+            rank = next(
+                (place for place, end in enumerate(_FROM_THE_TOP) if details.name.endswith(end)), len(_FROM_THE_TOP)
+            )
             if isinstance(post_processor := details.postProcessor(), LayerPostProcessor):
                 post_processor.stack, post_processor.rank = stack, rank
             elif post_processor is None:

@@ -24,7 +24,7 @@ from qgis.PyQt.QtWidgets import QProgressDialog
 
 from ...algorithms.framework.algorithm import RESOURCES
 from ...algorithms.framework.display import styles
-from ...algorithms.framework.display.loading import add_shading, apply_style
+from ...algorithms.framework.display.loading import Stack, show
 from ...algorithms.framework.host import compat
 from ...algorithms.framework.inputs.demz_copies import copy_of, original_of
 from ...algorithms.framework.parameters.form import tr
@@ -141,14 +141,12 @@ class Opener(QgsCustomDropHandler):
         paths, self._dropped_points = self._dropped_points, []
         if paths:
             self._dialog = processing.createAlgorithmDialog("demsmith:autodem", {"INPUT": paths})
-            self._dialog.show()
+            compat.show_dialog(self._dialog)
 
     def open_demz(self, path: str) -> None:
         if copy := self._copy(path):
             layer = QgsRasterLayer(copy, Path(path).stem, "gdal", QgsRasterLayer.LayerOptions(False))
-            apply_style(layer, styles.elevation)
-            QgsProject.instance().addMapLayer(layer)
-            add_shading(layer, QgsProject.instance())
+            show(QgsProject.instance().addMapLayer(layer), styles.elevation, QgsProject.instance(), Stack())
 
     def _as_read(self, source: str) -> str:
         if not is_demz(source) or QThread.currentThread() != QCoreApplication.instance().thread():

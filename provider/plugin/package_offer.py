@@ -54,16 +54,17 @@ class PackageOffer(QObject):
             return
         self.withdraw()
         try:
-            packages.wanted_versions()
+            wanted = environment.wanted_versions()
         except DemsmithError as error:
             self._message = self._bar.createMessage("DEMsmith", html.escape(str(error)))
             self._bar.pushWidget(self._message, compat.CRITICAL, 0)
             return
+        download = 105 if "scipy" in wanted else 70
         if missing:
-            text = tr("needs the Python packages {} (about 70 MB from PyPI). They go into a folder of its own.")
-            self._offer(text.format(", ".join(missing)))
+            text = tr("needs the Python packages {} (about {} MB from PyPI). They go into {}.")
+            self._offer(text.format(", ".join(missing), download, html.escape(str(environment.home()))))
         elif packages.are_outdated():
-            self._offer(tr("needs other versions of its Python packages (about 70 MB from PyPI)."))
+            self._offer(tr("needs other versions of its Python packages (about {} MB from PyPI).").format(download))
 
     def _offer(self, text: str) -> None:
         self._message = self._bar.createMessage("DEMsmith", text)
@@ -99,8 +100,9 @@ class PackageOffer(QObject):
         QgsApplication.taskManager().addTask(self._task)
 
     def _problem(self) -> str:
+        """For the details of a message, which QGIS shows as plain text."""
         problem, self._task = self._task.problem if self._task else "", None
-        return html.escape(problem)
+        return problem
 
     def _succeeded(self) -> None:
         if problem := self._problem():

@@ -48,7 +48,9 @@ class DemsmithPlugin:
         launcher.dismiss()
         if self._offer is not None:
             from ...algorithms.dialogs import registry
+            from .leftovers import offer_once_uninstalled
 
+            offer_once_uninstalled(self._iface.messageBar())
             self._offer.close()
             self._opener.close()
             registry.unregister()

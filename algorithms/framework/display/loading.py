@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import uuid
 from typing import Any
 
 from qgis.core import (
@@ -10,6 +11,7 @@ from qgis.core import (
     QgsProcessingLayerPostProcessorInterface,
     QgsProject,
     QgsRasterLayer,
+    QgsSettings,
 )
 from qgis.PyQt.QtXml import QDomDocument
 
@@ -17,7 +19,7 @@ from ..parameters.form import tr
 from . import styles
 from .styles import Style
 
-_OWN_STYLE = "demsmith/style"
+_OWN_STYLE, _OWN_GROUP = "demsmith/style", "demsmith/run"
 
 
 def _digest(layer: Any) -> str:
@@ -59,23 +61,47 @@ def add_shading(layer: Any, project: QgsProject) -> Any:
 
 
 class Stack:
-    """The layers of one run. QGIS adds them in any order, and the lowest rank is to lie on top."""
+    """The layers of one run, which go on top of all others, in a group if there are several.
+
+    QGIS adds them one by one and in any order. The lowest rank is to lie on top.
+    """
 
     def __init__(self) -> None:
         self._ranks: dict[str, float] = {}
+        self._title, self._mark = "", uuid.uuid4().hex
 
     def add(self, project: QgsProject, ranks: dict[str, float]) -> None:
+        """The group is named after the first DEM, or else after its top layer."""
         self._ranks.update(ranks)
-        nodes = map(project.layerTreeRoot().findLayer, sorted(self._ranks, key=self._ranks.__getitem__))
+        if len(ranks) > 1 and not self._title:
+            self._title = project.mapLayer(max(ranks, key=ranks.__getitem__)).name()
+        root = project.layerTreeRoot()
+        nodes = map(root.findLayer, sorted(self._ranks, key=self._ranks.__getitem__))
         wanted = [node for node in nodes if node is not None]
         if not wanted:
             return
-        group = wanted[0].parent()
-        top = min(place for place, node in enumerate(group.children()) if node in wanted)
-        for place, node in enumerate(wanted, top):
+        # The user may have told Processing to put all results in a group.
+        results = QgsSettings().value("Processing/Configuration/RESULTS_GROUP_NAME")
+        group = next((each for each in root.findGroups() if results and each.name() == results), root)
+        if len(wanted) > 1:
+            own = [each for each in group.children() if each.customProperty(_OWN_GROUP) == self._mark]
+            group = own[0] if own else group.insertGroup(0, "")
+            group.setCustomProperty(_OWN_GROUP, self._mark)
+            group.setName(self._title or wanted[0].name())
+        for place, node in enumerate(wanted):
             if node not in group.children()[place : place + 1]:
                 group.insertChildNode(place, node.clone())
                 node.parent().removeChildNode(node)
+
+
+def show(layer: Any, style: Style | None, project: QgsProject, stack: Stack, rank: float = 0) -> None:
+    """Style a layer that the project has just been given, shade it if it is a DEM, and put it in its place."""
+    if style:
+        apply_style(layer, style)
+    ranks = {layer.id(): rank}
+    if style is styles.elevation and (shade := add_shading(layer, project)):
+        ranks[shade.id()] = rank - 0.5
+    stack.add(project, ranks)
 
 
 class LayerPostProcessor(QgsProcessingLayerPostProcessorInterface):
@@ -88,14 +114,8 @@ class LayerPostProcessor(QgsProcessingLayerPostProcessorInterface):
         self._all.append(self)
 
     def postProcessLayer(self, layer: Any, context: QgsProcessingContext, feedback: Any) -> None:
-        if not layer.isValid():
-            return
-        if self.style:
-            apply_style(layer, self.style)
-        project, ranks = context.project() or QgsProject.instance(), {layer.id(): self.rank}
-        if self.style is styles.elevation and (shade := add_shading(layer, project)):
-            ranks[shade.id()] = self.rank - 0.5
-        self.stack.add(project, ranks)
+        if layer.isValid():
+            show(layer, self.style, context.project() or QgsProject.instance(), self.stack, self.rank)
 
 
 def style_when_loaded(

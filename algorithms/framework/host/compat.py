@@ -61,6 +61,10 @@ ANY_VALIDITY = _first(
     "Qgis.ProcessingFeatureSourceFlag.SkipGeometryValidityChecks",
     "QgsProcessingFeatureSource.FlagSkipGeometryValidityChecks",
 )
+CURVED_LABELS = _first("Qgis.LabelPlacement.Curved", "QgsPalLayerSettings.Curved")
+_ON_LINE = _first("Qgis.LabelLinePlacementFlag.OnLine", "QgsLabeling.LinePlacementFlag.OnLine", "QgsLabeling.OnLine")
+ON_THE_LINE = _ON_LINE | _ON_LINE  # which makes a set of flags
+MESH_HINT = _first("QgsProcessingUtils.LayerHint.Mesh")
 FAST_INSERT = _first("QgsFeatureSink.Flag.FastInsert", "QgsFeatureSink.FastInsert")
 NEW_PRIMARY_KEY = _first("QgsFeatureSink.SinkFlag.RegeneratePrimaryKey", "QgsFeatureSink.RegeneratePrimaryKey")
 REPLACE_TABLE = _first(
@@ -79,6 +83,11 @@ def is_cog(algorithm: Any, parameters: dict[str, Any], name: str, context: Any) 
     """From QGIS 4, a .tif can be asked for as a cloud-optimised GeoTIFF."""
     format_of = getattr(algorithm, "parameterAsOutputRasterFormat", None)
     return format_of is not None and format_of(parameters, name, context) == "COG"
+
+
+def show_dialog(dialog: Any) -> None:
+    """From QGIS 4.2 an algorithm's dialog is a widget in a dock or a window, and has its own way to appear."""
+    getattr(dialog, "showWidget", dialog.show)()
 
 
 def dialog_type(name: str) -> Any:

@@ -50,7 +50,7 @@ def original_of(source: str) -> str:
 
 def stand_ins_of(fields: dict[str, Any]) -> tuple[tuple[str, str], ...]:
     """For a job with these fields: the copies among its rasters, each with its original."""
-    paths = filter(None, map(fields.get, ("dem", "reference", "template")))
+    paths = filter(None, map(fields.get, ("dem", "reference", "template", "uncertainty", "reference_uncertainty")))
     return tuple((path, original_of(path)) for path in paths if original_of(path) != path)
 
 

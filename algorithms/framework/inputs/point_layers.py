@@ -31,6 +31,7 @@ from ....engine.runtime.errors import Cancelled, DemsmithError
 from ....engine.runtime.feedback import Feedback
 from ..host import compat
 from .layer_crs import crs_for_job
+from .shown_clouds import is_cloud, layers_showing, require_saved, warn_of_filters, with_their_filter
 from .vector_files import known_as
 
 _POINTS_PER_FILE = 1_000_000
@@ -49,6 +50,11 @@ def with_layers_sorted(
         return parameters
     entries = value if isinstance(value, list) else [value]
     layers = [_loaded_layer(entry, context) for entry in entries]
+    by_path = layers_showing(
+        [entry for entry, layer in zip(entries, layers) if isinstance(entry, str) and not layer], context
+    )
+    require_saved(by_path)
+    warn_of_filters(by_path, feedback)
     is_vector_file = isinstance(entries[0], str) and entries[0].partition("|")[0].lower().endswith(_VECTOR_ENDINGS)
     if len(entries) == 1 and (layers[0] or is_vector_file) and not parameters.get("LAYER"):
         return {**parameters, "INPUT": None, "LAYER": layers[0] or entries[0]}
@@ -58,8 +64,11 @@ def with_layers_sorted(
             raise DemsmithError(
                 f"INPUT has the vector layer {layer.name()} among others. Merge them, or give it alone."
             )
-        files.append(_cloud_path(layer, feedback) if layer else entry)
-    return {**parameters, "INPUT": files} if any(layers) else parameters
+        files.append(_cloud_path(layer, context) if layer else entry)
+    if not any(layers):
+        return parameters
+    own_filter = algorithm.parameterAsString(parameters, "FILTER", context)
+    return {**parameters, "INPUT": files, "FILTER": with_their_filter(layers, own_filter, feedback)}
 
 
 def _loaded_layer(entry: Any, context: QgsProcessingContext) -> Any:
@@ -94,8 +103,9 @@ def with_layer_points(
     if layer is None:
         raise DemsmithError(f"LAYER {named} cannot be loaded. Choose a point layer, or give files in INPUT.")
     fields["crs"] = crs_for_job(layer, fields.get("crs"))
-    if type(layer).__name__ == "QgsPointCloudLayer" or _ply_file(layer):
-        yield {**fields, "input": [_cloud_path(layer, feedback)]}
+    if is_cloud(layer) or _ply_file(layer):
+        shown = with_their_filter([layer], fields.get("filter"), feedback)
+        yield {**fields, "input": [_cloud_path(layer, context)], "filter": shown}
         return
     if layer.providerType() == "gdal":
         yield {**fields, "input": [layer.source()]}
@@ -128,9 +138,8 @@ def _ply_file(layer: Any) -> str | None:
     return found[1] if found else None
 
 
-def _cloud_path(layer: Any, feedback: Feedback) -> str:
-    if getattr(layer, "subsetString", str)():
-        feedback.warn(f"The filter of the layer {layer.name()} is not applied. Give its condition in FILTER.")
+def _cloud_path(layer: Any, context: QgsProcessingContext) -> str:
+    require_saved([layer, *layers_showing([layer.source()], context)])
     path = _ply_file(layer) or str(layer.source())
     # An Entwine cloud is a folder of ordinary LAZ files.
     is_local_ept = layer.providerType() == "ept" and not is_address(path)

@@ -33,15 +33,19 @@ from ..parameters.form import Form
 from ..parameters.values import given, is_file
 from .layer_crs import whole_crs
 
-_NAMES = ("BREAK_LINES", "BOUNDARY", "WATER_BODIES", "CORRECTIONS")
+_NAMES = ("BREAK_LINES", "BOUNDARY", "WATER_BODIES", "CORRECTIONS", "AREAS", "STABLE")
 
 
-def shapes_parameter(form: Form, name: str, label: str, hint: str) -> None:
+def shapes_parameter(form: Form, name: str, label: str, hint: str, *, advanced: bool = False) -> None:
     """Closed lines serve as polygons, and the rings of polygons as lines."""
     if name not in _NAMES:
         raise ValueError(f"{name} would not reach the job")
     form.add(
-        QgsProcessingParameterFeatureSource(name, label, [compat.LINE_LAYERS, compat.POLYGON_LAYERS], None, True), hint
+        QgsProcessingParameterFeatureSource(
+            name, label, [compat.LINE_LAYERS, compat.POLYGON_LAYERS], None, form.default(name) is None
+        ),
+        hint,
+        advanced,
     )
 
 
@@ -136,6 +140,8 @@ def _copy(source: Any, name: str, path: str, context: QgsProcessingContext, feed
     fields.append(compat.number_field("fid", whole=True))
     names = source.fields().names()
     kept = [each for each in names if each == name_field(names) or each.lower() == ACTION_FIELD]
+    if name == "AREAS":  # whose fields go into the output
+        kept = [each for each in names if each.lower() not in ("fid", "geom")]
     for each in kept:
         fields.append(source.fields().field(each))
     kind = QgsWkbTypes.multiType(source.wkbType())

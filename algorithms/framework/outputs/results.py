@@ -11,10 +11,11 @@ from typing import Any
 from qgis.core import QgsMapLayer, QgsProcessingAlgorithm, QgsProcessingContext, QgsProcessingUtils, QgsProviderRegistry
 
 from ....engine.runtime.feedback import Feedback
-from ..display import styles, vector_styles
+from ..display import handover_styles, styles, vector_styles
 from ..display.loading import Stack, keep_loading, style_when_loaded
 from ..display.raster_overviews import add_pyramids, true_range
 from ..display.styles import Style
+from ..host import compat
 from ..host.desktop import Desktop
 from .loaded_outputs import Released
 
@@ -42,14 +43,14 @@ def input_name(parameters: dict[str, Any], context: QgsProcessingContext) -> str
 def prepare_results(
     algorithm: QgsProcessingAlgorithm, looks: Mapping[str, Style], results: dict[str, Any], name: str,
     released: Released, context: QgsProcessingContext, feedback: Feedback,
-) -> None:  # fmt: skip
+) -> Stack:  # fmt: skip
     """The order of `looks` is that of the layers, from the top."""
     stack = Stack()
     for rank, (output, style) in enumerate(looks.items()):
         path = results.get(output)
         if not (path and (released.is_shown(path) or context.willLoadLayerOnCompletion(path))):
             continue
-        if algorithm.outputDefinition(output).type() == "outputRaster":
+        if algorithm.outputDefinition(output).type() == "outputRaster" or style is styles.elevation:
             add_pyramids(path, feedback)
         if style is styles.elevation:
             true_range(path)
@@ -63,12 +64,13 @@ def prepare_results(
                 details.name = f"{name} {label if label[:2].isupper() else label.lower()}"
             style_when_loaded(context, path, style, stack, rank)
     keep_loading(context, {path for path in context.layersToLoadOnCompletion() if not released.is_shown(path)})
+    return stack
 
 
 def open_points(
-    path: str, is_asked: bool, released: Released, context: QgsProcessingContext, feedback: Feedback
+    path: str, is_asked: bool, released: Released, stack: Stack, context: QgsProcessingContext, feedback: Feedback
 ) -> None:
-    is_cloud, index = path.lower().endswith((".las", ".laz")), Path(path).with_suffix(".copc.laz")
+    is_cloud, index = path.lower().endswith((".las", ".laz", ".vpc")), Path(path).with_suffix(".copc.laz")
     if is_cloud and "pdal" not in QgsProviderRegistry.instance().providerList():
         if is_asked or Desktop.is_running:
             (feedback.warn if is_asked else feedback.info)(
@@ -77,9 +79,17 @@ def open_points(
             )
     elif is_asked and is_cloud and index.exists():
         feedback.warn(f"{path} is written, but QGIS would show the earlier {index.name}. Delete that, and open it.")
-    elif is_asked and context.project() and not released.is_shown(path):
+    elif is_asked and context.project() and not (released.is_shown(path) or context.willLoadLayerOnCompletion(path)):
         source = path + _CSV_AS_POINTS * path.lower().endswith(".csv")
         context.addLayerToLoadOnCompletion(
             source, QgsProcessingContext.LayerDetails(Path(path).stem, context.project())
         )
-        style_when_loaded(context, source, None if is_cloud else vector_styles.small_dots)
+        style_when_loaded(context, source, None if is_cloud else vector_styles.small_dots, stack, -1)
+
+
+def open_mesh(path: str, context: QgsProcessingContext) -> None:
+    """QGIS offers to open no file that is an output, so the desktop opens a mesh unasked."""
+    if Desktop.is_running and context.project() and path.lower().endswith(".2dm"):
+        details = QgsProcessingContext.LayerDetails("TIN", context.project(), "MESH", compat.MESH_HINT)
+        context.addLayerToLoadOnCompletion(path, details)
+        style_when_loaded(context, path, handover_styles.triangles)

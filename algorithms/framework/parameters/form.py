@@ -17,6 +17,7 @@ from qgis.core import (
     QgsProcessingParameterExtent,
     QgsProcessingParameterField,
     QgsProcessingParameterFileDestination,
+    QgsProcessingParameterFolderDestination,
     QgsProcessingParameterMapLayer,
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterDestination,
@@ -63,21 +64,30 @@ class Form:
         for parameter in map(self._algorithm.parameterDefinition, names):
             parameter.setFlags(parameter.flags() | compat.OPTIONAL)
 
-    def number(self, name: str, label: str, hint: str, *, advanced: bool = False, empty: str = "Automatic") -> None:
-        """`empty` is what an optional one reads while it has no value."""
-        self._number(name, label, hint, compat.DOUBLE, advanced, empty)
+    def number(
+        self,
+        name: str,
+        label: str,
+        hint: str,
+        *,
+        advanced: bool = False,
+        empty: str = "Automatic",
+        signed: bool = False,
+    ) -> None:
+        """`empty` is what an optional one reads while it has no value. It may be negative only if it is `signed`."""
+        self.add(self._number(name, label, compat.DOUBLE, empty, signed), hint, advanced)
 
-    def whole(self, name: str, label: str, hint: str, *, advanced: bool = False) -> None:
-        self._number(name, label, hint, compat.INTEGER, advanced, "Automatic")
+    def whole(self, name: str, label: str, hint: str, *, advanced: bool = False, empty: str = "Automatic") -> None:
+        self.add(self._number(name, label, compat.INTEGER, empty, False), hint, advanced)
 
-    def _number(self, name: str, label: str, hint: str, kind: Any, advanced: bool, empty: str) -> None:
+    def _number(self, name: str, label: str, kind: Any, empty: str, signed: bool) -> Any:
         default = self.default(name)
         parameter = QgsProcessingParameterNumber(name, label, kind, default, default is None)
         parameter.setMetadata({"widget_wrapper": {"decimals": 4}} if kind == compat.DOUBLE else {})
-        if default is None:
+        if default is None and not signed:
             parameter.setMinimum(0)
             use_widget(parameter, "number", empty=tr(empty), decimals=4 if kind == compat.DOUBLE else 0)
-        self.add(parameter, hint, advanced)
+        return parameter
 
     def choice(self, name: str, label: str, hint: str, options: Sequence[str], *, advanced: bool = False) -> None:
         default = self.default(name)
@@ -139,8 +149,10 @@ class Form:
         extra = self.default(name) is None
         self.add(QgsProcessingParameterRasterDestination(name, label, None, extra, not extra), hint)
 
-    def vector_output(self, name: str, label: str, hint: str, layers: Any) -> None:
-        self.add(QgsProcessingParameterVectorDestination(name, label, layers, None, True, False), hint)
+    def vector_output(self, name: str, label: str, hint: str, layers: Any, *, usual: bool = False) -> None:
+        """A dialog makes a `usual` one unless it is told not to."""
+        is_optional = name != "OUTPUT" or not self._job.NEEDS_OUTPUT
+        self.add(QgsProcessingParameterVectorDestination(name, label, layers, None, is_optional, usual), hint)
 
     def point_output(self, name: str, label: str, hint: str, more_formats: str = "") -> None:
         """QGIS offers to open layers only, and a LAS file is none where it lacks PDAL."""
@@ -149,9 +161,12 @@ class Form:
         opening.setGuiDefaultValueOverride(True)
         self.add(opening, "QGIS shows LAS and LAZ files only if it has PDAL. It is on in dialogs.")
 
-    def file_output(self, name: str, label: str, hint: str, file_filter: str) -> None:
+    def file_output(self, name: str, label: str, hint: str, file_filter: str, *, usual: bool = False) -> None:
         extra = self.default(name) is None
-        self.add(QgsProcessingParameterFileDestination(name, label, file_filter, None, extra, not extra), hint)
+        self.add(QgsProcessingParameterFileDestination(name, label, file_filter, None, extra, usual or not extra), hint)
+
+    def folder_output(self, name: str, label: str, hint: str) -> None:
+        self.add(QgsProcessingParameterFolderDestination(name, label, None, True, False), hint)
 
     def raster_result(self, name: str, label: str) -> None:
         """A raster whose path the algorithm chooses."""
@@ -166,5 +181,5 @@ class Form:
     def text_result(self, name: str, label: str) -> None:
         self._algorithm.addOutput(QgsProcessingOutputString(name, tr(label)))
 
-    def report(self, hint: str) -> None:
-        self.file_output("REPORT", "Report", hint, "HTML files (*.html)")
+    def report(self, hint: str, *, usual: bool = False) -> None:
+        self.file_output("REPORT", "Report", hint, "HTML files (*.html)", usual=usual)

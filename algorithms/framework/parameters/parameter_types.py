@@ -49,3 +49,8 @@ class PointsParameter(QgsProcessingParameterMultipleLayers):
 class DemParameter(QgsProcessingParameterRasterLayer):
     def createFileFilter(self) -> str:
         return f"{super().createFileFilter()};;Compressed DEMs (*.demz)"
+
+
+class ReferenceParameter(DemParameter):
+    def createFileFilter(self) -> str:
+        return f"{super().createFileFilter()};;LandXML surfaces (*.xml *.XML *.landxml)"

@@ -117,7 +117,7 @@ def job_fields(
             value = algorithm.parameterAsOutputLayer(parameters, name, context) or None
             if value and kind == "rasterDestination" and compat.is_cog(algorithm, parameters, name, context):
                 fields["as_cog"] = (*fields.get("as_cog", ()), value)
-        elif kind == "fileDestination":
+        elif kind in ("fileDestination", "folderDestination"):
             value = algorithm.parameterAsFileOutput(parameters, name, context) or None
         elif kind in ("string", "file", "raster"):
             value = str(value)

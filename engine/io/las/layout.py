@@ -55,7 +55,7 @@ class LasLayout:
     @classmethod
     def for_sources(cls, sources: Sequence[Source], crs: Crs, inside: Sequence[float]) -> LasLayout:
         """`inside` is a place among the points, from which a new file measures them."""
-        filled = [source for source in sources if source.count]
+        filled = [source for source in sources if source.count] or list(sources)
         headers = [source.header for source in filled if isinstance(source, LasSource)]
         shapes = {(head.point_format, head.record_length, *extra_fields(head)[0].items()) for head in headers}
         if len(headers) == len(filled) and len(shapes) == 1:

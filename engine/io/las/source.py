@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -97,6 +98,12 @@ class LasSource:
         if self._laz is None:
             return True
         return self._laz.table is not None and all(chunk.points <= LARGEST_WHOLE_CHUNK for chunk in self._laz.table)
+
+    @property
+    def chunk_count(self) -> int:
+        if self._laz and self._laz.table and self.is_divisible:
+            return sum(1 for _ in _batches(self._laz.table))
+        return math.ceil(self.count / CHUNK_POINTS)
 
     @property
     def parts(self) -> tuple[LazChunk, ...]:

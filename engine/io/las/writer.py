@@ -26,18 +26,18 @@ _MINOR_VERSION_AT = 25
 
 
 @contextlib.contextmanager
-def las_writer(path: str, layout: LasLayout) -> Iterator[LasWriter]:
+def las_writer(path: str, layout: LasLayout, name: str = "") -> Iterator[LasWriter]:
+    """`name` is that of the finished file, if it is not that of this one."""
+    name = name or os.path.basename(path)
     try:
         with open(path, "w+b") as stream:
-            writer = LasWriter(stream, layout, path.lower().endswith(".laz"))
+            writer = LasWriter(stream, layout, name.lower().endswith(".laz"))
             yield writer
             writer.finish()
     except (lazrs.LazrsError, laspy.LaspyException, OSError) as error:
         if getattr(error, "filename", None) not in (None, path):
             raise
-        raise DemsmithError(
-            f"{os.path.basename(path)} cannot be written ({error}). Check that the disk has space."
-        ) from error
+        raise DemsmithError(f"{name} cannot be written ({error}). Check that the disk has space.") from error
 
 
 def _minor_version(layout: LasLayout) -> int:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import html
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,7 @@ from ...runtime.threads import thread_count
 from .formats import copy_as, driver_for, faults_of, keeps_units
 
 NO_DATA = -9999.0
+_CAD_ENDINGS = ("xml", "landxml", "dxf", "dwg", "obj", "ply")
 _COG_ENDINGS = (".cog.tif", ".cog.tiff")
 
 
@@ -47,6 +48,13 @@ class RasterTarget:
             raise DemsmithError(
                 f"{parameter} {destination}: this GDAL cannot write heights to a '.{extension}' file. "
                 "End the name in .tif, or in that of another raster format such as .asc, .img or .gpkg."
+                + " For a CAD surface, run tin (Surface for CAD) on that."
+                * (extension in _CAD_ENDINGS)
+            )
+        if extension == "xml":
+            staging.warn(
+                f"{parameter} {destination} is written as a PDS4 raster, which CAD programs do not open. For a LandXML "
+                "surface, write the DEM as .tif and run tin (Surface for CAD) on that."
             )
         if driver != "GTiff":
             trial = staging.scratch_path("format")
@@ -93,6 +101,29 @@ class RasterTarget:
                 f"{self.parameter} {self.destination} has {crs.z_in_words}, but its format cannot say so, and whatever "
                 "reads it will assume something else. For a faithful result, end the name in .tif."
             )
+
+
+@dataclass(frozen=True)
+class RasterForm:
+    """What a raster holds, as `RasterWriter` takes it. `classes` are the names and colours of the values from 1 on."""
+
+    bands: tuple[str, ...] = ("elevation",)
+    heights: bool = True
+    dtype: type = np.float32
+    no_data: float = NO_DATA
+    classes: Mapping[str, tuple[int, int, int]] = field(default_factory=dict)
+
+    def writer(self, target: RasterTarget, grid: Grid, crs: Crs, threads: int) -> RasterWriter:
+        writer = RasterWriter(
+            target, grid, crs, threads, bands=self.bands, heights=self.heights, dtype=self.dtype, no_data=self.no_data
+        )
+        if self.classes:
+            palette = gdal.ColorTable()
+            for number, colour in enumerate(self.classes.values(), 1):
+                palette.SetColorEntry(number, (*colour, 255))
+            writer.dataset.GetRasterBand(1).SetRasterColorTable(palette)
+            writer.dataset.GetRasterBand(1).SetCategoryNames(["", *self.classes])
+        return writer
 
 
 def create_geotiff(path: str, cols: int, rows: int, bands: int, data_type: int, threads: int, *extra: str) -> Any:

@@ -66,6 +66,21 @@ def field_values(source: str, parameter: str, field: str, stage: Stage) -> dict[
         return {feature.GetFID(): feature.GetFieldAsString(name).strip() for feature in layer}
 
 
+def attributes_of(source: str, parameter: str, stage: Stage) -> tuple[dict[str, type], dict[int, list[object]]]:
+    """The fields of the polygons, and the values of each by its number. What is no number becomes text."""
+    _dataset, layer = _open(source, parameter, True, stage)
+    kinds = {ogr.OFTInteger: int, ogr.OFTInteger64: int, ogr.OFTReal: float}
+    fields = {each.GetName(): kinds.get(each.GetType(), str) for each in layer.schema}
+
+    def value(feature: Any, name: str) -> object:
+        if not feature.IsFieldSetAndNotNull(name):
+            return None
+        return feature.GetFieldAsString(name) if fields[name] is str else fields[name](feature.GetField(name))
+
+    with reported(f"{parameter} {source} cannot be read", "Copy or export it again."):
+        return fields, {feature.GetFID(): [value(feature, name) for name in fields] for feature in layer}
+
+
 def read_layer(
     source: str, parameter: str, crs: Crs, originals: Sequence[Crs], region: Box, stage: Stage, *, areas: bool
 ) -> ShapeLayer:

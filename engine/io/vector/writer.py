@@ -1,13 +1,16 @@
-"""Polygons or points with heights and attributes, to a vector file."""
+"""Polygons, lines or points with heights and attributes, to a vector file."""
 
 from __future__ import annotations
 
 import os
+import shutil
+import struct
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from osgeo import gdal, ogr
 
 from ...geometry.crs import Crs
@@ -21,8 +24,9 @@ _DRIVERS = {
     ".gpkg": "GPKG", ".shp": "ESRI Shapefile", ".geojson": "GeoJSON", ".json": "GeoJSON", ".fgb": "FlatGeobuf",
     ".sqlite": "SQLite", ".gml": "GML", ".csv": "CSV",
 }  # fmt: skip
-_FIELD_TYPES = {str: ogr.OFTString, float: ogr.OFTReal}
+_FIELD_TYPES = {str: ogr.OFTString, float: ogr.OFTReal, int: ogr.OFTInteger64}
 _COPIED_AT_A_TIME = 1 << 22
+_WKB_LINE_WITH_Z, _NEARLY_FULL = 1002, 1 << 16
 
 
 def as_geometry(polygon: Polygon) -> Any:
@@ -46,6 +50,18 @@ def _as_point(place: Sequence[float]) -> Any:
     return geometry
 
 
+def _as_line(vertices: np.ndarray) -> Any:
+    head = struct.pack("<BII", 1, _WKB_LINE_WITH_Z, len(vertices))
+    return ogr.CreateGeometryFromWkb(head + vertices.astype("<f8", copy=False).tobytes())
+
+
+def _as_multiple(polygons: Sequence[Polygon]) -> Any:
+    geometry = ogr.Geometry(ogr.wkbMultiPolygon)
+    for polygon in polygons:
+        geometry.AddGeometry(_flat(as_geometry(polygon)))
+    return geometry
+
+
 def _copy_to_disk(source: str, target: Path) -> None:
     handle = gdal.VSIFOpenL(source, "rb")
     try:
@@ -66,11 +82,13 @@ class VectorTarget:
     driver: str
 
     @classmethod
-    def claim(cls, staging: Staging, destination: str, parameter: str) -> VectorTarget:
-        driver = _DRIVERS.get(Path(destination).suffix.lower())
+    def claim(cls, staging: Staging, destination: str, parameter: str, *, with_dxf: bool = False) -> VectorTarget:
+        """A caller `with_dxf` writes that format itself."""
+        drivers = {**_DRIVERS, ".dxf": "DXF"} if with_dxf else _DRIVERS
+        driver = drivers.get(Path(destination).suffix.lower())
         if driver is None:
             raise DemsmithError(
-                f"{parameter} {destination} is not named as a vector file. End it in one of {', '.join(_DRIVERS)}."
+                f"{parameter} {destination} is not named as a vector file. End it in one of {', '.join(drivers)}."
             )
         if ogr.GetDriverByName(driver) is None:
             raise DemsmithError(f"{parameter} {destination}: this GDAL cannot write {driver}. End the name in .gpkg.")
@@ -84,6 +102,24 @@ class VectorTarget:
     ) -> None:
         """Polygons without heights."""
         self._write(crs, ogr.wkbPolygon, fields, ((_flat(as_geometry(area)), values) for area, values in features))
+
+    def write_regions(
+        self, crs: Crs, fields: Mapping[str, type], features: Iterable[tuple[Sequence[Polygon], Sequence[object]]]
+    ) -> None:
+        """Features of one polygon or more, without heights."""
+        self._write(crs, ogr.wkbMultiPolygon, fields, ((_as_multiple(areas), values) for areas, values in features))
+
+    def write_lines(
+        self, crs: Crs, fields: Mapping[str, type], features: Iterable[tuple[np.ndarray, Sequence[object]]]
+    ) -> None:
+        """From rows of x, y and z. There may be more than memory holds, so they go straight to the disk."""
+        failure = f"{self.parameter} cannot be written to {self.destination}"
+        with reported(failure, "Check that the disk has space, or choose another format, such as .gpkg."):
+            self._make(
+                self.path, crs, ogr.wkbLineString25D, fields, ((_as_line(line), values) for line, values in features)
+            )
+        if shutil.disk_usage(Path(self.path).parent).free < _NEARLY_FULL:  # which several drivers do not notice
+            raise DemsmithError(f"{failure}, as the disk is full. Make room, or choose another.")
 
     def write_points(
         self, crs: Crs, fields: Mapping[str, type], features: Iterable[tuple[Sequence[float], Sequence[object]]]

@@ -20,6 +20,7 @@ from ...points.sources import Sources
 from ...runtime.errors import DemsmithError
 from ...runtime.feedback import Stage
 from ...runtime.staging import Staging
+from ...tiling.fingerprints import key_of
 from ..ground.classifier import return_kinds
 from ..review.doubts import Doubt
 from .areas import CorrectionArea
@@ -92,7 +93,12 @@ class Corrections:
         return new
 
     def corrected(self, sources: Sources) -> Sources:
-        return sources.only(Reclassified(source, partial(self._classes_of, source)) for source in sources.files)
+        def corrected(source: Source) -> Source:
+            near = [pair for pair in zip(self.areas, self.chosen) if _may_meet(source, pair[0], sources)]
+            provenance = key_of(near) if sources.catalogue else ""
+            return Reclassified(source, partial(self._classes_of, source), provenance) if near else source
+
+        return sources.only(map(corrected, sources.files))
 
     def _classes_of(self, source: Source, _number: int, chunk: Chunk) -> np.ndarray:
         return self.applied(classes_in(source, chunk), source, chunk)
@@ -107,6 +113,16 @@ class Corrections:
             if np.count_nonzero(own & answered.covers(xs, ys)) <= _SETTLED * np.count_nonzero(own):
                 left.append(doubt)
         return tuple(left)
+
+
+def _may_meet(source: Source, area: CorrectionArea, sources: Sources) -> bool:
+    """A tiled job leaves the other files alone, so that their tiles need not be made again."""
+    if sources.catalogue is None:
+        return True
+    if source.path in sources.catalogue.damaged:
+        return False
+    known = sources.catalogue.bounds.get(source.path)
+    return known.meets(area.polygon.bounds) if known else source.within(area.polygon.bounds) is not None
 
 
 def _keys(xyz: np.ndarray) -> np.ndarray:
@@ -138,6 +154,7 @@ def _points_within(
 
     parts: list[list[np.ndarray]] = [[np.empty((0, 5))] for _ in areas]
     counts, held, attributes = [0] * len(areas), 0, {"classification", "withheld", *_RETURNS}
+    sources = sources.only(each for each in sources.files if any(_may_meet(each, area, sources) for area in areas))
     for found in sources.each_chunk(read, lambda _: attributes, job.threads, stage):
         for number, (rows, grounds) in enumerate(found):
             parts[number].append(rows)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ....kernels.gaps.gap_kriging import GapModel
 from ....kernels.search.buckets import Box
-from ...points.sampling import random_draws, sample_points
+from ...points.sampling import random_draws, sample_of
 from ...points.tiler import Neighbourhood, index_of
 from ...runtime.feedback import Stage
 from ...runtime.progress import each_result
@@ -39,7 +39,7 @@ class GapValidation(NamedTuple):
 
 def cross_validate_discs(points: Neighbourhood, slack: float, threads: int, stage: Stage) -> GapValidation:
     """For points that cover the ground."""
-    centres = sample_points(points.store, _DISCS, threads, _SEED)[:, :3] * (1, 1, 0)
+    centres = sample_of(points, _DISCS, threads, _SEED)[:, :3] * (1, 1, 0)
     least, most = (spacings * points.spacing for spacings in RADII_IN_SPACINGS)
     # A disc must leave most of a small survey standing.
     most = min(most, math.hypot(points.store.bounds.width, points.store.bounds.height) / 6)

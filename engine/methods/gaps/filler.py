@@ -9,33 +9,28 @@ from __future__ import annotations
 
 import functools
 import math
-import threading
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from ....kernels.gaps import gap_kriging
 from ....kernels.gaps.gap_kriging import SIDE, GapModel, Nodes
 from ....kernels.gaps.gap_lattice import list_nodes, number_squares
-from ....kernels.gaps.gap_neighbours import REACH, central_points, nearest_distances
+from ....kernels.gaps.gap_neighbours import REACH, nearest_distances
 from ....kernels.search.break_lines import Walls, move_beside
 from ....kernels.search.buckets import Box, Buckets
 from ....kernels.search.neighbours import Index
-from ...geometry.grid import split
-from ...points.store import Batch, PointStore, StoreBuilder
 from ...points.tiler import Neighbourhood, index_of
 from ...points.tiles import Squares
 from ...runtime.threads import kept_for_each_thread
 from ..land_cover import LandCover
+from .thinning import ThinnedPoints
 
-_THINNING = 4
+THINNING = 4
 # In lags: the stand-ins' spacing, and how far they keep from every point.
 _STAND_IN_STEP, _DEEP = 8.0, 14.0
 # How far around its places an index must reach, in lags.
 HALO = SIDE + REACH + 0.1
-_SQUARES_AT_A_TIME = 128
 _NO_POINTS = np.empty((0, 4))
 _own_workspace = kept_for_each_thread(gap_kriging.workspace)
 
@@ -96,21 +91,18 @@ def patched(
     return results
 
 
-@dataclass
+@dataclass(frozen=True)
 class GapFiller:
-    """`region` holds every place that will be asked for. Threads may share it."""
+    """`region` holds every place that will be asked for. Threads may share it.
+
+    `levels` are the points of the next coarser levels, if those have been prepared.
+    """
 
     points: Neighbourhood
     model: GapModel
     region: Box
-    new_store: Callable[[], StoreBuilder]
     cover: LandCover | None = None
-    _coarser: GapFiller | None = field(default=None, init=False)
-    _lock: threading.Lock = field(default_factory=threading.Lock, init=False)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """A cluster's worker thins the points for itself, and has no scratch folder."""
-        return GapFiller, (self.points, self.model, self.region, StoreBuilder.in_memory, self.cover)
+    levels: tuple[Neighbourhood, ...] = ()
 
     def index_around(self, places: Box) -> Index:
         return self.points.index(places.grown(HALO * self.model.lag))
@@ -136,7 +128,7 @@ class GapFiller:
         inside = region.grown(step)
         wanted = (x >= inside.west) & (x <= inside.east) & (y >= inside.south) & (y <= inside.north)
         x, y = x[wanted], y[wanted]
-        coarser = self._next_level()
+        coarser = self._next_level
         index = coarser.index_around(box_of(x, y))
         deep = np.isinf(distances_to(index, x, y, _DEEP * lag))
         if not deep.any():
@@ -144,32 +136,8 @@ class GapFiller:
         heights, deviations = coarser.at(x[deep], y[deep], index)
         return np.column_stack([x[deep], y[deep], heights, deviations**2])[np.isfinite(heights)]
 
+    @functools.cached_property
     def _next_level(self) -> GapFiller:
-        with self._lock:
-            if self._coarser is None:
-                lag = _THINNING * self.model.lag
-                thinned = Neighbourhood(self._thinned(Squares(lag)), lag, walls=self.points.walls)
-                self._coarser = replace(self, points=thinned, model=self.model._replace(lag=lag))
-            return self._coarser
-
-    def _thinned(self, squares: Squares) -> PointStore:
-        """One point from each square. A mean would lie in a gap, or on neither side of a wall."""
-        builder, bounds = self.new_store(), self.points.bounds
-        waiting = [squares.cells_under(bounds)]
-        while waiting:
-            tile = waiting.pop()
-            box = squares.bounds(tile).grown(0.01 * squares.cell_size)
-            if not self.points.may_have_points(box):
-                continue
-            if (longest := max(tile.cols, tile.rows)) > _SQUARES_AT_A_TIME:
-                waiting += split(tile, max((longest + 7) // 8, _SQUARES_AT_A_TIME))
-                continue
-            points = self.points.gather(box)
-            cols, rows = squares.cells_of(points[:, 0], points[:, 1])
-            cols, rows, outside = cols - tile.col, rows - tile.row, tile.cols * tile.rows
-            best = np.full((outside + 1, 5), np.inf)
-            numbers = np.where(tile.holds(cols, rows), rows * tile.cols + cols, outside)
-            central_points(points, numbers, squares.cell_size, best)
-            if len(chosen := best[:-1][np.isfinite(best[:-1, 4]), :3]):
-                builder.add(Batch.of(np.ascontiguousarray(chosen)))
-        return PointStore(builder.batches)
+        lag, region = THINNING * self.model.lag, self.region.union(self.points.bounds)
+        points = self.levels[0] if self.levels else ThinnedPoints.of(self.points, lag)
+        return GapFiller(points, self.model._replace(lag=lag), region, self.cover, self.levels[1:])

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....kernels.gridding.patches import empty_patches, gather_patches
 from ....kernels.search.neighbours import NONE, Index, neighbour_buffer
-from ...points.sampling import sample_points
+from ...points.sampling import sample_of
 from ...points.tiler import Neighbourhood
 
 _GLANCE, _SAMPLE, _FEWEST_POINTS = 40, 240, 100
@@ -38,7 +38,7 @@ def line_spacing(points: Neighbourhood, map_unit: float, threads: int) -> float 
     """The usual distance from one line to the next; None if the points do not lie along lines."""
     if points.store.count < _FEWEST_POINTS:
         return None
-    sample = sample_points(points.store, _GLANCE, threads, _SEED)
+    sample = sample_of(points, _GLANCE, threads, _SEED)
     on_lines = list(filter(None, (_on_a_line(points, x, y) for x, y in sample[:, :2].tolist())))
     if len(on_lines) <= len(sample) / 2:
         return None
@@ -50,7 +50,7 @@ def line_spacing(points: Neighbourhood, map_unit: float, threads: int) -> float 
 def stretches(points: Neighbourhood, threads: int) -> np.ndarray:
     """Rows of x, y and radius: discs that each cut from a line a gap as hard to fill as that between two lines."""
     discs = []
-    for x, y in sample_points(points.store, _SAMPLE, threads, _SEED)[:, :2].tolist():
+    for x, y in sample_of(points, _SAMPLE, threads, _SEED)[:, :2].tolist():
         point = _on_a_line(points, x, y)
         if point and (width := _width_beside(points, point)):
             discs.append((x, y, width * (_STRETCH_OF_CONTOUR if point.is_contour else _STRETCH)))

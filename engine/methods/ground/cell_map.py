@@ -17,7 +17,7 @@ from .cells import Block
 from .scale import CellScale
 
 # Of the planes of `MappedCells`.
-_TYPES = (np.uint8, np.float32, np.uint8, np.uint8, np.bool_, np.uint8)
+PLANE_TYPES = (np.uint8, np.float32, np.uint8, np.uint8, np.bool_, np.uint8)
 # The map is read only once, so holding a larger one gains no speed.
 _MOST_HELD = 32 * MB
 
@@ -29,7 +29,7 @@ def mapped(
 
     `chances` are the networks' for the part. Without them the classes are taken to be certain.
     """
-    planes = [np.zeros((block.cells.rows, block.cells.cols), dtype) for dtype in _TYPES[:-1]]
+    planes = [np.zeros((block.cells.rows, block.cells.cols), dtype) for dtype in PLANE_TYPES[:-1]]
     frame = CellFrame(scale.side, scale.metres, scale.z_metres, block.cells.col, block.cells.row)
     map_cells(block.points, block.starts, classes, frame, *(plane.ravel() for plane in planes))
     planes = [plane[part.within(block.cells)] for plane in planes]
@@ -39,11 +39,11 @@ def mapped(
 class CellMap:
     """It is kept in pieces, so that empty land takes no room. Rows run northward. Threads may share it.
 
-    The pieces beyond the first `_MOST_HELD` bytes go to the file that `new_file` names. `has_returns` says that
-    some pulse had several, so the survey is no photographed one.
+    The pieces beyond the first `_MOST_HELD` bytes go to the file that `new_file` names, if any. `has_returns` says
+    that some pulse had several, so the survey is no photographed one.
     """
 
-    def __init__(self, scale: CellScale, new_file: Callable[[], str]) -> None:
+    def __init__(self, scale: CellScale, new_file: Callable[[], str] | None) -> None:
         self.scale, self.has_returns = scale, False
         self._pieces: list[tuple[Tile, bytes | int]] = []
         self._new_file, self._file, self._held, self._lock = new_file, "", 0, threading.Lock()
@@ -52,7 +52,7 @@ class CellMap:
         data = b"".join(plane.tobytes() for plane in planes)
         with self._lock:
             self._held += len(data)
-            if self._held <= _MOST_HELD:
+            if self._held <= _MOST_HELD or self._new_file is None:
                 self._pieces.append((part, data))
                 return
             self._file = self._file or self._new_file()
@@ -61,7 +61,7 @@ class CellMap:
                 stream.write(data)
 
     def window(self, tile: Tile) -> MappedCells:
-        planes = [np.zeros((tile.rows, tile.cols), dtype) for dtype in _TYPES]
+        planes = [np.zeros((tile.rows, tile.cols), dtype) for dtype in PLANE_TYPES]
         for part, data in self._pieces:
             common = part.clipped(tile)
             if not (common.cols and common.rows):

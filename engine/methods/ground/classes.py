@@ -12,23 +12,21 @@ import numpy as np
 
 from ....kernels.ground.lowest_points import ECHO_BITS
 from ...geometry.crs import Crs
-from ...geometry.grid import Axis, Grid
-from ...geometry.polygons import Polygon
+from ...geometry.rounding import two_digits
 from ...io.json_records import from_json, to_json
 from ...io.source import Chunk, Source
 from ...jobs.point_input import PointInput
 from ...points.reading import read_survey
-from ...points.reclassified import classes_in
+from ...points.reclassified import Reclassified, classes_in
 from ...points.selection import BRIDGE, BUILDING, GROUND, UNCLASSIFIED, WATER, Selection
 from ...points.sources import Sources
-from ...points.store import PointStore
+from ...points.store import Batch, PointStore
 from ...points.survey import Survey
 from ...runtime.compiling import after_compiling
 from ...runtime.feedback import Stage
 from ...runtime.memory import MB, Memory
 from ...runtime.staging import Staging
 from ...runtime.threads import thread_count
-from ..review.doubt_pictures import Picture
 from ..review.doubts import Doubt
 from ..review.survey_review import Review
 from .blocks import SurveyBlocks
@@ -36,12 +34,17 @@ from .cell_map import CellMap
 from .classifier import BYTES_PER_WINDOW, Classifier, TaggedColumns
 from .kept_ground import entry_for
 from .model import Model, shipped_model
+from .noted_classes import NotedClasses
+from .noted_windows import DOUBT_RECORDS
 
 # The share of the spare memory that the points may take. The windows have the rest.
 _FOR_POINTS = 0.2
 # Each point is fetched only twice, so holding more than this gains no speed.
 _MOST_FOR_POINTS = 40 * MB
 _COUNTED_AT_A_TIME = 1 << 22
+# For `translate`. It leaves only ground, noise and class 1: the others are hints for a DEM, and not fit to deliver.
+WITHOUT_HINTS = np.arange(256, dtype=np.uint8)
+WITHOUT_HINTS[[BUILDING, BRIDGE, WATER]] = UNCLASSIFIED, UNCLASSIFIED, GROUND
 
 
 def read_raw(job: PointInput, sources: Sources, noise: tuple[int, ...], staging: Staging, stage: Stage) -> Survey:
@@ -59,6 +62,7 @@ def classify(
 
     Some buildings, bridges and water get their own classes, as hints for a DEM.
     """
+    spacing = two_digits(spacing)  # so that a change to one file of many leaves the classes of the others alone
     blocks, steps = SurveyBlocks(store, spacing, crs), stage.steps(networks=12, objects=1)
     cell_map = CellMap(blocks.scale, new_file)
     Classifier(blocks, spacing, crs, model).fill(classes, cell_map, wanted, threads, steps["networks"])
@@ -81,8 +85,8 @@ class SurveyClasses:
         """For the survey's first `files`. The others only show what lies around those."""
         store, memory = survey.store, Memory.of(job, staging)
         classes = memory.zeros(store.places, np.uint8)
-        wanted = [batch for batch in store.batches if survey.file_of_chunk[batch.chunk] < files]
-        threads = min(thread_count(job.threads), max((memory.spare - store.bytes_held) // BYTES_PER_WINDOW, 1))
+        wanted = _batches_of_first(files, survey)
+        threads = _affordable_threads(job, store, staging)
         doubts: tuple[Doubt, ...] = ()
         if wanted:
             stage = after_compiling("classifyground", threads, stage)
@@ -110,7 +114,7 @@ class SurveyClasses:
             and (classes := kept.read("classes", partial(Memory.of(job, staging).zeros, dtype=np.uint8)))
         ):
             stage.info("The files are unchanged, so the ground that an earlier run found is used.")
-            count, *rest = from_json(json.loads(findings[0].tobytes()), (Doubt, Polygon, Picture, Grid, Axis))
+            count, *rest = from_json(json.loads(findings[0].tobytes()), DOUBT_RECORDS)
             return cls(classes[0], count, selection, *rest)
         found = cls.of(read(), files, job, staging, stage)
         if kept:
@@ -124,13 +128,10 @@ class SurveyClasses:
         parts = (own[start : start + _COUNTED_AT_A_TIME] for start in range(0, len(own), _COUNTED_AT_A_TIME))
         return sum(np.count_nonzero(part == number) for part in parts for number in numbers)
 
-    def drop_hints(self) -> None:
-        """Leave only ground, noise and class 1. The others are hints for a DEM, and not fit to be delivered."""
-        plain = np.arange(256, dtype=np.uint8)
-        plain[[BUILDING, BRIDGE, WATER]] = UNCLASSIFIED, UNCLASSIFIED, GROUND
+    def translate(self, table: np.ndarray) -> None:
         for start in range(0, len(self.classes), _COUNTED_AT_A_TIME):
             part = self.classes[start : start + _COUNTED_AT_A_TIME]
-            part[:] = plain[part]
+            part[:] = table[part]
 
     def of_chunk(self, kept: np.ndarray, source: Source, number: int, chunk: Chunk) -> np.ndarray:
         """For the survey's chunk of this number. Points that were not selected keep their classes, and so do those
@@ -143,3 +144,29 @@ class SurveyClasses:
 
     def of_chunk_in_file(self, kept: np.ndarray, file: int, source: Source, number: int, chunk: Chunk) -> np.ndarray:
         return self.of_chunk(kept, source, self.file_of_chunk.index(file) + number, chunk)
+
+    def reclassified(self, kept: np.ndarray, file: int, source: Source) -> Reclassified:
+        """The survey's file of this number, with its new classes."""
+        return Reclassified(source, partial(self.of_chunk_in_file, kept, file, source))
+
+
+def found_classes(
+    sources: Sources, selection: Selection, files: int, read: Callable[[], Survey], job: PointInput, staging: Staging,
+    stage: Stage,
+) -> SurveyClasses | NotedClasses:  # fmt: skip
+    """As `SurveyClasses.kept_or_found`. A tiled job has them in its notebook."""
+    if sources.catalogue is None:
+        return SurveyClasses.kept_or_found(sources, selection, files, read, job, staging, stage)
+    survey = read()
+    wanted, threads = _batches_of_first(files, survey), _affordable_threads(job, survey.store, staging)
+    stage = stage if stage.cluster else after_compiling("classifyground", threads, stage)
+    return NotedClasses.of(survey, PointStore(wanted or survey.store.batches[:1]), threads, stage)
+
+
+def _batches_of_first(files: int, survey: Survey) -> list[Batch]:
+    return [batch for batch in survey.store.batches if survey.file_of_chunk[batch.chunk] < files]
+
+
+def _affordable_threads(job: PointInput, store: PointStore, staging: Staging) -> int:
+    spare = Memory.of(job, staging).spare - store.bytes_held
+    return min(thread_count(job.threads), max(spare // BYTES_PER_WINDOW, 1))

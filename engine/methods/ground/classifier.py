@@ -17,9 +17,9 @@ from ....kernels.ground.wide_planes import BORDER
 from ...geometry.crs import Crs
 from ...geometry.grid import Tile
 from ...io.source import Chunk, Source
-from ...points.reading import Columns
+from ...points.chunk_reading import Columns
 from ...points.selection import GROUND, HIGH_NOISE, LOW_NOISE, UNCLASSIFIED
-from ...points.store import PointStore
+from ...points.store import RANK_BITS, PointStore
 from ...runtime.feedback import Stage
 from ...runtime.progress import each_result, run_all
 from .blocks import SurveyBlocks
@@ -30,8 +30,8 @@ from .high_noise import HighNoiseRule
 from .model import ON_GROUND, UNDER_GROUND, CellClassification, GroundSurface, Model
 
 # In cells: the longest side of the part of a window that is labelled, and what is seen around that.
-_CORE, _HALO = 500, 72
-BYTES_PER_WINDOW = 260 * (_CORE + 2 * _HALO) ** 2 * 2
+CORE, HALO = 500, 72
+BYTES_PER_WINDOW = 260 * (CORE + 2 * HALO) ** 2 * 2
 # A window starts afresh without its noise if that was in this share of the cells within this many of some place.
 _NOISY_SHARE, _NOISY_REACH = 0.015, 15
 # Where points lie further apart than this, steep ground is easily lost, so the later rounds lean towards it.
@@ -45,6 +45,9 @@ _DRAIN_DEPTH, _DRAIN_CELLS = 2.0, 4
 @dataclass(frozen=True)
 class TaggedColumns(Columns):
     """x, y, z, and a tag that holds the point's number above its kind of echo."""
+
+    NUMBER_STEP = 1 << (RANK_BITS + ECHO_BITS)
+    NEEDS_ORIGINALS, IS_REUSED = True, False
 
     numbered: bool = True
 
@@ -67,7 +70,7 @@ def return_kinds(return_numbers: np.ndarray, returns: np.ndarray) -> np.ndarray:
     return np.asarray(kinds * ((returns > 1) & (return_numbers > 0)))
 
 
-class _ClassifiedBlock(NamedTuple):
+class ClassifiedBlock(NamedTuple):
     """The places of some cells' points in the input, their classes, and the cells' planes for the `CellMap`."""
 
     places: np.ndarray
@@ -87,9 +90,9 @@ class Classifier:
 
     def fill(self, classes: np.ndarray, cell_map: CellMap, wanted: PointStore, threads: int, stage: Stage) -> None:
         """Give at least the `wanted` points their classes, which are in the order of the input, and map their cells."""
-        cores = self._blocks.cores(wanted, _CORE)
+        cores = self._blocks.cores(wanted, CORE)
 
-        def assign(blocks: Iterable[_ClassifiedBlock]) -> None:
+        def assign(blocks: Iterable[ClassifiedBlock]) -> None:
             for block in blocks:
                 classes[block.places] = block.classes
                 cell_map.add(block.cells, block.planes)
@@ -97,13 +100,13 @@ class Classifier:
                     cell_map.has_returns = True
 
         if stage.cluster:
-            for blocks in each_result(lambda core: list(self._classified(core, stage)), cores, 1, stage, travels=1):
+            for blocks in each_result(lambda core: list(self.classified(core, stage)), cores, 1, stage, travels=1):
                 assign(blocks)
         else:  # a dense window has too many points to hold all their places
-            run_all(lambda core: assign(self._classified(core, stage)), cores, threads, stage, ahead=1)
+            run_all(lambda core: assign(self.classified(core, stage)), cores, threads, stage, ahead=1)
 
-    def _classified(self, core: Tile, stage: Stage) -> Iterator[_ClassifiedBlock]:
-        window, scale = core.grown(_HALO).clipped(self._blocks.whole), self._blocks.scale
+    def classified(self, core: Tile, stage: Stage) -> Iterator[ClassifiedBlock]:
+        window, scale = core.grown(HALO).clipped(self._blocks.whole), self._blocks.scale
         cells = CellPlanes(window, scale.side, scale.metres, scale.z_metres)
         for part in self._blocks.parts(window):
             cells.add(self._blocks.fetch(part, stage))
@@ -122,9 +125,7 @@ class Classifier:
             numbers = block.points[own, 3].astype(np.int64) >> ECHO_BITS
             places, classes = self._blocks.store.places_of(numbers[:, None]), self._classes_of(block, ground_surface)
             chances = classification.ground[part.within(window.grown(BORDER))]
-            yield _ClassifiedBlock(
-                places, classes[own], part, mapped(block, classes, scale, part, chances), has_returns
-            )
+            yield ClassifiedBlock(places, classes[own], part, mapped(block, classes, scale, part, chances), has_returns)
 
     def _judge(self, classification: CellClassification, rounds: int, stage: Stage) -> None:
         while classification.round < rounds:

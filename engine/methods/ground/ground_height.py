@@ -8,10 +8,12 @@ from typing import Protocol
 import numpy as np
 
 from ....kernels.gridding.nearest import nearest_heights
+from ....kernels.search.buckets import Box
 from ....kernels.search.neighbours import neighbour_buffer
 from ...geometry.crs import Crs
 from ...io.raster.reader import Dem
 from ...jobs.bare_earth import BareEarthInput
+from ...points.catalogue.batches import key_of_batch
 from ...points.reading import read_survey
 from ...points.sources import Sources
 from ...points.store import Batch, PointStore
@@ -65,13 +67,15 @@ class TinLevel:
     map_unit: float
 
     @classmethod
-    def of(cls, job: BareEarthInput, sources: Sources, staging: Staging, stage: Stage) -> TinLevel:
+    def of(
+        cls, job: BareEarthInput, sources: Sources, staging: Staging, stage: Stage, *, text_is_ground: bool = False
+    ) -> TinLevel:
         """Of the job's selection. Where that is the ground, it is found in the files that lack it, and returns from
         water count too."""
         if job.prefers_ground():
-            sources = RawFileClassifier(job, staging, stage.part(0, 0.85))(sources)
+            sources = RawFileClassifier(job, staging, stage.part(0, 0.85), text_is_ground=text_is_ground)(sources)
         survey = read_survey(job, sources, staging, stage.part(0.85, 1), with_others=job.prefers_ground())
-        if job.prefers_ground() and survey.selection.points != "ground":
+        if job.prefers_ground() and survey.selection.points != "ground" and not text_is_ground:
             raise DemsmithError(f"No ground is selected in {sources.name}. Change FILTER, or give a DEM.")
         ground = cls(Neighbourhood(survey.store, survey.spacing), survey.crs.map_unit)
         water = ground._water_without_bed(survey, stage)
@@ -80,6 +84,12 @@ class TinLevel:
                 f"{water.count:,} returns from water count as ground, so that heights there are above the water."
             )
         return cls(ground.points.with_added(water), ground.map_unit)
+
+    def depends_on(self, places: Box) -> object:
+        """For a tiled job: all that the level there follows from."""
+        box = places.grown(2 * max(_LAST_EDGE / self.map_unit, _GROWTH * _FIRST_EDGE * self.points.spacing))
+        stores = filter(None, (self.points.store, self.points.added))
+        return self.points.spacing, [key_of_batch(batch) for store in stores for batch in store.meeting(box)]
 
     def _water_without_bed(self, survey: Survey, stage: Stage) -> PointStore | None:
         """Where the bed was surveyed, that is the ground."""
@@ -94,10 +104,7 @@ class TinLevel:
             depths = np.empty(len(points))
             for group in self.points.groups(points):
                 depths[group] = points[group, 2] - self._nearest(points[group, 0], points[group, 1], reach)
-            kept = points[~(depths > _BED_DEPTH / survey.crs.z_unit)]
-            if len(kept) in (0, len(points)):
-                return batch if len(kept) else None
-            return Batch.of(kept).spilled_to(batch.spill) if batch.spill else Batch.of(kept)
+            return batch.only(~(depths > _BED_DEPTH / survey.crs.z_unit))
 
         batches = survey.others.water.batches if survey.others.water else []
         kept = list(filter(None, map(without_bed, batches)))

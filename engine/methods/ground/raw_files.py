@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -16,6 +17,8 @@ from ...io.las.source import LasSource
 from ...io.source import Chunk, Source, is_divisible
 from ...jobs.corrections import UNSEEN, ReviewedGround
 from ...jobs.point_input import PointInput
+from ...points.catalogue.file_notes import file_notes
+from ...points.chunk_reading import ChunkReader
 from ...points.omissions import named
 from ...points.reclassified import Reclassified, classes_in
 from ...points.selection import GROUND, NOISE, Selection
@@ -34,7 +37,7 @@ _TOKEN = 0.001
 _PEEK_SHARE, _PEEK_POINTS, _PEEK_STEP = 0.02, 50_000, 2000
 _PEEKS_TOGETHER = 8
 # Classified files this near to a raw one, in metres, show what lies beyond its edges.
-_CONTEXT = 75.0
+CONTEXT_METRES = 75.0
 # Buildings, water and bridges, which say more than "not ground" does.
 _KEPT = np.isin(np.arange(256), (6, 9, 17, 26, 41))
 _GROUND = Selection("ground")
@@ -67,7 +70,7 @@ class RawFileClassifier:
             travels = _PEEKS_TOGETHER * all(map(is_divisible, suspects))
             shows = each_result(_shows_ground, suspects, self.job.threads, self.stage.still(), travels=travels)
             suspects = [source for source, shown in zip(suspects, shows) if not shown]
-        readers = self._unpacked(suspects)
+        readers = {source: source for source in suspects} if sources.catalogue else self._unpacked(suspects)
         raw = suspects if self.always else self._lacking_ground(readers, sources, self.stage.part(0, 0.35))
         if raw:
             self.classified = tuple(source.path for source in raw)
@@ -77,7 +80,7 @@ class RawFileClassifier:
             give_back_memory()
         if len(given) < len(filled):
             for source in self._lacking_ground({s: s for s in given}, sources, self.stage.part(1, 1)):
-                self.stage.info(f"{source.path} has no ground class, and is taken to be ground as given.")
+                self.stage.info(f"{source.path} has no ground class, so all its points count as ground.")
                 readers[source] = Reclassified(source, partial(as_ground, source))
         return sources.only(readers.get(source, source) for source in sources.files)
 
@@ -106,6 +109,13 @@ class RawFileClassifier:
 
         surplus: Counter[str] = Counter()
         some = sources.only(readers.values())
+        if sources.catalogue:
+            from .classifier import TaggedColumns
+
+            # Raw files then need not be read again for the ground filter.
+            reader = ChunkReader(Selection("all"), False, TaggedColumns())
+            notes = file_notes(some, reader, self.job.threads, stage)
+            return [source for source, note in zip(readers, notes) if note.ground < _TOKEN * note.points]
         for path, more in some.each_chunk(count, _GROUND.attributes, self.job.threads, stage):
             surplus[path] += more  # type: ignore[assignment]
         return [source for source in readers if surplus[source.path] < 0]
@@ -113,9 +123,9 @@ class RawFileClassifier:
     def _with_classes(
         self, raw: list[Source], readers: dict[Source, Source], sources: Sources, stage: Stage
     ) -> dict[Source, Source]:
-        from .classes import SurveyClasses, read_raw  # with its kernels, which classified input need not wait for
+        from .classes import found_classes, read_raw  # with its kernels, which classified input need not wait for
 
-        reach = _CONTEXT / sources.crs.map_unit
+        reach = CONTEXT_METRES / sources.crs.map_unit
         boxes = [Box(*source.header.stated_bounds).grown(reach) for source in raw if isinstance(source, LasSource)]
         beside = [
             source
@@ -126,20 +136,21 @@ class RawFileClassifier:
         seen = sources.only(readers.get(source, source) for source in [*raw, *beside])
         job = replace(self.job, points="all", filter=None)
         read = partial(read_raw, job, seen, NOISE, self.staging, stage.part(0, 0.15).quiet())
-        found = SurveyClasses.kept_or_found(
+        found = found_classes(
             sources.only([*raw, *beside]), Selection("all"), len(raw), read, job, self.staging, stage.part(0.15, 1)
         )
         ground, noise = found.count_of([GROUND]), found.count_of(NOISE)
         self.doubts, is_reviewed = found.doubts, isinstance(self.job, ReviewedGround)
         if not ground and not getattr(self.job, "corrections", None):
             raise no_ground_error(self.in_words, found.doubts)
-        self.stage.info(f"Found {ground:,} points of ground and {noise:,} of noise.")
+        if not sources.catalogue:  # whose counts are those before the review
+            self.stage.info(f"Found {ground:,} points of ground and {noise:,} of noise.")
         if found.doubts and not is_reviewed:
             self.stage.warn(
                 f"In that ground, {in_words(found.doubts)}. To see and mend them, run classifyground first."
             )
         return {
-            source: Reclassified(reader, partial(found.of_chunk_in_file, _KEPT, file, reader))
+            source: found.reclassified(_KEPT, file, reader)
             for file, (source, reader) in enumerate(zip(raw, seen.files))
         }
 
@@ -166,10 +177,11 @@ def _shows_ground(source: Source) -> bool:
     if not isinstance(source, LasSource):
         return False
     ground = seen = 0
-    for chunk in source.in_small_chunks(_GROUND.attributes(source), _PEEK_STEP):
-        ground, seen = ground + np.count_nonzero(_GROUND.mask(chunk, source)), seen + len(chunk)
-        if ground >= _TOKEN * source.count or seen >= max(_PEEK_SHARE * source.count, _PEEK_POINTS):
-            break
+    with contextlib.suppress(DemsmithError):  # the full count finds the damage too
+        for chunk in source.in_small_chunks(_GROUND.attributes(source), _PEEK_STEP):
+            ground, seen = ground + np.count_nonzero(_GROUND.mask(chunk, source)), seen + len(chunk)
+            if ground >= _TOKEN * source.count or seen >= max(_PEEK_SHARE * source.count, _PEEK_POINTS):
+                break
     return ground >= _TOKEN * source.count
 
 

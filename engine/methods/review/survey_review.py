@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -43,28 +44,51 @@ class Review:
 
     def __call__(self, wanted: PointStore, threads: int, stage: Stage) -> tuple[Doubt, ...]:
         """The doubts, worst first."""
-        whole = self.blocks.whole
-        cores = [whole] if max(whole.cols, whole.rows) <= _CORE + _HALO else self.blocks.cores(wanted, _CORE)
-        pictured: tuple[Doubt, ...] = ()
-        others: list[Doubt] = []
-        for doubts in each_result(lambda core: self._reviewed(core, stage), cores, threads, stage, ahead=1):
-            ranked = worst_first([*pictured, *doubts])
-            pictured = ranked[:MOST_PICTURED]
-            others += [replace(doubt, picture=None) for doubt in ranked[MOST_PICTURED:]]
-        return worst_first([*pictured, *others])
+        cores = review_cores(self.blocks, wanted)
+        return joined_doubts(each_result(lambda core: self._reviewed(core, stage), cores, threads, stage, ahead=1))
 
     def _reviewed(self, core: Tile, stage: Stage) -> list[Doubt]:
-        window, scale = core.grown(_HALO).clipped(self.blocks.whole), self.blocks.scale
-        cells = self.cell_map.window(window)
-        if self.classes is None:
-            suspects = _as_given(cells, stage)
-        else:
-            suspects, kinds = _mended(cells, self.cell_map.has_returns, stage)
-            changes.Changes(kinds, cells, window).apply(self.blocks, core, self.classes, stage)
-        doubts = list(worst_first(suspects.doubts(window, core, scale)))
-        for number, doubt in enumerate(doubts[:MOST_PICTURED]):
-            doubts[number] = replace(doubt, picture=Picture.of(doubt.polygon, cells, window, scale))
+        doubts, found = reviewed(self.blocks, self.cell_map, core, self.classes is not None, stage)
+        if found and self.classes is not None:
+            found.apply(self.blocks, self.classes, stage)
         return doubts
+
+
+def review_cores(blocks: SurveyBlocks, wanted: PointStore) -> list[Tile]:
+    whole = blocks.whole
+    return [whole] if max(whole.cols, whole.rows) <= _CORE + _HALO else blocks.cores(wanted, _CORE)
+
+
+def window_around(core: Tile, blocks: SurveyBlocks) -> Tile:
+    return core.grown(_HALO).clipped(blocks.whole)
+
+
+def reviewed(
+    blocks: SurveyBlocks, cell_map: CellMap, core: Tile, mends: bool, stage: Stage
+) -> tuple[list[Doubt], changes.Changes | None]:
+    """The doubts in one of the `review_cores`, and what changes there, if anything."""
+    window, scale, found = window_around(core, blocks), blocks.scale, None
+    cells = cell_map.window(window)
+    if mends:
+        suspects, kinds = _mended(cells, cell_map.has_returns, stage)
+        found = changes.Changes.of(kinds, cells, window, core)
+    else:
+        suspects = _as_given(cells, stage)
+    doubts = list(worst_first(suspects.doubts(window, core, scale)))
+    for number, doubt in enumerate(doubts[:MOST_PICTURED]):
+        doubts[number] = replace(doubt, picture=Picture.of(doubt.polygon, cells, window, scale))
+    return doubts, found
+
+
+def joined_doubts(parts: Iterable[list[Doubt]]) -> tuple[Doubt, ...]:
+    """Worst first. Only the worst keep their pictures."""
+    pictured: tuple[Doubt, ...] = ()
+    others: list[Doubt] = []
+    for doubts in parts:
+        ranked = worst_first([*pictured, *doubts])
+        pictured = ranked[:MOST_PICTURED]
+        others += [replace(doubt, picture=None) for doubt in ranked[MOST_PICTURED:]]
+    return worst_first([*pictured, *others])
 
 
 def _as_given(cells: MappedCells, stage: Stage) -> Suspects:

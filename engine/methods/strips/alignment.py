@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ...geometry.grid import Grid
 from ...points.survey import Survey
 from ...runtime.feedback import Stage
+from ...runtime.progress import undivided
 from .comparisons import Comparisons, check_grid, measure_points
-from .correction import Correction, fit_correction, misfit
+from .correction import Correction, StripBasis, fit_correction, misfit
 from .finding import Division, Strips, find_strips
-from .sample import Frame
+from .sample import Frame, StripSample
 
 
 @dataclass(frozen=True)
@@ -25,17 +27,18 @@ class Alignment:
     frames: list[Frame]
     checks: Comparisons
     cell: float
+    height_name: str
 
     @property
     def is_measured(self) -> bool:
         """Otherwise there are no strips that overlap, and the misfits mean nothing."""
         return bool(len(self.checks.x))
 
-    @property
+    @cached_property
     def before(self) -> float:
         return misfit(self.checks, self.cell)
 
-    @property
+    @cached_property
     def after(self) -> float:
         return misfit(self.correction.after(self.checks), self.cell)
 
@@ -49,8 +52,8 @@ class Alignment:
         sample = self.division.sample
         moves = self.correction.at(sample.label, sample.x, sample.y)
         mean = round(float(np.average(moves, weights=sample.weight)), 3) + 0.0  # without the sign of −0
-        span = f"{moves.min():+.3f} to {moves.max():+.3f}"
-        return f"The correction moves the points by {span}, and their mean by {mean:.3f}."
+        span = f"{moves.min():+.3f} to {moves.max():+.3f} {self.height_name}"
+        return f"The correction moves the points by {span}, and their mean by {mean:.3f} {self.height_name}."
 
     @property
     def strays_in_words(self) -> str:
@@ -65,6 +68,9 @@ class Alignment:
         )
 
 
+ALIGNMENT_RECORDS = (Alignment, Correction, Strips, StripBasis, Frame, Division, StripSample, Comparisons)
+
+
 def align(
     survey: Survey, threads: int, stage: Stage, spacing: float | None = None, pin: bool = False,
     measure: Callable[[Survey, Strips, Grid, int, Stage], Comparisons] = measure_points, asked_for: bool = True,
@@ -73,14 +79,18 @@ def align(
 
     If that was `asked_for`, the correction will be applied, and strips that cannot be told apart get a warning.
     """
-    division, grid = find_strips(survey, threads), check_grid(survey, spacing)
+    division, grid = undivided(lambda _: find_strips(survey, threads), stage.still()), check_grid(survey, spacing)
     strips = division.strips
     checks = measure(survey, strips, grid, threads, stage) if len(strips) > 1 else Comparisons.joined([])
-    frames = [division.sample.of_label(strip).frame(survey.spacing) for strip in range(len(strips))]
-    correction = fit_correction(division, frames, checks, grid.cell_size, spacing, pin)
-    alignment = Alignment(correction, division, frames, checks, grid.cell_size)
-    _log(alignment, survey.sources.name, asked_for, stage)
-    return alignment
+
+    def fitted(own_stage: Stage) -> Alignment:
+        frames = [division.sample.of_label(strip).frame(survey.spacing) for strip in range(len(strips))]
+        correction = fit_correction(division, frames, checks, grid.cell_size, spacing, pin)
+        alignment = Alignment(correction, division, frames, checks, grid.cell_size, survey.crs.height_name)
+        _log(alignment, survey.sources.name, asked_for, own_stage)
+        return alignment
+
+    return undivided(fitted, stage.part(1, 1))
 
 
 def _log(alignment: Alignment, name: str, asked_for: bool, stage: Stage) -> None:
@@ -104,7 +114,7 @@ def _log(alignment: Alignment, name: str, asked_for: bool, stage: Stage) -> None
     else:
         stage.info(
             f"{len(strips)} strips, by {strips.rule}. Misfit at points kept out of the fit: {alignment.before:.4f} "
-            f"before correction, {alignment.after:.4f} after."
+            f"{alignment.height_name} before correction, {alignment.after:.4f} {alignment.height_name} after."
         )
         if asked_for:
             stage.info(alignment.moves_in_words)

@@ -94,11 +94,14 @@ def check_grid(survey: Survey, knot_spacing: float | None) -> Grid:
     return Grid.covering(survey.store.bounds, side, side)
 
 
-def measure_points(survey: Survey, strips: Strips, grid: Grid, threads: int, stage: Stage) -> Comparisons:
+def measure_points(
+    survey: Survey, strips: Strips, grid: Grid, threads: int, stage: Stage, moves: np.ndarray | None = None
+) -> Comparisons:
+    """`moves` has a row for each strip, which is first added to its x and y."""
     reach, per_cell = _REACH_SPACINGS * survey.spacing, (grid.cell_size / survey.spacing) ** 2
     for_judging = _POINTS_PER_CELL / per_cell
     for_fitting = min(for_judging, max(_ENOUGH_TO_FIT / survey.store.count, _FEWEST_PER_CELL / per_cell))
-    store, floor2 = survey.store, (_LEAST_NOISE_METRES / survey.crs.z_unit) ** 2
+    store, floor2 = strips.narrowed(survey.store), (_LEAST_NOISE_METRES / survey.crs.z_unit) ** 2
 
     share_judged = max(_ENOUGH_TO_JUDGE / (_HELD_OUT * min(for_judging, 1) * store.count), _LEAST_SHARE_JUDGED)
 
@@ -114,11 +117,13 @@ def measure_points(survey: Survey, strips: Strips, grid: Grid, threads: int, sta
         return asked[tile.holds(cols - tile.col, rows - tile.row) & (is_judged | (draws[asked] >= _HELD_OUT))]
 
     def measure(tile: Tile) -> Comparisons:
-        points = store.gather(box_around(grid, tile, reach))
+        points = store.gather(box_around(grid, tile, reach + (0 if moves is None else np.abs(moves).max())))
         labels = strips.of_points(points)
         if not np.any(labels != labels[:1]):
             return Comparisons.joined([])
         points, draws = np.ascontiguousarray(points[:, :3]), random_draws(points, 0)
+        if moves is not None:
+            points[:, :2] += moves[labels]  # strays take no part, wherever this puts them
         asked, parts = asked_of(tile, points, draws), []
         asked = asked[labels[asked] >= 0]
         for strip in np.flatnonzero(np.bincount(labels + 1)[1:]):

@@ -92,6 +92,14 @@ class Correction:
             first += knots * terms
         return np.array(rows, float), np.concatenate(self.coefficients)
 
+    @property
+    def largest_move(self) -> float:
+        """No point moves further than this."""
+        by_term = (
+            np.abs(own).reshape(basis.terms, -1).max(axis=1) for basis, own in zip(self.bases, self.coefficients)
+        )
+        return max(float(1.5 * _MARGIN**2 * largest.sum()) for largest in by_term)
+
     def applied(self, points: np.ndarray) -> np.ndarray:
         """Changes and returns points that were read with `STRIP_COLUMNS`."""
         points[:, 2] += self.at(self.strips.of_points(points), points[:, 0], points[:, 1])

@@ -11,10 +11,10 @@ import numpy as np
 
 from ....kernels.points.strip_corrections import label_strips
 from ...io.source import Chunk, Source
+from ...points.chunk_reading import Columns
 from ...points.omissions import named
-from ...points.reading import Columns
 from ...points.selection import Selection
-from ...points.store import RANK_BITS, Batch
+from ...points.store import RANK_BITS, Batch, PointStore
 from ...points.survey import Survey
 from ...runtime.threads import in_order
 from .passes import follows_a_line, turns_in
@@ -66,6 +66,10 @@ class Strips:
         """Files and the order of records may also divide points by class or by date."""
         return self.rule in (_BY_ID, _BY_TIME)
 
+    def narrowed(self, store: PointStore) -> PointStore:
+        """With no more columns than `of_points` needs."""
+        return store.with_few_columns() if self.rule == _BY_ID else store
+
     @property
     def by_order(self) -> bool:
         return self.rule == _BY_ORDER
@@ -110,11 +114,17 @@ def find_strips(survey: Survey, threads: int) -> Division:
     """By point source id, else by pauses and turns in GPS time, else one for each file, else by the records' order."""
 
     def seen(batch: Batch) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        points = batch.loaded().points
+        points = batch.excerpt() if survey.store.is_large else batch.loaded().points
         seconds = _distinct(np.floor(points[np.isfinite(points[:, TIME]), TIME]))
-        return _distinct(points[:, SOURCE_ID]), seconds, points[::stride].copy()
+        return (
+            _distinct(points[:, SOURCE_ID]),
+            seconds,
+            batch.sample(stride) if survey.store.is_large else points[::stride].copy(),
+        )
 
     stride, files = survey.store.count // _SAMPLE_OF_ALL + 1, np.array(survey.file_of_chunk)
+    if survey.store.is_large:
+        stride = max(stride, *(batch.excerpt_stride for batch in survey.store.batches))
     ids, seconds, sample = map(np.concatenate, zip(*in_order(seen, survey.store.batches, threads)))
     ids, seconds, spacing = np.unique(ids), np.unique(seconds), survey.spacing * math.sqrt(stride)
     divided = partial(_divided, survey, threads)

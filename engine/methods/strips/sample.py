@@ -55,8 +55,11 @@ class StripSample(NamedTuple):
     @classmethod
     def of(cls, survey: Survey, labels_of: Callable[[np.ndarray], np.ndarray], threads: int) -> StripSample:
         def some_of_each(batch: Batch) -> StripSample:
-            stride = max(batch.count // _LOOKED_AT_PER_BATCH, 1)
-            points = batch.loaded().points[::stride]
+            if survey.store.is_large:
+                stride, points = batch.excerpt_stride, batch.excerpt()
+            else:
+                stride = max(batch.count // _LOOKED_AT_PER_BATCH, 1)
+                points = batch.loaded().points[::stride]
             labels = labels_of(points)
             order = np.argsort(labels, kind="stable")
             _, starts, sizes = np.unique(labels[order], return_index=True, return_counts=True)

@@ -17,7 +17,7 @@ from ...points.sampling import sample_points
 from ...points.store import Batch, PointStore
 from ...points.tiler import Neighbourhood
 from ...runtime.feedback import Stage
-from ...runtime.progress import each_result
+from ...runtime.progress import each_result, shares_folder, undivided
 from ..gridding import Gridding
 from ..land_cover import LandCover
 from .dam_walls import with_walls_lowered
@@ -39,6 +39,7 @@ _MOST_OPEN = 0.42
 _ABOVE_SHORE_METRES, _SUNKEN_METRES = 0.3, 5.0
 # A bay is in doubt up to this radius, in point spacings and in widths of its water, if its shore is this high.
 _BAY_SPACINGS, _BAY_WIDTHS, _HIGH_BAY_METRES = 12, 0.4, 0.25
+_JUDGED_TOGETHER = 16
 
 
 class Waters:
@@ -84,7 +85,8 @@ class WaterFinder:
         """With no more returns than a level needs."""
         if self.returns is None or self.returns.count <= _MOST_RETURNS:
             return self
-        sample = sample_points(self.returns, _MOST_RETURNS, self.gridding.job.threads)
+        returns, threads = self.returns, self.gridding.job.threads
+        sample = undivided(lambda _: sample_points(returns, _MOST_RETURNS, threads), self.gridding.stage)
         return replace(self, returns=PointStore([Batch.of(sample)]))
 
     @property
@@ -103,8 +105,10 @@ class WaterFinder:
         finder, threads = self._thinned(), self.gridding.job.threads
         outlines = finder._outlines
         least = _LEAST_SQUARES * outlines.side**2 if self.returns else finder._least_unseen
-        candidates = list(outlines.candidates(least, self.gridding.staging, threads, stage.part(0, 0.5)))
-        judged = each_result(finder._judged, candidates, threads, stage.part(0.5, 1))
+        staging = self.gridding.staging
+        candidates = undivided(lambda own: list(outlines.candidates(least, staging, threads, own)), stage.part(0, 0.5))
+        travels = _JUDGED_TOGETHER * shares_folder(stage)
+        judged = each_result(finder._judged, candidates, threads, stage.part(0.5, 1), travels=travels)
         return Waters([body for bodies in judged for body in bodies])
 
     @property

@@ -94,7 +94,7 @@ class Outlines:
             return
         area, any_wet = self.cover.kinds.area.grown(_CORE + 1), False
         with reported("The water cannot be traced", "Check that the disk has space."):
-            raster = create_geotiff(staging.scratch_path("wet.tif"), area.cols, area.rows, 1, gdal.GDT_Byte, 1)
+            raster = create_geotiff(staging.scratch_path("wet"), area.cols, area.rows, 1, gdal.GDT_Byte, 1)
             raster.SetGeoTransform((area.col * self.side, self.side, 0, area.row * self.side, 0, self.side))
             band, tiles = raster.GetRasterBand(1), list(split(area, _TILE))
             for wet, tile in zip(each_result(self._wet, tiles, threads, stage, ahead=1, travels=1), tiles):

@@ -13,6 +13,7 @@ from ....kernels.search.neighbours import neighbour_buffer
 from ...jobs.alignstrips import AlignStripsJob
 from ...methods.strips.alignment import Alignment
 from ...methods.strips.misfit_table import add_misfits
+from ...methods.strips.shifts import StripShifts
 from ...points.survey import Survey
 from ...points.tiler import index_of
 from ...reports import provenance
@@ -20,9 +21,13 @@ from ...reports.chart import Chart
 from ...reports.page import Report
 
 _SECTION_CELLS, _SECTION_STEPS, _NEIGHBOURS = 12, 36, 16
+_FIXED = ("No shift", "A shift along one line", "Any shift")
 
 
-def write_report(path: str, job: AlignStripsJob, survey: Survey, alignment: Alignment) -> None:
+def write_report(
+    path: str, job: AlignStripsJob, survey: Survey, alignment: Alignment, shifts: StripShifts | None, before: float
+) -> None:
+    """`before` is the misfit of the strips as they were given."""
     correction, strips = alignment.correction, alignment.correction.strips
     report, across, up = (
         provenance.begun("Flight strips", job, survey.crs),
@@ -35,7 +40,7 @@ def write_report(path: str, job: AlignStripsJob, survey: Survey, alignment: Alig
             "Strips": f"{len(strips)}, told apart by {strips.rule}"
             if strips.certain or alignment.is_measured
             else "Cannot be told apart",
-            "Misfit before and after": f"{alignment.before:.4f} {up}, {alignment.after:.4f} {up}"
+            "Misfit before and after": f"{before:.4f} {up}, {alignment.after:.4f} {up}"
             if alignment.is_measured
             else "Not measured",
         }
@@ -63,15 +68,27 @@ def write_report(path: str, job: AlignStripsJob, survey: Survey, alignment: Alig
     )
     if alignment.is_measured:
         report.paragraph(alignment.moves_in_words)
+    if shifts:
+        _add_shifts(report, shifts, alignment, across)
     report.heading("Overlaps")
     add_misfits(report, alignment, up)
     if len(alignment.checks.x):
-        _add_section(report, survey, alignment)
+        _add_section(report, survey, alignment, shifts)
     provenance.add_command(report, job)
     report.save(path)
 
 
-def _add_section(report: Report, survey: Survey, alignment: Alignment) -> None:
+def _add_shifts(report: Report, shifts: StripShifts, alignment: Alignment, unit: str) -> None:
+    report.heading("Shifts on the map")
+    rows = (
+        (alignment.correction.strips.name(strip), *(f"{move:+.3f}" for move in moves), _FIXED[fixed])
+        for strip, (moves, fixed) in enumerate(zip(shifts.moves.round(3) + 0.0, shifts.fixed))
+    )
+    report.table(("Strip", f"In x ({unit})", f"In y ({unit})", "Its overlaps fix"), rows)
+    report.paragraph("The mean position of the points stays. All that follows is measured after these shifts.")
+
+
+def _add_section(report: Report, survey: Survey, alignment: Alignment, shifts: StripShifts | None) -> None:
     """Across the overlap that disagrees most surely, through its middle."""
     correction, pairs = alignment.correction, alignment.checks.by_pair()
     pair = max(pairs, key=lambda pair: float(pairs[pair].weight @ pairs[pair].difference ** 2))
@@ -83,6 +100,8 @@ def _add_section(report: Report, survey: Survey, alignment: Alignment) -> None:
     points = survey.store.gather(Box(x, y, x, y).grown(reach + half_width))
     points = points[correction.strips.of_points(points) >= 0]
     before, labels = points[:, 2].copy(), correction.strips.of_points(points)
+    if shifts:
+        points[:, :2] += shifts.at(labels)
     points = correction.applied(points)
 
     patches, fit = empty_patches(len(points), _NEIGHBOURS), np.full((polynomials.RESULT_ROWS, len(points)), np.nan)

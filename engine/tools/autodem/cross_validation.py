@@ -99,7 +99,9 @@ class CrossValidation:
         tiles = [covered]
         if covered.cols * covered.rows > affordable:
             side = max(math.isqrt(int(affordable / _PATCHES)), 2)
-            tiles = _scattered_tiles(points.store, grid, side, threads) or [Tile(covered.col, covered.row, side, side)]
+            tiles = _scattered_tiles(points.sampled or points.store, grid, side, threads) or [
+                Tile(covered.col, covered.row, side, side)
+            ]
         halo = _HALO_SPACINGS * points.spacing + 2 * grid.cell_size
         patches = [(tile, points.seen(points.store.gather(grid.bounds(tile).grown(halo)))) for tile in tiles]
         return cls(grid, points, patches, threads)

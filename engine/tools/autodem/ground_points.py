@@ -15,12 +15,12 @@ from ...methods.break_lines import with_break_lines
 from ...methods.gridding import Gridding
 from ...methods.land_cover import LandCover
 from ...methods.strips.correction import Correction
-from ...points.store import Batch, PointStore, StoreBuilder
+from ...points.store import PointStore, StoreBuilder
 from ...points.tiler import Neighbourhood
 from ...runtime.errors import present
 from ...runtime.feedback import Stage
 from ...runtime.memory import Memory
-from ...runtime.staging import Staging
+from ...runtime.progress import undivided
 
 
 @dataclass(frozen=True)
@@ -46,17 +46,15 @@ class GroundPoints:
     ) -> GroundPoints:  # fmt: skip
         survey, memory = gridding.survey, Memory.of(job, gridding.staging)
         boundary = read_boundary(job.boundary, gridding) if job.boundary else None
-        measured = Neighbourhood(survey.store, spacing, partial(_heights_only, correction))
+        store = correction.strips.narrowed(survey.store) if correction else survey.store.with_few_columns()
+        measured = Neighbourhood(store, spacing, partial(_heights_only, correction))
         with_lines = with_break_lines(job.break_lines, measured, gridding) if job.break_lines else measured
-        cover = LandCover.of(survey, with_lines.added, gridding.grid, cover_side, memory, stage)
+        cover = undivided(partial(LandCover.of, survey, with_lines.added, gridding.grid, cover_side, memory), stage)
         returns, open_water = present(survey.others).water, None
         if survey.selection.points == "ground":  # any other selection has the water returns already
-            open_water = _clear_of_ground(returns, cover, new_store(memory, gridding.staging))
+            builder = StoreBuilder(memory.spare // 16, partial(gridding.staging.scratch_path, "points"))
+            open_water = _clear_of_ground(returns, cover, builder)
         return cls(measured, with_lines, cover, returns, open_water, boundary)
-
-
-def new_store(memory: Memory, staging: Staging) -> StoreBuilder:
-    return StoreBuilder(memory.spare // 16, partial(staging.scratch_path, "points"))
 
 
 def _heights_only(correction: Correction | None, points: np.ndarray) -> np.ndarray:
@@ -67,11 +65,10 @@ def _clear_of_ground(returns: PointStore | None, cover: LandCover, builder: Stor
     """The water returns, less those among ground points: a bed seen through the water must not be mixed with them."""
     side = cover.squares.cell_size
     for batch in returns.batches if returns else ():
-        points = batch.loaded().points
+        x, y = batch.loaded().points.T[:2]
+        keep = np.ones(len(x), bool)
         for east, north in np.ndindex(3, 3):
-            points = points[
-                cover.at(points[:, 0] + (east - 1) * side, points[:, 1] + (north - 1) * side) & SELECTED == 0
-            ]
-        if len(points):
-            builder.add(Batch.of(points))
+            keep[keep] = cover.at(x[keep] + (east - 1) * side, y[keep] + (north - 1) * side) & SELECTED == 0
+        if rest := batch.only(keep):
+            builder.add(rest)
     return PointStore(builder.batches) if builder.batches else None

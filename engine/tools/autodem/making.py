@@ -2,42 +2,33 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
-from ...geometry.grid import Grid, Tile, each_tile
+from ....kernels.search.buckets import Box
+from ...geometry.boxes import box_table, meeting
 from ...jobs.autodem import AutoDemJob
+from ...methods.gaps.far_points import coarser_levels
 from ...methods.gaps.filler import GapFiller
 from ...methods.gridded_points import GriddedPoints
 from ...methods.gridding import Gridding
-from ...methods.review.doubts import DoubtAreas
+from ...methods.raster_outputs import Recipe
+from ...methods.review.doubts import Doubt, DoubtAreas
 from ...methods.water.bodies import Waters
-from ...points.tiler import Neighbourhood, tile_side
-from ...rasters.distance import within_reach
-from ...rasters.scratch_raster import ScratchRaster
+from ...methods.water.levels import WaterBody
 from ...runtime.feedback import Stage
 from ...runtime.memory import Memory
-from ...runtime.processes import give_back_memory
+from ...tiling.fingerprints import key_of, settings_of
 from .decisions import Decisions
-from .ground_points import GroundPoints, new_store
-from .terrain import Hidden, Terrain, TerrainTile
+from .ground_points import GroundPoints
+from .reach import LocalReach
+from .terrain import Hidden, Terrain
 
 # Without MAX_GAP, ground that something hides is filled this far from the points: under buildings, and otherwise.
 _HIDDEN_REACH_METRES = (200.0, 30.0)
-# How far beyond the grid, in point spacings, a point still keeps cells within MAX_GAP.
-_MARGIN_SPACINGS = 24
-
-
-def make_tiles(
-    job: AutoDemJob, gridding: Gridding, decisions: Decisions, ground: GroundPoints, stage: Stage
-) -> Iterator[tuple[Tile, TerrainTile]]:
-    terrain = terrain_for(job, gridding, decisions, ground, stage.still())
-    give_back_memory()
-    side = job.tile_size or tile_side(terrain.filler.points, decisions.grid, job.threads)
-    return each_tile(terrain, decisions.grid, side, job.threads, stage, travels=True)
+# In point spacings: how far around a tile its points are fetched, if there is no wide gap.
+_SEEN_SPACINGS = 150
 
 
 def terrain_for(
@@ -46,12 +37,14 @@ def terrain_for(
     """What makes any one tile."""
     grid, memory = decisions.grid, Memory.of(job, gridding.staging)
     points = ground.with_lines.with_added(ground.open_water)
-    stores = partial(new_store, memory, gridding.staging)
-    filler = GapFiller(points, decisions.gap_model, grid.bounds(), stores, ground.cover)
-    near = _near_points(grid, points, decisions.max_gap, memory, stage)
+    filler, max_gap = GapFiller(points, decisions.gap_model, grid.bounds(), ground.cover), decisions.max_gap
+    if catalogue := gridding.sources.catalogue:
+        what = decisions.correction, settings_of(job)["break_lines"], job.break_lines and gridding.survey.spacing
+        filler = replace(filler, levels=coarser_levels(points, filler.model.lag, what, catalogue, job.threads, stage))
     hidden = None
     if job.max_gap is None and not gridding.survey.selection.filter:  # what a filter leaves out is not hidden
-        hidden = Hidden(ground.cover, *(near(metres / gridding.crs.map_unit) for metres in _HIDDEN_REACH_METRES))
+        reaches = (metres / gridding.crs.map_unit for metres in _HIDDEN_REACH_METRES)
+        hidden = Hidden(ground.cover, *(LocalReach.of(points, grid, max_gap, reach) for reach in reaches))
     method = decisions.method.built() if decisions.method else None
     all_wet = job.max_gap is None or bool(job.water_bodies)
     return Terrain(
@@ -59,7 +52,7 @@ def terrain_for(
         method=GriddedPoints(method) if method and decisions.points_on_centres else method,
         filler=filler,
         without_lines=ground.measured.with_added(ground.open_water) if ground.with_lines.added else None,
-        near=near(decisions.max_gap),
+        near=LocalReach.of(points, grid, max_gap, max_gap).mapped_if_long(memory, stage.part(1, 1)),
         hidden=hidden,
         boundary=ground.boundary,
         waters=Waters(decisions.water_bodies),
@@ -82,17 +75,16 @@ def void_causes(job: AutoDemJob, max_gap: float, unit: str) -> list[str]:
     return [cause for cause, applies in causes.items() if applies]
 
 
-def _near_points(
-    grid: Grid, points: Neighbourhood, max_gap: float, memory: Memory, stage: Stage
-) -> Callable[[float], ScratchRaster]:
-    """For any reach, which cells lie within it of one that holds a point."""
-    cell = abs(grid.x.step), abs(grid.y.step)
-    margin = max(
-        _MARGIN_SPACINGS * max(points.spacing / min(cell), 1), min(max_gap / min(cell), max(grid.cols, grid.rows))
-    )
-    area = grid.whole.union(grid.cells_under(points.bounds).clipped(grid.whole.grown(math.ceil(margin))))
-    occupied = ScratchRaster.blank(area, np.uint8, memory, area.cols * area.rows <= memory.spare // 8)
-    for batch in [*points.store.batches, *(points.added.batches if points.added else ())]:
-        occupied.mark(*grid.cells_of(*batch.loaded().points.T[:2]), 1)
-        stage.reach(0)
-    return lambda reach: within_reach(lambda band: occupied.read(band) != 0, area, cell, reach, memory, stage)
+def recipe_of(job: AutoDemJob, gridding: Gridding, decisions: Decisions) -> Recipe:
+    """Corrections, water and doubts are local, so mending one place leaves distant tiles alone."""
+    bodies, doubts = decisions.water_bodies, decisions.doubts if job.uncertainty else ()
+    shapes: list[WaterBody | Doubt] = [*bodies, *doubts]
+    sees = max(2 * max(_HIDDEN_REACH_METRES) / gridding.crs.map_unit, _SEEN_SPACINGS * decisions.spacing)
+    boxes, keys = box_table(each.polygon.bounds for each in shapes), list(map(key_of, shapes))
+
+    def local(box: Box) -> list[str]:
+        return sorted(keys[number] for number in meeting(boxes, box))
+
+    common = settings_of(job, ("corrections",)), replace(decisions, water_bodies=(), doubts=())
+    reach = decisions.max_gap + 2 * max(decisions.cover_side, decisions.grid.cell_size)
+    return Recipe(common, reach, sees + 3 * decisions.max_gap, local, [body.polygon.bounds for body in bodies])

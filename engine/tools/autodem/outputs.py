@@ -2,34 +2,37 @@
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from osgeo import gdal
 
 from ...geometry.grid import Tile
 from ...geometry.polygons import Polygon
-from ...io.raster.writer import RasterTarget, RasterWriter
+from ...io.raster.writer import RasterForm
 from ...io.vector.writer import VectorTarget
-from ...jobs.autodem import AutoDemJob
+from ...jobs.autodem import UNCERTAINTY_BAND, AutoDemJob
 from ...methods.gridding import Gridding
+from ...methods.raster_outputs import MadeTile, RasterOutputs, RasterSummary, Recipe
 from ...methods.review.doubt_outputs import claim_doubts, write_doubts
 from ...methods.review.doubts import Doubt
 from ...methods.water.levels import WaterBody
+from ...runtime.feedback import Stage
 from ...runtime.staging import Staging
-from .report import ORIGIN_COLOURS, ORIGIN_NAMES, Overview
-from .terrain import TerrainTile
+from .report import ORIGIN_COLOURS, ORIGIN_NAMES
+from .terrain import Terrain
 
 _OUTLINE_FIELDS = {"kind": str, "level": float, "level_min": float, "level_max": float, "area": float, "basis": str}
+_FORMS = {
+    "OUTPUT": RasterForm(),
+    "UNCERTAINTY": RasterForm((UNCERTAINTY_BAND,)),
+    "ORIGIN": RasterForm(("origin",), False, np.uint8, 0, dict(zip(ORIGIN_NAMES, ORIGIN_COLOURS))),
+}
 
 
 @dataclass(frozen=True)
 class Outputs:
-    dem: RasterTarget
-    uncertainty: RasterTarget | None
-    origin: RasterTarget | None
+    rasters: RasterOutputs
     outlines: VectorTarget | None
     doubts: VectorTarget | None
     report: str | None
@@ -37,38 +40,27 @@ class Outputs:
     @classmethod
     def claim(cls, job: AutoDemJob, staging: Staging) -> Outputs:
         return cls(
-            RasterTarget.claim(staging, job.output, "OUTPUT"),
-            RasterTarget.claim(staging, job.uncertainty, "UNCERTAINTY") if job.uncertainty else None,
-            RasterTarget.claim(staging, job.origin, "ORIGIN") if job.origin else None,
+            RasterOutputs.claim(
+                job, staging, {"OUTPUT": job.output, "UNCERTAINTY": job.uncertainty, "ORIGIN": job.origin}
+            ),
             VectorTarget.claim(staging, job.water_outlines, "WATER_OUTLINES") if job.water_outlines else None,
             claim_doubts(job, staging),
             staging.path_for(job.report, "REPORT") if job.report else None,
         )
 
-    def write_rasters(self, gridding: Gridding, tiles: Iterable[tuple[Tile, TerrainTile]]) -> Overview:
-        overview, place = Overview(gridding.grid), (gridding.grid, gridding.crs, gridding.job.threads)
-        with contextlib.ExitStack() as files:
-            dem = files.enter_context(RasterWriter(self.dem, *place))
-            deviations = origins = None
-            if self.uncertainty:
-                deviations = files.enter_context(RasterWriter(self.uncertainty, *place, bands=["standard deviation"]))
-            if self.origin:
-                origins = files.enter_context(
-                    RasterWriter(self.origin, *place, bands=["origin"], heights=False, dtype=np.uint8, no_data=0)
-                )
-                palette = gdal.ColorTable()
-                for number, colour in enumerate(ORIGIN_COLOURS, 1):
-                    palette.SetColorEntry(number, (*colour, 255))
-                origins.dataset.GetRasterBand(1).SetRasterColorTable(palette)
-                origins.dataset.GetRasterBand(1).SetCategoryNames(["", *ORIGIN_NAMES])
-            for tile, made in tiles:
-                dem.write(tile, made.heights)
-                overview.add(tile, made)
-                if deviations:
-                    deviations.write(tile, made.deviations)
-                if origins:
-                    origins.write(tile, made.origins)
-        return overview
+    def write_rasters(
+        self, gridding: Gridding, terrain: Terrain, recipe: Callable[[], Recipe], stage: Stage
+    ) -> RasterSummary:
+        """The overview counts the cells of each origin, and pictures the heights and the origins."""
+        wanted = list(self.rasters.targets)
+
+        def make(tile: Tile) -> MadeTile:
+            heights, origins, deviations = terrain(tile)
+            rasters = {"OUTPUT": heights, "UNCERTAINTY": deviations, "ORIGIN": origins}
+            counts = np.bincount(origins.ravel(), minlength=1 + len(ORIGIN_NAMES)).tolist()
+            return MadeTile([rasters[name] for name in wanted], counts, (heights, origins))
+
+        return gridding.write(self.rasters, [_FORMS[name] for name in wanted], make, recipe, stage)
 
     def write_outlines(self, gridding: Gridding, bodies: Iterable[WaterBody]) -> None:
         if self.outlines:

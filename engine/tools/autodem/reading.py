@@ -79,6 +79,8 @@ def read_points(job: AutoDemJob, found: GroundSources, plan: GridPlan, staging: 
     gridding = Gridding.read(job, found.sources, plan, staging, stage, STRIP_COLUMNS, with_others=True)
     if job.corrections and not is_bare_earth(gridding):
         raise no_ground_error(f"{found.sources.name} with CORRECTIONS", ())
+    if found.classified and job.prefers_ground() and not is_bare_earth(gridding):  # the review has left none
+        raise no_ground_error(found.classified, found.doubts or ())
     if not is_bare_earth(gridding):
         stage.warn(
             "The points are unclassified, so the result is not bare earth: it includes any trees and buildings. "

@@ -7,23 +7,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.grid import Grid, Tile
+from ...geometry.grid import Grid
 from ...geometry.rounding import round_ticks
 from ...jobs.autodem import AutoDemJob
 from ...methods.gridding import Gridding
+from ...methods.raster_outputs import RasterSummary
 from ...methods.review.doubt_outputs import add_doubts, mark_doubts
 from ...methods.review.doubts import in_words
 from ...methods.strips.misfit_table import add_misfits
 from ...methods.water.bodies import Waters
+from ...points.store import Batch
 from ...reports import picture, provenance
 from ...reports.maps import Map
 from ...reports.page import Report
+from ...runtime.feedback import Stage
 from ...runtime.parameter_names import Renaming
+from ...runtime.progress import each_result, shares_folder
 from .deciding import Evidence
 from .decisions import Decisions
 from .method_choice import Choice
 from .reading import is_bare_earth
-from .terrain import TerrainTile
 
 _DENSITY_SPACINGS = 6
 ORIGIN_NAMES = ("measured", "filled", "water")
@@ -41,20 +44,6 @@ class Findings(NamedTuple):
     void_causes: list[str]
 
 
-class Overview:
-    """Small pictures of the DEM, and how many of all its cells have each origin, collected as its tiles go by."""
-
-    def __init__(self, grid: Grid) -> None:
-        self.heights, self.origins = picture.Thumbnail(grid), picture.Thumbnail(grid)
-        self.by_origin, self.void_cells = np.zeros(1 + len(ORIGIN_NAMES), np.int64), 0
-
-    def add(self, tile: Tile, made: TerrainTile) -> None:
-        self.heights.add(tile, made.heights)
-        self.origins.add(tile, made.origins)
-        self.by_origin += np.bincount(made.origins.ravel(), minlength=len(self.by_origin))
-        self.void_cells += int(np.count_nonzero(np.isnan(made.heights)))
-
-
 def _error_in_words(rmse: float | None, unit: str, tested: int, where: str) -> str:
     return "unknown: there are too few points" if rmse is None else f"{rmse:.4f} {unit}, at {tested:,} points {where}"
 
@@ -63,7 +52,9 @@ def _method_name(method: str) -> str:
     return "TIN (delaunay)" if method == "delaunay" else method
 
 
-def write_report(path: str, job: AutoDemJob, gridding: Gridding, overview: Overview, findings: Findings) -> None:
+def write_report(
+    path: str, job: AutoDemJob, gridding: Gridding, overview: RasterSummary, findings: Findings, stage: Stage
+) -> None:
     survey, grid, waters = gridding.survey, gridding.grid, Waters(findings.decisions.water_bodies)
     trials, doubts, _ = findings.evidence
     strips, choice, in_gaps, between_lines = trials.strips, trials.choice, trials.in_gaps, trials.between_lines
@@ -86,18 +77,18 @@ def write_report(path: str, job: AutoDemJob, gridding: Gridding, overview: Overv
             ),
             "Filling of gaps": f"kriging with a variogram of power {in_gaps.model.power:g} (1 is taut, 2 is stiff)",
             "Water": waters.in_words(),
-            "Void": f"{overview.void_cells / grid.cells:.1%} of the cells"
-            + (f": {_PLAIN_WORDS(', or '.join(findings.void_causes))}" if overview.void_cells else ""),
+            "Void": f"{overview.void_cells[0] / grid.cells:.1%} of the cells"
+            + (f": {_PLAIN_WORDS(', or '.join(findings.void_causes))}" if overview.void_cells[0] else ""),
         }
     )
     report.paragraph(findings.evidence.rmse_caveat)
-    hillshade = Map.of_relief("Hillshade", overview.heights.values, overview.heights.grid, crs)
+    hillshade = Map.of_relief("Hillshade", overview.pictures[0].values, overview.pictures[0].grid, crs)
     mark_doubts(hillshade, doubts or ())
     report.drawing(hillshade)
     if doubts is not None:
         add_doubts(report, doubts, crs)
     _add_origins(report, overview, waters, gridding)
-    _add_density(report, gridding)
+    _add_density(report, gridding, stage)
     if choice.ranking:
         _add_ranking(report, choice, up)
     report.heading("Flight strips")
@@ -110,7 +101,9 @@ def write_report(path: str, job: AutoDemJob, gridding: Gridding, overview: Overv
 
 def _add_ranking(report: Report, choice: Choice, unit: str) -> None:
     report.heading("Ranking of the methods")
-    report.paragraph("RMSE at withheld points, with three in ten of the points left out, so higher than the DEM's own.")
+    report.paragraph(
+        "Each method is tried with three in ten of the points left out, so these errors are larger than the DEM's own."
+    )
     rows = ((_method_name(name), f"{rmse:.4f}") for name, rmse in choice.ranking.items())
     report.table(("Method", f"RMSE ({unit})"), rows, marked=list(choice.ranking).index(choice.winner))
     first, chosen = next(iter(choice.ranking)), choice.ranking[choice.winner]
@@ -123,15 +116,18 @@ def _add_ranking(report: Report, choice: Choice, unit: str) -> None:
         )
 
 
-def _add_origins(report: Report, overview: Overview, waters: Waters, gridding: Gridding) -> None:
+def _add_origins(report: Report, overview: RasterSummary, waters: Waters, gridding: Gridding) -> None:
     report.heading("Where the heights come from")
-    measured, filled, water = overview.by_origin[1:] / gridding.grid.cells
+    measured, filled, water = overview.counts[1:] / gridding.grid.cells
     report.paragraph(
         f"{measured:.1%} of the cells are measured, {filled:.1%} are filled and {water:.1%} are water. RMSE holds for "
         "the measured ones. Gaps wider than those that were tested have larger errors."
     )
     key, crs = dict(zip(map(str.capitalize, ORIGIN_NAMES), ORIGIN_COLOURS)), gridding.crs
-    shown, rows = Map.of_classes("Origin of the cells", overview.origins.values, overview.origins.grid, crs, key), []
+    shown, rows = (
+        Map.of_classes("Origin of the cells", overview.pictures[1].values, overview.pictures[1].grid, crs, key),
+        [],
+    )
     for number, body in enumerate(sorted(waters.bodies, key=lambda body: -body.polygon.area)[:_LISTED_WATERS], 1):
         x, y = body.polygon.rings[0][:, :2].T
         levels, name = body.levels_at(x, y), body.name or f"{body.kind.title()} {number}"
@@ -145,17 +141,24 @@ def _add_origins(report: Report, overview: Overview, waters: Waters, gridding: G
         report.table(("Name", "Near", f"Area ({crs.length_name}²)", f"Level ({crs.height_name})", "Level from"), rows)
 
 
-def _add_density(report: Report, gridding: Gridding) -> None:
-    store, box = gridding.survey.store, gridding.grid.bounds()
+def _add_density(report: Report, gridding: Gridding, stage: Stage) -> None:
+    store, box = gridding.survey.store.with_few_columns(), gridding.grid.bounds()
     side = max(_DENSITY_SPACINGS * gridding.survey.spacing, max(box.width, box.height) / (picture.PIXELS / 4))
     grid = Grid.covering(box, side, side)
-    counts = np.zeros(grid.cells)
-    for batch in store.batches:
-        points = batch.loaded().points
-        col, row = grid.x.cells_of(points[:, 0]), grid.y.cells_of(points[:, 1])
-        x, y = points[:, 0], points[:, 1]
+
+    def counted(batch: Batch) -> np.ndarray:
+        x, y = batch.loaded().points.T[:2]
         inside = (x > box.west) & (x < box.east) & (y > box.south) & (y < box.north)
-        counts += np.bincount((row * grid.cols + col)[inside], minlength=grid.cells)
+        return np.bincount((grid.y.cells_of(y) * grid.cols + grid.x.cells_of(x))[inside], minlength=grid.cells)
+
+    def all_counted(stage: Stage) -> np.ndarray:
+        places = range(len(store.batches))
+        parts = each_result(
+            lambda at: counted(store.batches[at]), places, gridding.job.threads, stage, travels=4 * shares_folder(stage)
+        )
+        return np.asarray(sum(parts))
+
+    counts = gridding.survey.once(("density", grid, box), all_counted, (), stage, here=True)
     # Squares on the border reach beyond the DEM, where there need be no points.
     xs, ys = grid.corners(grid.whole)
     widths, heights = np.diff(xs.clip(box.west, box.east)), np.diff(ys.clip(box.south, box.north))

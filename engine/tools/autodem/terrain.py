@@ -18,7 +18,7 @@ from ...methods.land_cover import LandCover
 from ...methods.review.doubts import DoubtAreas
 from ...methods.water.bodies import Waters
 from ...points.tiler import GriddingMethod, Neighbourhood
-from ...rasters.scratch_raster import ScratchRaster
+from .reach import Reach
 
 VOID, MEASURED, FILLED, WATER = range(4)
 
@@ -35,12 +35,13 @@ class Hidden(NamedTuple):
     """Ground that was surveyed but not seen, and how far from the points it is filled under buildings and otherwise."""
 
     cover: LandCover
-    under_buildings: ScratchRaster
-    under_others: ScratchRaster
+    under_buildings: Reach
+    under_others: Reach
 
-    def cells(self, tile: Tile, xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
-        built_over = self.cover.near_kinds(xs, ys, BUILDING | BRIDGE) & self.under_buildings.read(tile)
-        return np.asarray(built_over | (self.cover.near_kinds(xs, ys, LEAVES | SOLID) & self.under_others.read(tile)))
+    def cells(self, tile: Tile, xs: np.ndarray, ys: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        built_over = self.under_buildings.cells(tile, wanted & self.cover.near_kinds(xs, ys, BUILDING | BRIDGE))
+        grown_over = wanted & ~built_over & self.cover.near_kinds(xs, ys, LEAVES | SOLID)
+        return np.asarray(built_over | self.under_others.cells(tile, grown_over))
 
 
 class TerrainTile(NamedTuple):
@@ -65,7 +66,7 @@ class Terrain:
     method: GriddingMethod | None
     filler: GapFiller
     without_lines: Neighbourhood | None
-    near: ScratchRaster
+    near: Reach
     hidden: Hidden | None
     boundary: Polygons | None
     waters: Waters
@@ -79,19 +80,21 @@ class Terrain:
     def __call__(self, tile: Tile) -> TerrainTile:
         xs, ys = self.grid.centres(tile)
         levels_around, bodies = self.waters.on_nodes(*self.grid.centres(tile.grown(1)))
-        levels, bodies, near = levels_around[1:-1, 1:-1], bodies[1:-1, 1:-1], self.near.read(tile)
-        inside = self.boundary.covers(xs, ys) if self.boundary else np.ones(near.shape, bool)
+        levels, bodies = levels_around[1:-1, 1:-1], bodies[1:-1, 1:-1]
+        inside = self.boundary.covers(xs, ys) if self.boundary else np.ones(levels.shape, bool)
+        near = self.near.cells(tile, inside)
         wet = inside & (bodies >= 0)
         wet[wet] = near[wet] | self.always_wet[bodies[wet]]
         land = inside & (bodies < 0)
-        if self.hidden and not near.all():
-            near = near | self.hidden.cells(tile, xs, ys)
-        land &= near
+        if self.hidden and (land & ~near).any():
+            land &= near | self.hidden.cells(tile, xs, ys, land & ~near)
+        else:
+            land &= near
 
         wanted = land | wet if self.water_rule == "fill" else land
         if self.water_rule == "flatten" and self.deviation_scale is not None and self.filler.cover:
             # Near the shore, water without returns might be land. The ground's own height there measures that.
-            wanted = land | (wet & self.near.read(tile) & ~self.filler.cover.near_kinds(xs, ys, WATER_RETURNS))
+            wanted = land | (wet & near & ~self.filler.cover.near_kinds(xs, ys, WATER_RETURNS))
         heights, origins, deviations = self._ground(tile, wanted)
         if self.water_rule == "flatten" and np.isfinite(levels_around).any():
             # No water stands above the cells that border it.

@@ -18,13 +18,12 @@ from ...jobs.autodem import AutoDemJob
 from ...methods.gaps.cross_validation import GapValidation
 from ...methods.gridding import Gridding
 from ...methods.ground.kept_ground import entry_for
-from ...methods.strips.alignment import Alignment
-from ...methods.strips.comparisons import Comparisons
-from ...methods.strips.finding import Division
-from ...methods.strips.sample import StripSample
+from ...methods.strips.alignment import ALIGNMENT_RECORDS
 from ...points.sources import Sources
 from ...runtime.memory import MB
 from ...runtime.staging import Staging
+from ...tiling.fingerprints import key_of, settings_of
+from ...tiling.notebook import Notebook
 from .decisions import RECORDS
 from .method_choice import Choice
 from .strips import StripDecision
@@ -36,12 +35,13 @@ _LEAST_BYTES = 4 * MB
 _NO_PART_IN_TRIALS = {
     "output", "threads", "memory_mb", "tile_size", "scheduler", "as_cog", "stand_ins", "layer_parameters",
     "corrections", "doubts", "report", "origin", "uncertainty", "water", "water_bodies", "water_outlines", "max_gap",
+    "tile_folder", "tile_width",
 }  # fmt: skip
 
 
 @dataclass(frozen=True)
 class Trials:
-    """Of `count` points on this `grid`.
+    """Of `count` points that lie this `spacing` apart, on this `grid`.
 
     strip_messages: what was said of the strips, each with whether it was a warning.
     between_lines: the lines' spacing, if the points lie along lines.
@@ -49,6 +49,7 @@ class Trials:
 
     count: int
     grid: Grid
+    spacing: float
     strips: StripDecision
     strip_messages: list[tuple[bool, str]]
     between_lines: float | None
@@ -73,15 +74,19 @@ class KeptTrials:
 
     @classmethod
     def of(cls, job: AutoDemJob, sources: Sources, staging: Staging) -> KeptTrials:
+        if catalogue := sources.catalogue:
+            what = settings_of(job, _NO_PART_IN_TRIALS), bool(job.uncertainty), catalogue.identities(sources.files)
+            return NotedTrials(None, catalogue.notebook, key_of("trials", what))
         settings = {
             field.name: getattr(job, field.name) for field in fields(job) if field.name not in _NO_PART_IN_TRIALS
         }
-        what = settings, bool(job.uncertainty)
-        return cls(entry_for(job, sources.files, what, sources.count + _LEAST_BYTES, staging))
+        return cls(
+            entry_for(job, sources.files, (settings, bool(job.uncertainty)), sources.count + _LEAST_BYTES, staging)
+        )
 
     def read(self) -> Trials | None:
         found = self.files.read("trials") if self.files else None
-        trials: Trials | None = from_json(json.loads(found[0].tobytes()), _RECORDS) if found else None
+        trials: Trials | None = from_json(json.loads(found[0].tobytes()), TRIAL_RECORDS) if found else None
         return trials
 
     def write(self, trials: Trials) -> None:
@@ -89,4 +94,19 @@ class KeptTrials:
             self.files.write("trials", np.frombuffer(json.dumps(to_json(trials)).encode(), np.uint8))
 
 
-_RECORDS = (*RECORDS, Trials, StripDecision, Alignment, Division, StripSample, Comparisons, GapValidation, Choice)
+@dataclass(frozen=True)
+class NotedTrials(KeptTrials):
+    """Those of a tiled job, which has them in its notebook."""
+
+    notebook: Notebook
+    key: str
+
+    def read(self) -> Trials | None:
+        trials: Trials | None = self.notebook.read(self.key, TRIAL_RECORDS)
+        return trials
+
+    def write(self, trials: Trials) -> None:
+        self.notebook.write(self.key, trials)
+
+
+TRIAL_RECORDS = (*RECORDS, *ALIGNMENT_RECORDS, Trials, StripDecision, GapValidation, Choice)

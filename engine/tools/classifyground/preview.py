@@ -14,6 +14,7 @@ from ...points.sampling import sample_points
 from ...points.selection import GROUND, LOW_NOISE
 from ...points.survey import Survey
 from ...reports import picture
+from ...runtime.feedback import Stage
 
 _SECTIONS = 4
 # A section's length and width in point spacings, and its least length in metres.
@@ -50,13 +51,13 @@ class PreviewSampler:
 
 
 class Preview:
-    def __init__(self, survey: Survey, threads: int) -> None:
+    def __init__(self, survey: Survey, threads: int, stage: Stage) -> None:
         bounds = survey.store.bounds
         pixel = max(max(bounds.width, bounds.height) / picture.PIXELS, 2 * survey.spacing)
         self.grid = Grid.covering(bounds, pixel, pixel)
         self.ground = np.zeros((4, self.grid.cells))
         self.surveyed, self.low_noise = np.zeros((2, self.grid.cells), bool)
-        sample = sample_points(survey.store, 2000, threads)
+        sample = survey.once("sections", lambda _: sample_points(survey.store, 2000, threads), (), stage)
         sample = sample[np.argsort(-sample[:, 1], kind="stable")]
         half = max(_LENGTH * survey.spacing, _SHORTEST / survey.crs.map_unit) / 2, _WIDTH * survey.spacing / 2
         middles = (part[len(part) // 2, :2] for part in np.array_split(sample, _SECTIONS) if len(part))

@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ....kernels.search.buckets import Box
 from ...geometry.crs import Crs
 from ...geometry.grid import Grid, Tile, split
 from ...methods.tin import Delaunay
@@ -39,6 +41,11 @@ class Holes:
     rims: Neighbourhood | None
     widest: float
 
+    @property
+    def boxes(self) -> list[Box]:
+        """They hold all the cells that are filled."""
+        return [self.rims.bounds] if self.rims else []
+
     @classmethod
     def of(cls, surface: KeptTiles, grid: Grid, crs: Crs, stage: Stage) -> Holes | None:
         """None if there are none."""
@@ -46,7 +53,7 @@ class Holes:
             return None
         from ...rasters.void_labels import VoidLabels  # with scipy.ndimage, which a whole surface need not wait for
 
-        labels = VoidLabels(lambda tile: np.isnan(surface.of_tile(tile)), grid.whole, surface.side, stage.part(0, 0.5))
+        labels = VoidLabels(partial(_void_cells, surface), grid.whole, surface.side, stage.part(0, 0.5))
         holes = _each_hole(surface, labels, grid, crs, stage.part(0.5, 0.7))
         dry = {}
         for done, (number, hole) in enumerate(holes.items(), 1):
@@ -76,6 +83,10 @@ class Holes:
             rims = replace(rims, spacing=max(rims.spacing, self.widest / _SPACINGS_ACROSS))
         heights = Delaunay(self.widest)(rims, self.grid, tile)[0]
         return np.where(inside, heights, np.nan)
+
+
+def _void_cells(surface: KeptTiles, tile: Tile) -> np.ndarray:
+    return np.asarray(np.isnan(surface.of_tile(tile)))
 
 
 def _may_have_holes(surface: KeptTiles) -> bool:

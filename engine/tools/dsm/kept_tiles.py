@@ -2,10 +2,16 @@
 
 from __future__ import annotations
 
+import functools
+from typing import Any
+
 import numpy as np
 
 from ...geometry.grid import Tile, split
 from ...runtime.staging import Staging
+from ...tiling.notebook import Notebook
+
+_TILES_HELD = 128
 
 
 class KeptTiles:
@@ -38,12 +44,16 @@ class KeptTiles:
 
     def read(self, window: Tile) -> np.ndarray:
         """Void beyond the raster."""
-        values, inside = np.full((window.rows, window.cols), np.nan, np.float32), window.clipped(self.whole)
-        for tile in split(inside.union(self._tile_at(inside.col, inside.row)), self.side):
-            tile = self._tile_at(tile.col, tile.row)
+        values = np.full((window.rows, window.cols), np.nan, np.float32)
+        for tile in self.under(window):
             part = tile.clipped(window)
             values[part.within(window)] = self.of_tile(tile)[part.within(tile)]
         return values
+
+    def under(self, window: Tile) -> list[Tile]:
+        inside = window.clipped(self.whole)
+        corners = split(inside.union(self._tile_at(inside.col, inside.row)), self.side)
+        return [self._tile_at(tile.col, tile.row) for tile in corners]
 
     def at(self, cols: np.ndarray, rows: np.ndarray) -> np.ndarray:
         values, inside = np.full(cols.shape, np.nan), self.whole.holds(cols, rows)
@@ -56,3 +66,19 @@ class KeptTiles:
 
     def _tile_at(self, col: int, row: int) -> Tile:
         return Tile(col - col % self.side, row - row % self.side, self.side, self.side).clipped(self.whole)
+
+
+class NotedTiles(KeptTiles):
+    """Tiles in the notebook, under the `names` that they were written with. Those without a name are void."""
+
+    def __init__(self, whole: Tile, side: int, notebook: Notebook, names: dict[Tile, str]) -> None:
+        self.whole, self.side, self._notebook, self._names = whole, side, notebook, names
+        self._read = functools.lru_cache(_TILES_HELD)(notebook.array)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return NotedTiles, (self.whole, self.side, self._notebook, self._names)
+
+    def of_tile(self, tile: Tile) -> np.ndarray:
+        if tile not in self._names:
+            return np.full((tile.rows, tile.cols), np.nan, np.float32)
+        return self._read(self._names[tile]).reshape(tile.rows, tile.cols)

@@ -2,39 +2,40 @@
 
 from __future__ import annotations
 
-import contextlib
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ...geometry.grid import Grid, Tile, each_tile
-from ...io.raster.writer import RasterTarget, RasterWriter
+from ...geometry.grid import Grid, Tile
+from ...io.raster.writer import RasterForm
 from ...jobs.bare_earth import BareEarthInput
 from ...jobs.dsm import DsmJob
 from ...methods.gridding import Gridding, opened_and_planned
 from ...methods.ground.ground_height import GroundLevel, TinLevel
 from ...methods.height_units import given_ground
+from ...methods.raster_outputs import MadeTile, RasterOutputs, Recipe
 from ...methods.tin import Delaunay
 from ...points.store import PointStore
-from ...points.tiler import Neighbourhood, tile_side
+from ...points.tiler import Neighbourhood
 from ...points.tiles import box_around
-from ...runtime.errors import DemsmithError
+from ...runtime.errors import DemsmithError, present
 from ...runtime.feedback import Stage
-from ...runtime.memory import Memory
+from ...runtime.progress import undivided
 from ...runtime.staging import Staging
+from ...tiling.fingerprints import key_of, settings_of
 from .holes import Holes
-from .kept_tiles import KeptTiles
+from .surfaces import kept_surfaces
 from .top_points import only_tops
 from .tops import Pits, highest_of
 
 
 def run(job: DsmJob, staging: Staging, stage: Stage) -> dict[str, Any]:
-    target = RasterTarget.claim(staging, job.output, "OUTPUT")
-    canopy_target = RasterTarget.claim(staging, job.canopy, "CANOPY") if job.canopy else None
+    outputs = RasterOutputs.claim(job, staging, {"OUTPUT": job.output, "CANOPY": job.canopy})
     if job.dem and not job.canopy:
         stage.warn("DEM serves only for CANOPY, which was not asked for.")
-    sources, plan = opened_and_planned(job, staging, stage)
+    sources, plan = opened_and_planned(job, staging, stage, outputs.folder)
     ground: GroundLevel | None = given_ground(job.dem, sources, staging, stage) if job.canopy and job.dem else None
     finds_ground = bool(job.canopy) and ground is None
     steps = stage.steps(read=30, tops=45, ground=125 if finds_ground else 0, tiles=18, holes=2, write=5)
@@ -42,53 +43,44 @@ def run(job: DsmJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     gridding = Gridding.read(job, sources, plan, staging, steps["read"])
     radius, grid = gridding.radius(job.radius), gridding.grid
     pits = Pits.of(gridding.survey, grid)
+    as_read = gridding.survey if sources.catalogue else None  # which holds no points, and knows the files
     gridding, pit_fills = only_tops(gridding, radius, pits, steps["tops"])
     tops = gridding.points
-    side = job.tile_size or tile_side(tops, grid, job.threads)
     if finds_ground:
         ground = TinLevel.of(_for_ground(job), sources, staging, steps["ground"])
 
-    def work(tile: Tile) -> tuple[np.ndarray, np.ndarray | None]:
+    def work(tile: Tile) -> list[np.ndarray]:
         surface = _surface(tops, pit_fills, Delaunay(radius), pits, grid, tile)
-        return surface.astype(np.float32), _canopy(surface, ground, grid, tile) if ground else None
+        return [surface.astype(np.float32), *([_canopy(surface, ground, grid, tile)] if ground else [])]
 
-    # Only the whole surface shows which voids are holes.
-    room = Memory.of(job, staging).spare // 16
-    surfaces, canopies = (KeptTiles(grid.whole, side, room, staging) for _ in range(2))
-    for tile, (surface, canopy) in each_tile(work, grid, side, job.threads, steps["tiles"], travels=True):
-        surfaces.add(tile, surface)
-        if canopy is not None:
-            canopies.add(tile, canopy)
-    holes = Holes.of(surfaces, grid, gridding.crs, steps["holes"]) if job.radius is None else None
+    # Only the whole surface shows which voids are holes, so a tile depends on every file.
+    key = (
+        key_of(settings_of(job), bool(ground), sources.catalogue.identities(sources.files)) if sources.catalogue else ""
+    )
+    layers = kept_surfaces(gridding, work, len(outputs.targets), key, steps["tiles"])
+    holes = undivided(partial(Holes.of, layers[0], grid, gridding.crs), steps["holes"]) if job.radius is None else None
     if holes:
         stage.info(f"Holes in the surface: {len(holes.dry):,} filled, and {holes.wet:,} left void as water.")
 
-    def finished(tile: Tile) -> tuple[np.ndarray, np.ndarray | None]:
-        surface, canopy = surfaces.of_tile(tile), canopies.of_tile(tile) if ground else None
-        filled = holes.heights(tile) if holes else None
-        if filled is None:
-            return surface, canopy
-        if ground and canopy is not None:
-            canopy = np.fmax(canopy, _canopy(filled, ground, grid, tile))
-        return np.fmax(surface, filled), canopy
+    def finished(window: Tile) -> MadeTile:
+        rasters = [layer.read(window) for layer in layers]
+        for tile in layers[0].under(window) if holes else ():
+            if (filled := present(holes).heights(tile)) is not None:
+                part, fills = tile.clipped(window), [filled, *([_canopy(filled, ground, grid, tile)] if ground else [])]
+                for values, more in zip(rasters, fills):
+                    values[part.within(window)] = np.fmax(values[part.within(window)], more[part.within(tile)])
+        return MadeTile(rasters)
 
-    with contextlib.ExitStack() as files:
-        writer = files.enter_context(RasterWriter(target, grid, gridding.crs, job.threads))
-        if canopy_target:
-            has_own_unit = not gridding.crs.has_plain_heights
-            canopy_writer = files.enter_context(
-                RasterWriter(
-                    canopy_target, grid, gridding.crs, job.threads, bands=["canopy height"], heights=has_own_unit
-                )
-            )
-        for tile, (surface, canopy) in each_tile(finished, grid, side, job.threads, steps["write"]):
-            writer.write(tile, surface)
-            if canopy is not None:
-                canopy_writer.write(tile, canopy)
-    gridding.report_voids(writer.void_cells)
-    if canopy_target:
-        _report_groundless(job, canopy_writer.void_cells - writer.void_cells, grid.cells - writer.void_cells, stage)
-    return {"OUTPUT": job.output, "CANOPY": job.canopy}
+    forms = [RasterForm(), RasterForm(("canopy height",), not gridding.crs.has_plain_heights)][: len(layers)]
+    recipe = partial(Recipe, key, radius + grid.cell_size, 0.0, None, holes.boxes if holes else ())
+    voids = outputs.write(
+        as_read or gridding.survey, grid, gridding.crs, forms, finished, gridding.tile_side, recipe,
+        steps["write"], travels=False,
+    ).void_cells  # fmt: skip
+    gridding.report_voids(voids[0])
+    if job.canopy:
+        _report_groundless(job, voids[1] - voids[0], grid.cells - voids[0], stage)
+    return {"OUTPUT": job.output, "CANOPY": job.canopy, "TILE_FOLDER": job.tile_folder}
 
 
 def _for_ground(job: DsmJob) -> BareEarthInput:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....kernels.points.highest_points import highest_in_cells
+from ....kernels.search.buckets import Box
 from ...geometry.grid import Grid, Tile
 from ...methods.ground.cells import Block
 from ...methods.ground.high_noise import HighNoiseRule
@@ -73,11 +74,17 @@ class Tops:
     finder: FogFinder
     fog: Fog | None = None
 
+    def _squares_around(self, tile: Tile) -> Tile:
+        window = box_around(self.grid, tile.grown(2 * self.pits.radius))
+        return Squares(self.rule.side).cells_under(window).grown(self.rule.margin)
+
+    def seen_from(self, tile: Tile) -> Box:
+        return box_around(Squares(self.rule.side), self._squares_around(tile))
+
     def __call__(self, tile: Tile) -> TileTops:
         window, rule = tile.grown(2 * self.pits.radius), self.rule
-        squares = Squares(rule.side)
-        around = squares.cells_under(box_around(self.grid, window)).grown(rule.margin)
-        points, in_fog = self.store.gather(box_around(squares, around)), 0
+        squares, around = Squares(rule.side), self._squares_around(tile)
+        points, in_fog = self.store.gather(self.seen_from(tile)), 0
         if self.fog:
             foggy = self.fog.holds(points)
             points, in_fog = points[~foggy], self._count_in(tile, points[foggy])

@@ -16,7 +16,7 @@ from ...methods.curvature.from_points import Adjust, PointCells, known_cells_of
 from ...methods.curvature.known_cells import PIECE, KnownCells
 from ...methods.gridding import Gridding, opened_and_planned
 from ...methods.strips.finding import STRIP_COLUMNS
-from ...points.reading import XYZ
+from ...points.chunk_reading import XYZ
 from ...rasters.distance import near_data
 from ...rasters.lookup import interpolated
 from ...rasters.scratch_raster import ScratchRaster
@@ -75,14 +75,17 @@ def run(job: IrcimJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     known_cells = known_cells_of(gridding, cells, memory, steps["cells"], adjust)
     del gridding, survey  # the solver can use the points' memory
 
+    unit = crs.height_name
+
     def log(number: int, misfit: float) -> None:
-        stage.info(f"Round {number}: RMS misfit {misfit:.4g}.")
+        stage.info(f"Round {number}: RMS misfit {misfit:.4g} {unit}.")
 
     fit = fit_surface(known_cells, goal, memory, job.threads, steps["fit"], start, log)
     if fit.misfits[-1] > goal.tolerance:
         stage.warn(
-            f"The rounds stopped short of TOLERANCE {goal.tolerance:g}, at an RMS misfit of {fit.misfits[-1]:.3g}. "
-            "The closing correction may show as dimples. Raise MAX_ITERATIONS or TOLERANCE."
+            f"The rounds stopped short of TOLERANCE {goal.tolerance:g} {unit}, at an RMS misfit of "
+            f"{fit.misfits[-1]:.3g} {unit}. The closing correction may show as dimples. Raise MAX_ITERATIONS or "
+            "TOLERANCE."
         )
     near = None
     if job.max_gap is not None:
@@ -96,9 +99,13 @@ def run(job: IrcimJob, staging: Staging, stage: Stage) -> dict[str, Any]:
             below = max(below, lowest - float(np.fmin.reduce(heights, None, initial=np.inf)))
             above = max(above, float(np.fmax.reduce(heights, None, initial=-np.inf)) - highest)
     remedy = " Smaller cells would follow the points more closely." if largest > goal.tolerance else ""
-    stage.info(f"Read at the data, the DEM misses none by more than {largest:.3g}.{remedy}")
+    stage.info(f"The largest misfit between the DEM and the mean point of a cell is {largest:.3g} {unit}.{remedy}")
     if max(below, above) > max(_BEYOND_METRES / crs.z_unit, _BEYOND_SHARE * (highest - lowest)):
-        how = f"dives {below:.3g} below the lowest" if below > above else f"rises {above:.3g} above the highest"
+        how = (
+            f"dives {below:.3g} {unit} below the lowest"
+            if below > above
+            else f"rises {above:.3g} {unit} above the highest"
+        )
         stage.warn(
             f"The surface {how} point, as it carries slopes on into gaps. Set MAX_GAP to leave those void, or use "
             "autodem, which levels water and holds gaps to the heights around them."

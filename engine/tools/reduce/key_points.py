@@ -2,32 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...io.source import Chunk, Source
-from ...points.reading import Columns
+from ...points.chunk_reading import Columns
 from ...points.selection import classes_of, in_key_point_class
 
 
 @dataclass(frozen=True)
 class KeyPointColumns(Columns):
-    """Numbered points. As they are read, `key_points` gets the numbers of the key points of each chunk."""
+    """Numbered points, of which the key points are flagged."""
 
     numbered: bool = True
-    key_points: dict[int, np.ndarray] = field(default_factory=dict)
 
     def also_reads(self) -> tuple[str, ...]:
         return ("key_point",)
 
-    def read(self, source: Source, chunk: Chunk, keep: np.ndarray, chunk_number: int) -> np.ndarray:
-        points, marked = (
-            super().read(source, chunk, keep, chunk_number),
-            in_key_point_class(classes_of(chunk, source), source),
-        )
+    def flagged(self, source: Source, chunk: Chunk, keep: np.ndarray) -> np.ndarray | None:
+        marked = in_key_point_class(classes_of(chunk, source), source)
         if "key_point" in source.attributes:
             marked |= chunk.attribute("key_point") > 0
-        if marked.any():
-            self.key_points[chunk_number] = points[marked[keep], -1:]
-        return points
+        return np.flatnonzero(marked[keep]).astype(np.int32) if marked.any() else None

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+import hashlib
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...geometry.grid import Grid
 from ...geometry.rounding import round_size
+from ...io.las.layout import LasLayout
 from ...io.las.source import LasSource
 from ...io.raster.reader import Dem
 from ...io.raster.writer import RasterTarget
+from ...io.source import Chunk, Source
 from ...io.vector.point_table import require_drivers, write_point_table
 from ...jobs.grid_output import GridOutput
 from ...jobs.reduce import TABLE_ENDINGS, ReduceJob
 from ...methods.idw import dem_of_points
-from ...points.labelling import LabelledChunk, PointTiles, rewrite_labelled
+from ...points.catalogue.point_output import PointOutput, Rewriting
+from ...points.labelling import LabelledChunk, PointTiles
 from ...points.reading import read_survey
-from ...points.rewrite import layout_for
 from ...points.sources import open_sources
 from ...points.survey import Survey
 from ...rasters.grid_plan import GridPlan
@@ -34,13 +38,14 @@ from .thinning import REPEATED, is_removed, thin
 
 
 def run(job: ReduceJob, staging: Staging, stage: Stage) -> dict[str, Any]:
-    path = staging.path_for(job.output, "OUTPUT")
+    output = PointOutput.claim(job, staging)
     require_drivers(job.output)
     report_path = staging.path_for(job.report, "REPORT") if job.report else None
     dem = Dem(job.dem, stage=stage) if job.dem else None
     steps = stage.steps(read=20, dem=20, slopes=5, thin=15, restore=20, write=20, report=67 if report_path else 0)
-    columns = KeyPointColumns()
-    survey = read_survey(job, open_sources(job, staging, stage), staging, steps["read"], columns)
+    sources = open_sources(job, staging, stage, output.folder)
+    output.require_room_for(sources)
+    survey = read_survey(job, sources, staging, steps["read"], KeyPointColumns())
     tiles, count = PointTiles(survey, job.cell_size or 1 / survey.crs.map_unit, job.threads), survey.store.count
     grid = _slope_grid(job, tiles, stage) if report_path or not dem else None
     if dem is None:
@@ -49,7 +54,7 @@ def run(job: ReduceJob, staging: Staging, stage: Stage) -> dict[str, Any]:
 
     beta = slopes.suggested_beta if job.beta is None else job.beta
     why = "" if job.beta is not None else ", as suggested for this range of slope"
-    stage.info(f"β = {beta:g}{why}, in cells of {tiles.size:.4g}.")
+    stage.info(f"β = {beta:g}{why}, in cells of {tiles.size:.4g} {survey.crs.length_name}.")
     if beta < 50:
         stage.warn("With BETA below 50 a minority class can decide a cell, and fewer points may go than at 50.")
     memory = Memory.of(job, staging)
@@ -62,14 +67,14 @@ def run(job: ReduceJob, staging: Staging, stage: Stage) -> dict[str, Any]:
         raise DemsmithError(f"DEM {job.dem} has no heights where the points are. Give one that covers them, or none.")
     if unclassed:
         stage.warn(f"{unclassed:,} points lie where the DEM has no height. They are all kept.")
-    _keep_key_points(columns, survey, removed, stage)
+    _keep_key_points(survey, removed, stage)
     restored = 0
     if job.max_error is not None:
         restored = restore(tiles, removed, job.max_error, memory, steps["restore"])
         stage.info(f"Put {restored:,} points back to stay within MAX_ERROR.")
 
     write = _write_table if job.output.lower().endswith(TABLE_ENDINGS) else _write
-    written = write(job, survey, removed, path, staging, steps["write"])
+    written = write(job, survey, removed, output, steps["write"])
     others = survey.total - count
     considered = count + others * (job.other_points == "keep")
     stage.info(f"Kept {written:,} of {considered:,} points ({written / considered:.1%}).")
@@ -78,17 +83,21 @@ def run(job: ReduceJob, staging: Staging, stage: Stage) -> dict[str, Any]:
         stage.info(f"The {others:,} points outside the selection are {fate}.")
     if report_path and grid:
         write_report(report_path, job, tiles, slopes, grid, beta, classes, removed, restored, steps["report"])
-    return {"OUTPUT": job.output, "POINTS_IN": considered, "POINTS_OUT": written, "REPORT": job.report}
+    return {
+        "OUTPUT": job.output,
+        "POINTS_IN": considered,
+        "POINTS_OUT": written,
+        "REPORT": job.report,
+        "TILE_FOLDER": job.tile_folder,
+    }
 
 
-def _keep_key_points(columns: KeyPointColumns, survey: Survey, removed: np.ndarray, stage: Stage) -> None:
-    store, count = survey.store, 0
-    # A chunk that was read before the first ground turned up has no place among the labels.
-    for chunk in np.flatnonzero(np.diff(store.chunk_starts)):
-        if chunk in columns.key_points:
-            places = store.places_of(columns.key_points[chunk])
-            places = places[removed[places] != REPEATED]
-            removed[places], count = 0, count + len(places)
+def _keep_key_points(survey: Survey, removed: np.ndarray, stage: Stage) -> None:
+    count = 0
+    for chunk, ranks in survey.flagged.items():
+        places = survey.store.chunk_starts[chunk] + ranks
+        places = places[removed[places] != REPEATED]
+        removed[places], count = 0, count + len(places)
     if count:
         stage.info(f"All {count:,} model key points are kept.")
 
@@ -100,25 +109,31 @@ def _slope_grid(job: ReduceJob, tiles: PointTiles, stage: Stage) -> Grid:
     return GridPlan(request, survey.crs, stage).grid(survey.store.bounds, survey.spacing, survey.store.count)
 
 
-def _write(job: ReduceJob, survey: Survey, removed: np.ndarray, path: str, staging: Staging, stage: Stage) -> int:
-    store = survey.store
-    layout = layout_for(survey.sources, stage, (store.bounds.west, store.bounds.south, store.lowest))
+def _write(job: ReduceJob, survey: Survey, removed: np.ndarray, output: PointOutput, stage: Stage) -> int:
+    files, starts = survey.file_of_chunk, survey.store.chunk_starts
 
-    def records_of(part: LabelledChunk) -> np.ndarray:
-        keep = np.full(len(part.chunk), job.other_points == "keep")
+    def records_of(layout: LasLayout, number: int, source: Source, chunk: Chunk) -> tuple[np.ndarray, int]:
+        part, keep = (
+            LabelledChunk.of(survey, removed, number, source, chunk),
+            np.full(len(chunk), job.other_points == "keep"),
+        )
         keep[part.selected] = ~is_removed(part.labels)
-        return layout.records(part.source, part.chunk, keep)
+        return layout.records(source, chunk, keep), np.count_nonzero(keep)
 
-    return rewrite_labelled(survey, removed, layout, path, records_of, job.threads, stage)
+    def recipe_of(file: int) -> object:
+        first, end = starts[np.searchsorted(files, [file, file + 1]).clip(max=len(starts) - 1)]
+        return survey.selection, hashlib.sha256(is_removed(removed[first:end]).data).hexdigest()
+
+    rewriting = Rewriting(survey.layout_for, records_of, recipe_of, 2 * (job.cell_size or 1 / survey.crs.map_unit))
+    return int(sum(output.write(survey.sources, rewriting, stage, files)))
 
 
-def _write_table(job: ReduceJob, survey: Survey, removed: np.ndarray, path: str, staging: Staging, stage: Stage) -> int:
+def _write_table(job: ReduceJob, survey: Survey, removed: np.ndarray, output: PointOutput, stage: Stage) -> int:
     """With those attributes of the input that hold one number for each point."""
-    records = staging.scratch_path("reduced.las")
-    steps = stage.steps(records=1, table=4)
-    written, given = _write(job, survey, removed, records, staging, steps["records"]), survey.sources.files
+    records, steps = output.staging.scratch_path("reduced.las"), stage.steps(records=1, table=4)
+    written, given = _write(job, survey, removed, replace(output, path=records), steps["records"]), survey.sources.files
     source = LasSource(records)
     names = [name for name in source.attributes if name not in ("x", "y", "z")]
     names = [name for name in names if any(name in each.attributes for each in given)]
-    write_point_table(source, names, survey.crs, path, staging, steps["table"])
+    write_point_table(source, names, survey.crs, output.path, output.staging, steps["table"])
     return written

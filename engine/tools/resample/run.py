@@ -29,7 +29,7 @@ def run(job: ResampleJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     spacing, whole = min(surface.cell_sides), surface.dem.whole
     if not (job.cell_size or job.template):
         job = dataclasses.replace(job, cell_size=round_size(spacing / 2))
-        stage.info(f"CELL_SIZE: {job.cell_size:g}, about half that of the DEM.")
+        stage.info(f"CELL_SIZE: {job.cell_size:g} {surface.crs.length_name}, about half that of the DEM.")
     plan = GridPlan(job, surface.crs, stage)
     grid = plan.grid(surface.bounds, spacing, whole.cols * whole.rows)
     if grid.cell_size >= 2 * spacing and job.method != "average":

@@ -22,7 +22,7 @@ def run(job: SampleJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     values = surface.at(columns["x"], columns["y"], job.threads, steps["interpolate"], gradient=gradient)
     columns["elevation"] = values[0]
     if not surface.crs.has_plain_heights:
-        stage.info(f"The elevations are the DEM's own: {surface.crs.z_in_words}.")
+        stage.info(f"The elevations are given as the DEM has them, as {surface.crs.z_in_words}.")
     if gradient:
         if job.method in ("nearest", "level-mean"):
             stage.warn(f"METHOD {job.method} is level in every cell: its slope is 0 and it has no aspect. Try bicubic.")

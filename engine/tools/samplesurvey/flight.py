@@ -18,7 +18,7 @@ _TURN_SECONDS = 120.0
 _TAKE_OFF = 3.0e8  # adjusted standard GPS time
 _RANGE_NOISE = 0.02
 _PULSES_AT_A_TIME = 300_000
-_GROUND, _MEDIUM_VEGETATION, _HIGH_VEGETATION = 2, 4, 5
+_GROUND, _MEDIUM_VEGETATION, _HIGH_VEGETATION, _BUILDING = 2, 4, 5, 6
 
 
 class Pulses(NamedTuple):
@@ -87,7 +87,14 @@ class SampleFlight:
         on_ground = pulses.reaches_ground[pulse] & (order == returns[pulse] - 1)
         above = np.where(on_ground, 0, pulses.canopy[pulse] * (1 - order * chance.uniform(0.25, 0.42, len(pulse))))
         bias = strip_offset * (stretch.strip % 2 - 0.5)
-        z = self._site.ground(pulses.x, pulses.y)[pulse] + above + bias + chance.normal(0, _RANGE_NOISE, len(pulse))
+        roofs = self._site.roofs(pulses.x, pulses.y)[pulse]
+        z = (
+            self._site.ground(pulses.x, pulses.y)[pulse]
+            + roofs
+            + above
+            + bias
+            + chance.normal(0, _RANGE_NOISE, len(pulse))
+        )
         angle = np.degrees(np.arctan(pulses.across[pulse] * math.tan(_HALF_SCAN_ANGLE)))
         return {
             "x": pulses.x[pulse],
@@ -98,7 +105,9 @@ class SampleFlight:
             ),
             "return_number": order + 1,
             "number_of_returns": returns[pulse],
-            "classification": np.select([on_ground, above < 5], [_GROUND, _MEDIUM_VEGETATION], _HIGH_VEGETATION),
+            "classification": np.select(
+                [roofs > 0, on_ground, above < 5], [_BUILDING, _GROUND, _MEDIUM_VEGETATION], _HIGH_VEGETATION
+            ),
             "scan_angle": np.round(angle / 0.006).astype(int) * (-1 if stretch.strip % 2 else 1),
             "point_source_id": np.full(len(pulse), stretch.strip + 1),
             "gps_time": pulses.time[pulse],

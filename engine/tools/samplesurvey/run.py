@@ -30,7 +30,7 @@ def run(job: SampleSurveyJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     path = staging.path_for(job.output, "OUTPUT")
     truth = RasterTarget.claim(staging, job.truth, "TRUTH") if job.truth else None
     width = math.sqrt(job.point_count / job.density / _ASPECT)
-    site = SampleSite(max(round(width), 1), max(round(width * _ASPECT), 1), job.seed)
+    site = SampleSite(max(round(width), 1), max(round(width * _ASPECT), 1), job.seed, job.yard)
     crs = Crs.from_text(CRS, "CRS")
     steps = stage.steps(plan=3, points=6, truth=1)
     flight, dropouts = _plan_flight(job, site, steps["plan"])

@@ -18,10 +18,13 @@ def _smoothstep(value: np.ndarray) -> np.ndarray:
 
 
 class SampleSite:
-    """A flat in the west with a pond, a wooded hillside in the east, and a gully that drains it."""
+    """A flat in the west with a pond, a wooded hillside in the east, and a gully that drains it.
 
-    def __init__(self, width: float, height: float, seed: int) -> None:
-        self.width, self.height = width, height
+    A yard on the flat has a barn, a cone of gravel, and a stack of soil that is steep enough to pass for a building.
+    """
+
+    def __init__(self, width: float, height: float, seed: int, has_yard: bool = False) -> None:
+        self.width, self.height, self._has_yard = width, height, has_yard
         chance = np.random.default_rng([seed, 0])
         self._shift = chance.uniform(-0.04, 0.04, 4)
         self._lumps = chance.uniform(-1, 1, (64, 64))
@@ -58,7 +61,24 @@ class SampleSite:
         land = relief + (0.2 + 0.8 * hillside) * hummocks
         bank = _smoothstep((self._pond_distance(x, y) - 1) / 0.6)
         water_level = -0.003 * self.width
-        return _BASE_HEIGHT + water_level + bank * (land - water_level)
+        ground = _BASE_HEIGHT + water_level + bank * (land - water_level)
+        return ground + self._heaps(x, y) if self._has_yard else ground
+
+    def _in_yard(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Metres east and north of its middle."""
+        return x - 0.17 * self.width, y - 0.62 * self.height
+
+    def _heaps(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        east, north = self._in_yard(x, y)
+        stack = np.clip(1.8 * np.minimum(9 - np.abs(east + 15), 14 - np.abs(north - 20)), 0, 3.5)
+        return np.asarray(stack + np.maximum(6 - 0.6 * np.hypot(east - 20, north - 20), 0))
+
+    def roofs(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Their height above the ground; 0 where there is none."""
+        east, north = self._in_yard(x, y)
+        return np.where(
+            self._has_yard & (np.abs(east) < 18) & (np.abs(north + 25) < 8), 9 - 0.4 * np.abs(north + 25), 0
+        )
 
     def canopy(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """The height of the crowns above the ground; 0 in the open."""
@@ -69,5 +89,7 @@ class SampleSite:
         trunk_x = col * _TREE_SPACING + radius + jitter_x * play
         trunk_y = row * _TREE_SPACING + radius + jitter_y * play
         wooded = 0.03 + 0.8 * _smoothstep((trunk_x / self.width + 0.5 * trunk_y / self.height - 0.85) / 0.2)
+        if self._has_yard:
+            wooded *= np.hypot(*self._in_yard(trunk_x, trunk_y)) > 55
         inside = 1 - ((x - trunk_x) ** 2 + (y - trunk_y) ** 2) / radius**2
         return np.where((chance < wooded) & (inside > 0), (9 + 12 * size) * (0.45 + 0.55 * np.sqrt(np.abs(inside))), 0)

@@ -6,13 +6,13 @@ import numpy as np
 
 from ...io.raster.reader import Dem
 from ...jobs.validate import ValidateJob
+from ...methods.change.area import Area
 from ...points.sources import Sources
 from ...rasters.lookup import height_factor, values_at
 from ...runtime.errors import DemsmithError
 from ...runtime.feedback import Stage
 from .accuracy import Assessment
 from .ambiguities import check_axes, refuse_guesses
-from .area import Area
 from .check_points import CheckPoints
 from .covers import covers_of, tell_of_covers
 from .ledger import Ledger

@@ -10,9 +10,9 @@ import numpy as np
 
 from ...io.raster.reader import Dem
 from ...io.vector.writer import VectorTarget
+from ...methods.change.area import Area
 from ...rasters.lookup import values_at
 from ...runtime.feedback import Stage
-from .area import Area
 from .covers import Cover
 from .rows import Rows
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...geometry.operations import operation_in_words
 from ...geometry.reprojection import Reprojection
 from ...io.raster.reader import Dem
 from ...io.text_columns import swapped_columns
 from ...jobs.validate import ValidateJob
+from ...methods.reprojected_survey import tell_of_move
 from ...points.sources import Sources
 from ...rasters.lookup import values_at
 from ...runtime.errors import DemsmithError
@@ -23,12 +23,7 @@ def move_to(dem: Dem, sources: Sources, place: np.ndarray, stage: Stage) -> Repr
         move = Reprojection(sources.crs, dem.crs, place, sources.name, shifts_heights=False)
     except DemsmithError as error:
         raise DemsmithError(f"{error} {swap_hint(sources, place[None], dem)}".strip()) from None
-    stage.info(f"The points are moved from {sources.crs.name} to {dem.crs.name} by {operation_in_words(move)}.")
-    if move.is_ballpark:
-        stage.warn(
-            f"No shift is known from the datum of {sources.name} to that of the DEM, so the points may lie hundreds of "
-            "metres off. Give both in one CRS."
-        )
+    tell_of_move(move, sources.name, stage)
     return move
 
 

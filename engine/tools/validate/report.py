@@ -1,4 +1,4 @@
-"""The reports of `validate`: accuracy at check points, and differences with their volumes."""
+"""The report on the accuracy at check points."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 from ...geometry.grid import BLOCK, each_tile
 from ...geometry.rounding import round_ticks
 from ...io.raster.reader import Dem
-from ...jobs.validate import ValidateJob
+from ...methods.change.area import Area
 from ...rasters.differences import Differences
 from ...reports import picture, provenance
 from ...reports.chart import COLOURS, Chart
@@ -17,92 +17,17 @@ from ...reports.maps import Map
 from ...reports.page import Report
 from ...runtime.feedback import Stage
 from .accuracy import Assessment
-from .area import Area
 from .check_points import TESTED, some_of
 from .ledger import Ledger
-from .volumes import Earthwork, Volumes
 
 MOST_LISTED = 10_000
-_MOST_COVERS, _MOST_NAMED, _OUTLINE = 20, 200, "#22302a"
+_MOST_COVERS, _MOST_NAMED = 20, 200
 
 
-def write_comparison(
-    path: str, job: ValidateJob, dem: Dem, total: Differences, small: picture.Thumbnail, area: Area | None,
-    volumes: Volumes | None,
-) -> None:  # fmt: skip
-    report, up = provenance.begun("Cut and fill" if volumes else "DEM validation", job, dem.crs), dem.crs.height_name
-    if volumes:
-        _add_volumes(report, job, volumes, area, up)
-    report.heading("DEM minus reference")
-    report.paragraph("Between cell centres, rasters are read bilinearly.")
-    report.facts(
-        {
-            "Cells compared" if job.reference else "Points compared": f"{total.count:,}",
-            "RMSE": f"{total.rmse:.4f} {up}",
-            "Mean": f"{total.mean:+.4f} {up}",
-            "Standard deviation": f"{total.deviation:.4f} {up}",
-            "Median": f"{total.quantile(0.5):+.3g} {up}",
-            "Middle 95 %": f"{total.quantile(0.025):+.3g} to {total.quantile(0.975):+.3g} {up}",
-            "Largest, of either sign": f"{total.largest:.4f} {up}",
-        }
-    )
-    above = round_ticks(0, max(-total.quantile(0.005), total.quantile(0.995), 1e-3), 4)
-    ticks = [*(-tick for tick in reversed(above[1:])), *above]
-    shown = Map.of_values(f"Difference ({up})", small.values, small.grid, dem.crs, picture.BLUE_TO_RED, ticks)
-    report.drawing(_with_outlines(shown, area))
-    report.paragraph("The colours and the histogram span the middle 99 % of the differences.")
-    report.drawing(_histogram(total, up))
-    provenance.add_command(report, job)
-    report.save(path)
-
-
-def _with_outlines(shown: Map, area: Area | None) -> Map:
+def with_outlines(shown: Map, area: Area | None) -> Map:
     if area:
-        for feature, polygons in area.features.items():
-            for ring in (ring for polygon in polygons for ring in polygon.rings):
-                shown.line(ring, "Boundary", _OUTLINE)
-            x, y = polygons[0].rings[0][:-1, :2].mean(axis=0)
-            shown.name(x, y, area.name(feature))
+        area.outline_on(shown, "Boundary")
     return shown
-
-
-def _add_volumes(report: Report, job: ValidateJob, volumes: Volumes, area: Area | None, up: str) -> None:
-    report.heading("Volumes")
-    report.paragraph(
-        "Cut is where the DEM lies below the reference, and fill where it lies above. Places where either is void do "
-        "not count."
-        + (f" Differences of up to {job.threshold:g} {up} count as no change." if job.threshold else "")
-        + ("" if volumes.scale.is_nominal else " Areas are those on the ground, not those of the map projection.")
-    )
-
-    def row(name: str, work: Earthwork) -> list[str]:
-        figures = (f"{figure:,.2f}" for figure in work)
-        return [name, next(figures), next(figures), f"{work.fill - work.cut:+,.2f}", *figures]
-
-    rows = [row(area.name(feature), volumes.within(feature)) for feature in area.features] if area else []
-    header = [f"{name} ({volumes.unit}³)" for name in ("Cut", "Fill", "Fill less cut")]
-    header += [f"{name} ({volumes.unit}²)" for name in ("Area cut", "Area filled", "Area compared")]
-    report.table(["Area", *header], [*rows, row("All", volumes.within())], marked=len(rows))
-    if area and (shortfall := uncovered(volumes, area)):
-        report.verdict(shortfall, False)
-
-
-def uncovered(volumes: Volumes, area: Area) -> str:
-    """Empty if all of the boundary was compared."""
-    shares = {feature: volumes.covered_share(feature) for feature in area.features}
-    short = [f"{1 - share:.0%} of {area.name(feature)}" for feature, share in shares.items() if share < 0.99]
-    more = f" and parts of {len(short) - 10:,} more" if len(short) > 10 else ""
-    return f"The volumes leave out {', '.join(short[:10])}{more}, where a raster has no heights." if short else ""
-
-
-def _histogram(total: Differences, unit: str) -> Chart:
-    """Of the middle 99 %."""
-    low, high = total.quantile(0.005), total.quantile(0.995)
-    margin = max(0.05 * max(abs(low), abs(high)), 1e-3)
-    edges = np.linspace(low - margin, high + margin, 62)
-    chart = Chart(f"DEM minus reference ({unit})", "Share (%)")
-    chart.bars(edges, 100 * total.counts_between(edges) / total.count)
-    return chart
 
 
 def write_accuracy(path: str, found: Assessment, dem: Dem, total: Differences, area: Area | None, stage: Stage) -> None:
@@ -128,7 +53,7 @@ def write_accuracy(path: str, found: Assessment, dem: Dem, total: Differences, a
         + ("" if job.cover_field else " No land cover was given, so all points count as open ground.")
     )
     _add_statistics(report, found)
-    report.drawing(_with_outlines(_map_of_points(found, dem, stage), area))
+    report.drawing(with_outlines(_map_of_points(found, dem, stage), area))
     errors = points.residuals[points.status == TESTED] * found.centimetres
     counts, edges = np.histogram(errors, round_ticks(errors.min(), errors.max(), 30))
     chart = Chart("Residual (cm)", "Points")

@@ -16,28 +16,30 @@ from ...io.raster.reader import Dem
 from ...io.raster.writer import RasterTarget, RasterWriter
 from ...io.vector.writer import VectorTarget
 from ...jobs.validate import MAX_CHECK_POINTS, ValidateJob
-from ...methods.height_units import settled_with_points, settled_with_raster
-from ...points.density import point_spacing
+from ...methods.change.area import Area
+from ...methods.change.reference import reference_for
+from ...methods.height_units import settled_with_points
+from ...methods.reprojected_survey import first_place, reprojected
 from ...points.reading import read_survey
 from ...points.sources import Sources, open_sources
-from ...points.store import Batch, PointStore, StoreBuilder
+from ...points.store import Batch, PointStore
 from ...points.survey import Survey
 from ...points.tiles import points_in
 from ...rasters.differences import Differences
-from ...rasters.lookup import height_factor, in_crs, values_at
+from ...rasters.lookup import height_factor, values_at
 from ...reports.picture import Thumbnail
 from ...runtime.errors import DemsmithError
 from ...runtime.feedback import Stage
-from ...runtime.memory import Memory
-from ...runtime.progress import each_result
 from ...runtime.staging import Staging
 from .accuracy import Assessment
-from .area import Area
 from .assessing import assessed
+from .change import Change
+from .change_account import detection_in_words, reservations, volumes_in_words
+from .change_report import write_comparison
+from .misalignment import misalignment
 from .placing import first_places, move_to, nothing_in_common, swap_hint
-from .report import MOST_LISTED, uncovered, write_accuracy, write_comparison
+from .report import MOST_LISTED, write_accuracy
 from .rows import has_more_rows
-from .volumes import Volumes
 
 _POINTS_PER_TILE = 500_000
 # In centimetres. The standard's finest class is 1.
@@ -45,28 +47,29 @@ _FINEST_LIKELY_CLASS = 0.5
 
 
 class Comparison(NamedTuple):
-    """Of one tile. `earthwork` is for `Volumes.add`."""
+    """Of one tile. Against a reference it has the `changes` too, and `sums` for `Change.add`."""
 
     cells: np.ndarray
     differences: Differences
-    earthwork: Any = None
+    changes: np.ndarray | None = None
+    sums: Any = None
 
 
 def run(job: ValidateJob, staging: Staging, stage: Stage) -> dict[str, Any]:
-    target = RasterTarget.claim(staging, job.differences, "DIFFERENCES") if job.differences else None
+    rasters = {"difference": ("DIFFERENCES", job.differences), "change": ("CHANGES", job.changes)}
+    targets = {band: RasterTarget.claim(staging, path, name) for band, (name, path) in rasters.items() if path}
     residuals = VectorTarget.claim(staging, job.residuals, "RESIDUALS") if job.residuals else None
     report_path = staging.path_for(job.report, "REPORT") if job.report else None
     dem, side = Dem(job.dem, stage=stage), BLOCK
-    area = Area(job.boundary, dem, stage.still()) if job.boundary else None
-    steps = stage.steps(read=0 if job.reference else 10, compare=9, report=1)
-    volumes, assessment = None, None
+    area = Area.read(job.boundary, "BOUNDARY", dem.grid, dem.crs, stage.still()) if job.boundary else None
+    steps = stage.steps(read=1 if job.reference else 10, compare=9, report=1)
+    change, assessment, warnings = None, None, list[str]()
     compare: Callable[[Tile], Comparison]
     if job.reference:
-        reference, name = Dem(job.reference, "REFERENCE", stage=stage), job.reference
-        dem.crs, reference.crs = settled_with_raster(dem, reference, stage)
-        factor = height_factor(reference.crs, dem.crs, "reference", stage)
-        volumes = Volumes(dem, job.threshold, area)
-        compare = partial(_against_raster, dem, in_crs(reference, dem.crs, staging, stage), factor, area, volumes)
+        reference, name = reference_for(job, dem, staging, stage), job.reference
+        change = Change(job, dem, reference, area, staging, stage.still())
+        warnings += filter(None, [misalignment(change, reference, job.threads, steps["read"])])
+        compare = partial(_against_reference, change, area)
     else:
         sources = _with_known_units(dem, open_sources(job, staging, steps["read"]), steps["read"].still())
         if _are_check_points(job, sources, steps["read"].still()):
@@ -81,29 +84,40 @@ def run(job: ValidateJob, staging: Staging, stage: Stage) -> dict[str, Any]:
                 side //= 2
         compare, name = partial(_against_points, dem, store, factor, area), sources.name
 
-    total, grid, small = Differences(), dem.grid, Thumbnail(dem.grid)
+    total, grid = Differences(), dem.grid
+    pictures = {band: Thumbnail(grid) for band in rasters}
     with contextlib.ExitStack() as files:
-        writer = None
-        if target:
-            writer = files.enter_context(RasterWriter(target, grid, dem.crs, job.threads, bands=["difference"]))
+        writers = {
+            band: files.enter_context(RasterWriter(target, grid, dem.crs, job.threads, bands=[band]))
+            for band, target in targets.items()
+        }
         for tile, compared in each_tile(compare, grid, side, job.threads, steps["compare"]):
             total.add(compared.differences)
-            small.add(tile, compared.cells)
-            if volumes:
-                volumes.add(compared.earthwork)
-            if writer:
-                writer.write(tile, compared.cells)
+            if change:
+                change.add(compared.sums)
+            for band, cells in zip(rasters, (compared.cells, compared.changes)):
+                if cells is not None:
+                    pictures[band].add(tile, cells)
+                    if band in writers:
+                        writers[band].write(tile, cells)
     if not total.count:
         hint = "" if job.reference else swap_hint(sources, first_places(sources), dem)
         raise nothing_in_common(job, name, hint)
-    stage.info(f"DEM minus reference, at {total.count:,} places: RMSE {total.rmse:.4f}, mean {total.mean:+.4f}.")
+    up = dem.crs.height_name
+    stage.info(
+        f"DEM minus reference, at {total.count:,} places: RMSE {total.rmse:.4f} {up}, mean {total.mean:+.4f} {up}."
+    )
     if not (job.reference or assessment) and store.count > total.count:
         stage.info(
             f"The other {store.count - total.count:,} of the {store.count:,} points lie off the DEM, on its voids or "
             "outside BOUNDARY."
         )
-    if volumes:
-        _tell_of_volumes(volumes, area, stage)
+    if change:
+        warnings = [*reservations(change, area), *warnings]
+        stage.info(volumes_in_words(change))
+        stage.info(detection_in_words(change))
+    for warning in warnings:
+        stage.warn(warning)
     if assessment:
         _tell_of_accuracy(assessment, stage)
         if residuals:
@@ -111,19 +125,26 @@ def run(job: ValidateJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     if report_path and assessment:
         write_accuracy(report_path, assessment, dem, total, area, steps["report"])
     elif report_path:
-        write_comparison(report_path, job, dem, total, small, area, volumes)
+        write_comparison(report_path, job, dem, total, pictures, area, change, warnings)
+    work, margins = change and change.volumes.within(), change and change.margins()
     return {
         "RMSE": total.rmse,
         "MEAN": total.mean,
         "STDDEV": total.deviation,
         "MAX": total.largest,
         "COUNT": total.count,
-        "CUT": volumes and volumes.within().cut,
-        "FILL": volumes and volumes.within().fill,
+        "CUT": work and work.cut,
+        "FILL": work and work.fill,
+        "CUT_UNCERTAINTY": margins and margins.cut,
+        "FILL_UNCERTAINTY": margins and margins.fill,
+        "NET_UNCERTAINTY": margins and margins.net,
+        "LEVEL_OF_DETECTION": change and change.usual_level,
+        "CHANGED_PERCENT": change and 100 * change.changed_share,
         "NVA": assessment and assessment.nva,
         "VVA": assessment and assessment.vva,
         "MEETS_CLASS": assessment and assessment.meets_class,
         "DIFFERENCES": job.differences,
+        "CHANGES": job.changes,
         "RESIDUALS": job.residuals,
         "REPORT": job.report,
     }
@@ -155,15 +176,9 @@ def _read_cloud(job: ValidateJob, sources: Sources, dem: Dem, staging: Staging, 
     survey = read_survey(job, sources, staging, stage, planar=False)
     factor = height_factor(survey.crs, dem.crs, "reference", stage)
     if not survey.crs.same_map(dem.crs):
-        survey = _in_crs_of(dem, survey, job, staging, stage)
+        move = move_to(dem, sources, first_place(survey), stage)
+        survey = reprojected(survey, move, job, staging, stage.part(1, 1))
     return survey, factor
-
-
-def _tell_of_volumes(volumes: Volumes, area: Area | None, stage: Stage) -> None:
-    work = volumes.within()
-    stage.info(f"Cut {work.cut:,.2f} {volumes.unit}³, fill {work.fill:,.2f} {volumes.unit}³.")
-    if area and (shortfall := uncovered(volumes, area)):
-        stage.warn(f"{shortfall} Fill its gaps first, or draw BOUNDARY tighter.")
 
 
 def _tell_of_accuracy(assessment: Assessment, stage: Stage) -> None:
@@ -176,32 +191,13 @@ def _tell_of_accuracy(assessment: Assessment, stage: Stage) -> None:
         stage.warn(f"ACCURACY_CLASS is in centimetres. If {limit:g} m is meant, give {100 * limit:g}.")
 
 
-def _in_crs_of(dem: Dem, survey: Survey, job: ValidateJob, staging: Staging, stage: Stage) -> Survey:
-    batches = survey.store.batches
-    move = move_to(dem, survey.sources, np.array(batches[0].loaded().points[0, :3]), stage)
-    builder = StoreBuilder(Memory.of(job, staging).spare // 2, partial(staging.scratch_path, "moved"))
-
-    def moved(batch: Batch) -> Batch:
-        points = batch.loaded().points
-        return Batch.of(np.column_stack([move(points[:, :3]), points[:, 3:]]))
-
-    for batch in each_result(moved, batches, job.threads, stage.part(1, 1)):
-        builder.add(batch)
-    store = PointStore(builder.batches)
-    return replace(survey, store=store, spacing=point_spacing(store, job.threads))
-
-
-def _against_raster(
-    dem: Dem, reference: Dem, factor: float, area: Area | None, volumes: Volumes, tile: Tile
-) -> Comparison:
+def _against_reference(change: Change, area: Area | None, tile: Tile) -> Comparison:
     """A cell on the boundary counts in the volumes by its share, and in the statistics by its centre."""
-    heights, centres = dem.read(tile), dem.grid.centres(tile)
-    x, y = np.meshgrid(*centres)
-    cells = heights - factor * values_at(reference, x.ravel(), y.ravel()).reshape(heights.shape)
-    earthwork = volumes.of_tile(tile, cells)
+    cells, changes, sums = change.of_tile(tile)
     if area:
-        cells[~area.polygons.covers(*centres)] = np.nan
-    return Comparison(cells, Differences.of(cells), earthwork)
+        outside = ~area.polygons.covers(*change.epochs.dem.grid.centres(tile))
+        cells[outside] = changes[outside] = np.nan
+    return Comparison(cells, Differences.of(cells), changes, sums)
 
 
 def _against_points(dem: Dem, store: PointStore, factor: float, area: Area | None, tile: Tile) -> Comparison:
