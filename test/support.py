@@ -70,6 +70,19 @@ def hilly_las(path="hills.las", count=3000, **options):
     return write_las(path, EAST + x, NORTH + y, hills(x, y), **options)
 
 
+def cut_up(path, folder, across, buffer=0):
+    """Into so many files a side, each with a buffer of its neighbours' points."""
+    cloud = laspy.read(str(path))
+    os.mkdir(folder)
+    for col, row in np.ndindex(across, across):
+        inside = np.ones(len(cloud), bool)
+        for values, number in ((np.asarray(cloud.x), col), (np.asarray(cloud.y), row)):
+            edges = np.linspace(values.min(), values.max() + 1e-4, across + 1)
+            inside &= (values >= edges[number] - buffer) & (values < edges[number + 1] + buffer)
+        cloud[inside].write(f"{folder}/{col}_{row}.laz")
+    return os.path.abspath(folder)
+
+
 def ground_of(path):
     cloud = laspy.read(str(path))
     return cloud.xyz[np.asarray(cloud.classification) == 2]

@@ -23,11 +23,12 @@ ROWS = {
     "provider": [{"plugin", "command_line"}, {"installation"}, {"launcher"}],
     "algorithms/framework": [{"inputs", "outputs"}, {"display"}, {"parameters"}, {"host"}],
     "engine": [
-        {"tools"}, {"methods"}, {"reports"}, {"points", "rasters"}, {"io"}, {"geometry"}, {"jobs"}, {"expression"},
-        {"runtime"},
+        {"tools"}, {"methods"}, {"reports"}, {"points", "rasters"}, {"tiling"}, {"io"}, {"geometry"}, {"jobs"},
+        {"expression"}, {"runtime"},
     ],
     "kernels": [
-        {"gridding", "tin", "gaps", "curvature", "ground", "rasters", "demz", "points"}, {"search"}, {"compiler"},
+        {"gridding", "tin", "gaps", "curvature", "ground", "rasters", "demz", "points", "contours"},
+        {"search"}, {"compiler"},
     ],
 }  # fmt: skip
 SOURCE = ("provider", "algorithms", "engine", "kernels", "training", "benchmarks")

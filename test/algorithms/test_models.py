@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import laspy
 import numpy as np
 import pytest
 from osgeo import ogr
@@ -57,7 +58,37 @@ def test_a_raw_survey_becomes_a_dem_a_surface_and_a_canopy(qgis, sample, raw_sam
     np.testing.assert_allclose(canopy, np.maximum(surface - dem, 0), atol=1e-3)
 
 
-@pytest.mark.parametrize("model", ["example_reduction", "example_archive", "example_raw"])
+def test_raw_points_become_a_dem_contours_and_landxml(qgis, sample, raw_sample):
+    paths = outputs(qgis, "example_handover", DEM="dem.tif", Contours="contours.gpkg", Surface="surface.xml")
+    qgis_process("demsmith:example_handover", INPUT=raw_sample, INTERVAL=2, MAX_ERROR=0.1, **paths)
+    assert error_of("dem.tif", sample) < 0.1
+    contours = ogr.Open("contours.gpkg")
+    assert {feature["elevation"] for feature in contours.GetLayer(0)} >= {212, 214, 216}
+    assert 0.05 < abs(demsmith.run(demsmith.ValidateJob(dem="dem.tif", reference="surface.xml"))["MAX"]) < 0.101
+
+
+def test_two_raw_surveys_become_a_map_of_real_change(qgis, sample, raw_sample):
+    cloud = laspy.read(raw_sample)
+    half, middle = np.random.default_rng(0).random(len(cloud)) < 0.5, cloud.xyz.mean(axis=0)
+    cloud[half].write("earlier.laz")
+    cloud.z = cloud.z - np.maximum(1 - np.hypot(cloud.x - middle[0], cloud.y - middle[1]) / 15, 0)
+    cloud.xyz = cloud.xyz + np.array([1.2, -0.9, 0.6])
+    cloud[~half].write("later.laz")
+    names = {
+        "Earlier DEM": "e.tif",
+        "Later DEM": "l.tif",
+        "Co-registration report": "c.html",
+        "Change report": "r.html",
+    }
+    paths = outputs(qgis, "example_change", Changes="changes.tif", **names)
+    qgis_process("demsmith:example_change", INPUT="later.laz", EARLIER="earlier.laz", **paths)
+    changes = read_raster("changes.tif")
+    away = np.hypot(*(axis - at for axis, at in zip(changes.centres(), middle)))
+    assert np.isfinite(changes.values[away < 8]).mean() > 0.8 and np.isfinite(changes.values[away > 16]).mean() < 0.08
+    assert np.nanmedian(changes.values[away < 4]) == pytest.approx(-0.82, abs=0.1)
+
+
+@pytest.mark.parametrize("model", ["example_reduction", "example_archive", "example_raw", "example_handover"])
 def test_models_are_valid_and_take_temporary_outputs(qgis, sample, model):
     algorithm = QgsApplication.processingRegistry().algorithmById(f"demsmith:{model}")
     assert algorithm.validate() == (True, [])

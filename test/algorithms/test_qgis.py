@@ -16,8 +16,10 @@ from qgis.core import (
 )
 from support import EAST, NORTH, QGIS_PROCESS, ROOT, hilly_las, idw, qgis_process, read_raster, scripts_run
 
+from demsmith.algorithms.framework.host import compat
 from demsmith.engine.jobs import job_types
 from demsmith.engine.jobs.description import fields_of_job
+from demsmith.provider.command_line import option_groups
 
 
 @pytest.fixture
@@ -34,6 +36,14 @@ def test_the_reference_page_is_in_step_with_the_parameters(algorithms, request):
     if request.config.getoption("--update-reference"):
         page.write_text(text, "utf-8")
     assert page.read_text("utf-8") == text, "run: scripts/test -k reference --update-reference"
+
+
+def test_the_layouts_for_the_command_are_in_step_with_the_reference(algorithms, request):
+    dialogs = runpy.run_path(str(ROOT / "scripts/reference.py"))["dialogs"]
+    text = dialogs(algorithms.values(), option_groups.GROUPS, compat.ADVANCED, compat.HIDDEN)
+    if request.config.getoption("--update-reference"):
+        option_groups.LAYOUTS.write_text(text, "utf-8")
+    assert option_groups.LAYOUTS.read_text("utf-8") == text, "run: scripts/test -k reference --update-reference"
 
 
 def test_every_job_is_an_algorithm_with_help(algorithms):

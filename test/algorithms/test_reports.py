@@ -83,6 +83,7 @@ def reports(qgis, sample, raw_sample, tmp_path_factory):
         "profile": {"DEM": dem, "LINES": lines, "OUTPUT": temporary},
         "validate-points": {"DEM": dem, "INPUT": checks.id(), "COVER_FIELD": "cover", "ACCURACY_CLASS": 10},
         "validate-volumes": {"DEM": dem, "REFERENCE": sample[1], "BOUNDARY": areas},
+        "coregister": {"DEM": dem, "REFERENCE": sample[1], "OUTPUT": temporary},
         "selfcheck": {},
     }
     for name, parameters in runs.items():

@@ -1,6 +1,7 @@
 """Runs inside the QGIS desktop, started by test_desktop.py, and writes what happened to outcome.json."""
 
 import ast
+import gc
 import json
 import os
 import shutil
@@ -13,27 +14,26 @@ import qgis.utils
 from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
 from processing.modeler.ModelerParametersDialog import ModelerParametersDialog
 from qgis.core import (
+    Qgis,
     QgsApplication,
     QgsProcessingContext,
     QgsProcessingModelAlgorithm,
+    QgsProcessingModelChildParameterSource,
     QgsProject,
     QgsProviderRegistry,
 )
-from qgis.gui import QgsProcessingToolboxTreeView
+from qgis.gui import QgsGui, QgsProcessingToolboxTreeView
 from qgis.PyQt.QtCore import QCoreApplication, Qt, QTimer, QUrl
-from qgis.PyQt.QtWidgets import QApplication, QLineEdit, QPushButton, QToolButton
+from qgis.PyQt.QtWidgets import QApplication, QLineEdit, QToolButton
 
 sys.path.append(os.environ["DEMSMITH_TEST_FOLDER"])
+import desktop_installing as installing
+import desktop_point_clouds as point_clouds
+import desktop_tutorial as tutorial
 from desktop_user import choose_files, drop, in_browser, layers, log_of, opened, photograph, run, wait_for, widget
 
 registry, iface, project = QgsApplication.processingRegistry(), qgis.utils.iface, QgsProject.instance()
 HILLS = os.path.abspath("hills.las")
-
-
-def install():
-    iface.mainWindow().resize(1300, 800)
-    iface.mainWindow().findChild(QPushButton, "demsmith_install").click()
-    wait_for(lambda: "is ready" in "".join(item.text() for item in iface.messageBar().items()))
 
 
 def first_run():
@@ -49,7 +49,13 @@ def first_run():
         ("raw DEM", "singlebandpseudocolor"),
     ], (layers(), log)
     shutil.copy(layers()[1].source(), "bare.tif")
-    assert "HTML output" not in log and "not correctly" not in log, log
+    assert "HTML output" in log and "not correctly" not in log, log
+    assert [line.partition(":")[0] for line in log.partition("Execution completed")[0].splitlines()[-3:]] == [
+        "Done",
+        "Accuracy",
+        "Look at",
+    ], log
+    assert "cells of 0.5 × 0.5 m" in log and "map units" not in log, log
 
 
 def toolbox_and_help():
@@ -212,18 +218,32 @@ def points_dropped_on_the_map():
     assert dialog.createProcessingParameters()["INPUT"] == [HILLS, os.path.abspath("raw.laz")]
 
 
-def unloading_and_reloading():
-    qgis.utils.unloadPlugin("demsmith")
-    assert registry.providerById("demsmith") is None
-    qgis.utils.loadPlugin("demsmith")
-    qgis.utils.startPlugin("demsmith")
-    run(opened("idw", {"INPUT": HILLS, "OUTPUT": os.path.abspath("again.tif")}))
-    assert Path("again.tif").exists()
+def widgets_that_only_cpp_holds():
+    """From QGIS 4.2 the designer's panel is C++, and no Python code ever takes our widgets back from it."""
+    if Qgis.QGIS_VERSION_INT < 34000:
+        return
+    algorithm, model, context = (
+        registry.createAlgorithmById("demsmith:idw"),
+        QgsProcessingModelAlgorithm(),
+        QgsProcessingContext(),
+    )
+    for name, value in (("INPUT", HILLS), ("CELL_SIZE", 2.5)):
+        field = QgsGui.processingGuiRegistry().createModelerParameterWidget(
+            model, "", algorithm.parameterDefinition(name), context
+        )
+        gc.collect()
+        field.setWidgetValue(QgsProcessingModelChildParameterSource.fromStaticValue(value))
+        assert field.value().staticValue() == value
 
 
+WITH_PDAL = point_clouds.a_filter_of_the_layer, point_clouds.edited_classes, point_clouds.a_pdal_step_in_a_model
 STEPS = (
-    install, first_run, toolbox_and_help, browsing_history_and_a_second_run, a_layer_as_points, an_example_model,
-    messages, cancelling, batch, model_designer, demz, points_dropped_on_the_map, unloading_and_reloading,
+    installing.from_the_zip, installing.a_failed_installation_reads_as_plain_text, installing.the_packages, first_run,
+    toolbox_and_help, browsing_history_and_a_second_run, a_layer_as_points, an_example_model, messages, cancelling,
+    batch, model_designer, widgets_that_only_cpp_holds, demz, points_dropped_on_the_map,
+    tutorial.from_raw_points_to_the_hand_over, tutorial.names_that_mislead, tutorial.a_code_in_the_command,
+    *(WITH_PDAL if "pdal" in QgsProviderRegistry.instance().providerList() else ()),
+    installing.unloading_and_reloading, installing.uninstalling,
 )  # fmt: skip
 
 

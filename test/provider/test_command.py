@@ -4,6 +4,7 @@ import inspect
 import json
 import os
 import pydoc
+import re
 import runpy
 import signal
 import subprocess
@@ -19,7 +20,7 @@ import demsmith
 from demsmith.engine.jobs import job_types
 from demsmith.engine.jobs.description import fields_of_job
 from demsmith.engine.runtime.parameter_names import Renaming
-from demsmith.provider.command_line import main
+from demsmith.provider.command_line import job_commands, main
 
 STARTER = "import runpy, sys; runpy.run_path(sys.argv.pop(1))['load_package'](); import demsmith.__main__"
 PROGRAM = [sys.executable, "-c", STARTER, str(ROOT / "engine/worker_entry.py")]
@@ -93,6 +94,20 @@ def test_help_on_the_package_lists_the_jobs(run):
     text = pydoc.render_doc(demsmith, renderer=pydoc.plaintext)
     assert all(f"class {job_type.__name__}" in text for job_type in job_types()) and "cell_size: in map units" in text
     assert run("--version")[:2] == (0, "demsmith 0.1.0\n")
+
+
+@pytest.mark.parametrize("job_type", job_types())
+def test_the_help_has_an_example_that_makes_a_job(run, job_type, monkeypatch):
+    jobs = []
+    monkeypatch.setattr(job_commands.launcher, "launch", lambda job, _: jobs.append(job) or {"OK": True})
+    example = re.search(r"example:\n  demsmith (.*)", run(job_type.NAME, "--help")[1])[1]
+    assert run(*example.split())[0] == 0 and list(map(type, jobs)) == [job_type]
+
+
+def test_the_help_groups_the_options_as_the_dialog_does(run):
+    text = run("autodem", "--help")[1]
+    order = ("example:", "inputs and settings:", "  --cell-size", "outputs:", "  --report", "advanced:", "  --filter")
+    assert [text.index(words) for words in order] == sorted(text.index(words) for words in order)
 
 
 def test_the_stubs_are_in_step_with_the_reference(request):

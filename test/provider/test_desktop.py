@@ -1,4 +1,7 @@
-"""The real desktop under Xvfb, from a first start without DEMsmith's packages."""
+"""The real desktop under Xvfb, from a fresh profile and the plugin's ZIP.
+
+DEMSMITH_TEST_QGIS names the prefix of another QGIS than the system's, as scripts/test-qgis344 does.
+"""
 
 import json
 import os
@@ -10,28 +13,41 @@ from support import ROOT, hilly_las, read_raster, rms
 
 from demsmith.provider.command_line import main
 
+# A first start would otherwise fetch QGIS's news and its list of plugins.
+OFFLINE = r"""
+[core]
+NewsFeed\httpsfeedqgisorg\disabled=true
+[app]
+news-feed\items\httpsfeedqgisorg\disabled=true
+plugin_installer\checkOnStart=false
+[plugins]
+automatically-check-for-updates=false
+"""
+
 
 def test_a_first_hour_in_the_desktop(tmp_path, sample, raw_sample):
     hilly_las(), hilly_las("more hills.las", 500), shutil.copy(raw_sample, "raw.laz")
-    main.main(["install", "--profile", "config/profiles/default", "--no-packages"])
+    main.main(["zip", "demsmith.zip"])
     variables = {**os.environ, "PYTHONPATH": "", "QT_QPA_PLATFORM": "xcb", "DEMSMITH_HOME": str(tmp_path / "home")}
-    variables["DEMSMITH_TEST_FOLDER"] = str(Path(__file__).parent)
+    variables.update(DEMSMITH_TEST_FOLDER=str(Path(__file__).parent), PROJ_NETWORK="OFF")
     variables.pop("QGIS_CUSTOM_CONFIG_PATH", None)
-    # A first start would otherwise fetch QGIS's news.
-    with open("config/profiles/default/QGIS/QGIS3.ini", "a") as settings:
-        settings.write(
-            "\n[core]\nNewsFeed\\httpsfeedqgisorg\\disabled=true\n[app]\nnews-feed\\items\\httpsfeedqgisorg\\disabled=true\n"
-        )
-    words = [
-        "--nologo",
-        "--noversioncheck",
-        "--profiles-path",
-        tmp_path / "config",
-        "--code",
-        ROOT / "test/provider/desktop_smoke.py",
-    ]
+    os.makedirs("config/profiles/default/QGIS")
+    Path("config/profiles/default/QGIS/QGIS3.ini").write_text(OFFLINE)
+    prefix = os.environ.get("DEMSMITH_TEST_QGIS")
+    qgis = ["micromamba", "run", "--prefix", prefix, "qgis"] if prefix else ["qgis"]
+    words = ["--nologo", "--noversioncheck", "--profiles-path", tmp_path / "config", "--code"]
     done = subprocess.run(
-        ["xvfb-run", "-a", "-s", "-screen 0 1400x1000x24", "timeout", "400", "qgis", *words],
+        [
+            "xvfb-run",
+            "-a",
+            "-s",
+            "-screen 0 1400x1000x24",
+            "timeout",
+            "600",
+            *qgis,
+            *words,
+            ROOT / "test/provider/desktop_smoke.py",
+        ],
         env=variables,
         capture_output=True,
         text=True,
@@ -42,3 +58,4 @@ def test_a_first_hour_in_the_desktop(tmp_path, sample, raw_sample):
     assert outcome == {"finished": True}
     bare = read_raster("bare.tif")
     assert rms(bare.values - read_raster(sample[1]).at(*bare.centres())) < 0.1
+    assert abs(read_raster("mended.tif").values - read_raster("truth.tif").values)[5:-5, 5:-5].max() < 1.2

@@ -21,6 +21,8 @@ def value(text, **attributes):
         ("1 + 2 * 3 - 4 / 8", 6.5), ("10 - 3 - 2", 5), ("2 ^ 3 ** 2", 512), ("-2^2", -4), ("2^-1", 0.5), ("7 % 4", 3),
         ("1./.5e1", 0.2), ("1 OR 0 And 0", 1), ("not 1 == 2 && !0", 1), ("(1 < 2) + (2 <> 2) + (3 = 3)", 2),
         ("0 ? 1 : 0 ? 2 : 3", 3), ("max(sqr(3), Sqrt(16)) + abs(-1)", 10), ("0/0 or 0", 0), ("1+" * 4000 + "1", 4001),
+        ("2 IN (2, 6) AND 3 not in (-3, 6)", 1), ("NOT 1 + 1 In (2)", 0), ("7 // 2", 3), ("3 BETWEEN 1 AND 1 + 2", 1),
+        ("3 not between 1 and 2 and 0", 0),
     ],
     ids=lambda case: str(case)[:30],
 )  # fmt: skip
@@ -46,6 +48,7 @@ def test_generated_formulas_have_their_value(case):
 
 
 WORDS = "Echo Class Region Generic n Dist2D sqrt [ ] ( ) , . ? : - ^ < == and not 0 1 2.5 first ground z 'a b' \" é $ ²"
+WORDS += " in between //"
 
 
 @given(st.lists(st.sampled_from(WORDS.split()), max_size=12).map(" ".join) | st.text(max_size=20), st.booleans())

@@ -1,6 +1,5 @@
-"""Jobs on a Dask cluster: the same bytes, from workers that read the files themselves and write nothing."""
+"""Jobs on a Dask cluster: the same bytes, from workers that read the files themselves and write only tiles."""
 
-import os
 import re
 import signal
 import subprocess
@@ -12,7 +11,7 @@ import laspy
 import lazrs
 import numpy as np
 import pytest
-from support import EAST, NORTH, Log, hills, hilly_las, idw, patch, refusal, scatter, write_las
+from support import EAST, NORTH, Log, cut_up, hills, hilly_las, idw, patch, refusal, scatter, write_las
 
 import demsmith
 from demsmith import AutoDemJob, ClassifyGroundJob, DsmJob, GridJob, IdwJob
@@ -23,7 +22,8 @@ READ_ONLY = """
 import os, sys
 
 def refuse_writing(event, arguments):
-    if event == "open" and ".demsmith-" in str(arguments[0]) and arguments[2] & (os.O_WRONLY | os.O_RDWR):
+    is_scratch = event == "open" and ".demsmith-" in str(arguments[0]) and "/.demsmith/" not in str(arguments[0])
+    if is_scratch and arguments[2] & (os.O_WRONLY | os.O_RDWR):
         raise PermissionError(f"{arguments[0]} is read-only")
 
 sys.addaudithook(refuse_writing)
@@ -57,15 +57,6 @@ def cluster(tmp_path_factory):
                 worker.wait()
 
 
-def quarters(path, folder):
-    cloud = laspy.read(path)
-    east, north = (np.asarray(axis) > np.median(axis) for axis in (cloud.x, cloud.y))
-    os.mkdir(folder)
-    for number in range(4):
-        cloud[2 * east + north == number].write(f"{folder}/{number}.laz")
-    return os.path.abspath(folder)
-
-
 @pytest.mark.parametrize(
     ("job_type", "raw", "fields"),
     [
@@ -85,7 +76,7 @@ def test_workers_read_the_files_and_the_bytes_are_the_same(
 ):
     monkeypatch.setattr(memory, "_LEAST_FOR_DATA", 1000)
     fields = {"output": "out.tif", **{name: sample[1] if value == "TRUTH" else value for name, value in fields.items()}}
-    fields["input"] = quarters(raw_sample if raw else sample[0], "tiles")
+    fields["input"] = cut_up(raw_sample if raw else sample[0], "tiles", 2)
 
     def written(**more):
         demsmith.run(job_type(**fields, **more))
@@ -99,6 +90,29 @@ def test_workers_read_the_files_and_the_bytes_are_the_same(
     expected = written()
     monkeypatch.delattr(lazrs, "decompress_points_with_chunk_table")
     assert written(scheduler=cluster[0]) == expected
+
+
+@pytest.mark.parametrize(
+    ("job_type", "raw", "fields"),
+    [
+        (GridJob, False, {"method": "kriging"}),
+        (AutoDemJob, True, {"report": "report.html", "strips": "always"}),
+        (DsmJob, False, {"canopy": "canopy.vrt"}),
+        (ClassifyGroundJob, True, {"output": "all.vpc"}),
+    ],
+)
+def test_workers_write_their_own_tiles(cluster, sample, raw_sample, monkeypatch, job_type, raw, fields):
+    fields = {"input": cut_up(raw_sample if raw else sample[0], "in", 2, buffer=2), "output": "all.vrt", **fields}
+
+    def written(folder, **more):
+        demsmith.run(job_type(**fields, tile_folder=folder, **more))
+        return {path.relative_to(folder): path.read_bytes() for path in Path(folder).rglob("*.[tl][ia][fz]")}
+
+    expected = written("here")
+    monkeypatch.delattr(lazrs, "decompress_points_with_chunk_table")
+    monkeypatch.delattr("demsmith.engine.io.raster.writer.create_geotiff")
+    assert expected
+    assert written("there", scheduler=cluster[0]) == expected
 
 
 def test_workers_compress_the_chunks_that_lie_within_their_files(cluster):

@@ -126,7 +126,7 @@ def test_bad_requests_are_refused():
 
 
 def test_tiles_threads_order_and_memory_change_no_class(monkeypatch):
-    monkeypatch.setattr(classifier, "_CORE", 50)
+    monkeypatch.setattr(classifier, "CORE", 50)
     scene = village().plus(low_noise(village()))
     whole = classes_of(scene.written(), threads=1)
     order = np.argsort(scene.x // 25 + scene.y // 61 * 10, kind="stable")
