@@ -47,10 +47,11 @@ Measure = Callable[[], Cost]
 Row = tuple[str, Cost, str, Optional[Cost]]
 
 
-def worker(job: Job, **environment: str) -> Measure:
-    """The worker process, file to file. A run that had to compile does not count."""
+def worker(job: Job, before: Callable[[], object] = bool, /, **environment: str) -> Measure:
+    """The worker process, file to file. A run that had to compile does not count. `before` is not timed."""
 
     def measure() -> Cost:
+        before()
         cached = set(kernel_cache_folder().rglob("*.nbc"))
         cost = run_once([sys.executable, str(WORKER)], job.to_json(), environment)
         return cost if cached == set(kernel_cache_folder().rglob("*.nbc")) else measure()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator
+from itertools import islice
 from pathlib import Path
 
 import laspy
@@ -143,12 +144,18 @@ def town_tile(data: Path, *, raw: bool = False) -> str:
     return _mirrored_file("town", lambda: _town(data), 6, 4, raw)
 
 
-def forest_folder(data: Path) -> str:
-    """bcts_1.laz 10 × 10 times, as a folder of 100 files."""
+def forest_folder(data: Path, *, raw: bool = False) -> str:
+    """bcts_1.laz 10 × 10 times, as a folder of 100 files. Each raw file has it twice, which makes 106 M points."""
 
     def make(folder: str) -> None:
         os.makedirs(folder, exist_ok=True)
-        for number, cloud in enumerate(_mirrored(_forest(data), 10, 10)):
-            cloud.write(f"{folder}/{number:02}.laz")
+        forest, each = _forest(data), 2 if raw else 1
+        if raw:
+            forest.classification[:] = 1
+        copies = _mirrored(forest, 10, 10 * each)
+        for number in range(100):
+            with laspy.open(f"{folder}/{number:02}.laz", "w", header=forest.header) as writer:
+                for copy in islice(copies, each):
+                    writer.write_points(copy.points)
 
-    return made_once("forest-files", make)
+    return made_once("raw-forest-files" if raw else "forest-files", make)

@@ -50,5 +50,25 @@ def scipy_idw(points: str, cell: str) -> None:
     print(((weights * heights[nearest]).sum(axis=1) / weights.sum(axis=1)).mean())
 
 
+def delatin(dem: str, max_error: str) -> int:
+    """Returns the number of vertices. Nothing is written. It knows no voids, so they get the lowest height."""
+    import numpy as np
+    from osgeo import gdal
+    from pydelatin import Delatin
+
+    raster = gdal.Open(dem)
+    heights = raster.ReadAsArray().astype(np.float32)
+    is_void = heights == raster.GetRasterBand(1).GetNoDataValue()
+    heights[is_void] = heights[~is_void].min()
+    return len(Delatin(heights, max_error=float(max_error)).vertices)
+
+
+def nuth_and_kaab(dem: str, reference: str) -> None:
+    import xdem
+
+    moving, fixed = xdem.DEM(dem), xdem.DEM(reference)
+    xdem.coreg.NuthKaab().fit(fixed, moving, random_state=0).apply(moving).to_file("xdem.tif")
+
+
 if __name__ == "__main__":
     globals()[sys.argv[1]](*sys.argv[2:])

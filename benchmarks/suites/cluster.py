@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import hashlib
 import logging
+import shutil
 import subprocess
 import sys
 import threading
@@ -16,11 +17,10 @@ from typing import Any
 from ...engine.jobs.autodem import AutoDemJob
 from ...engine.jobs.classifyground import ClassifyGroundJob
 from ...engine.jobs.dsm import DsmJob
-from ...engine.jobs.grid import GridJob
 from ...engine.jobs.idw import IdwJob
 from ...engine.jobs.point_input import PointInput
 from .. import inputs
-from ..bench import Bench, table, worker
+from ..bench import Bench, Cost, table, worker
 from .real import CELL
 
 
@@ -58,30 +58,35 @@ def run(bench: Bench) -> None:
 
 
 def _digest(job: PointInput) -> bytes:
-    return hashlib.sha256(Path(job.output).read_bytes()).digest()
+    files = sorted(Path("cluster").glob("[!.]*")) if getattr(job, "tile_folder", None) else [Path(job.output)]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).digest()
+
+
+def _afresh(job: PointInput) -> Cost:
+    return worker(job, lambda: shutil.rmtree("cluster", ignore_errors=True))()
 
 
 def _rows(folder: str) -> Iterator[tuple[str, ...]]:
-    gridded: dict[str, Any] = {"input": (folder,), "cell_size": CELL, "output": "cluster.tif"}
+    gridded: dict[str, Any] = {"input": (folder,), "cell_size": CELL, "output": "cluster.vrt", "tile_folder": "cluster"}
     jobs: dict[str, PointInput] = {
         "`idw`": IdwJob(**gridded),
-        "`grid`, kriging": GridJob(**gridded, method="kriging"),
         "`autodem`": AutoDemJob(**gridded),
         "`dsm`": DsmJob(**gridded),
-        "`classifyground`": ClassifyGroundJob(input=(folder,), output="cluster.laz"),
+        "`classifyground`": ClassifyGroundJob(input=(folder,), output="cluster.vpc", tile_folder="cluster"),
+        "`autodem`, to one file": AutoDemJob(input=(folder,), cell_size=CELL, output="cluster.tif"),
     }
     expected = {}
     for name, job in jobs.items():
-        worker(job)()
+        _afresh(job)
         expected[name] = _digest(job)
         with _cluster(2) as (address, workers):
             before = sum(sum(each.cpu_times()[:2]) for each in workers)
-            cost = worker(replace(job, scheduler=address))()
+            cost = _afresh(replace(job, scheduler=address))
             theirs = sum(sum(each.cpu_times()[:2]) for each in workers) - before
         share, same = cost.processor / (cost.processor + theirs), _digest(job) == expected[name]
         yield name, f"{cost.seconds:.0f} s", f"{cost.processor:.1f} s", f"{theirs:.1f} s", f"{share:.1%}", str(same)
     with _cluster(2) as (address, workers):
         threading.Timer(10, workers[0].kill).start()
-        cost = worker(replace(jobs["`autodem`"], scheduler=address))()
+        cost = _afresh(replace(jobs["`autodem`"], scheduler=address))
     same = _digest(jobs["`autodem`"]) == expected["`autodem`"]
     yield "`autodem`, one worker killed after 10 s", f"{cost.seconds:.0f} s", "", "", "", str(same)
