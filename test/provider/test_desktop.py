@@ -58,4 +58,5 @@ def test_a_first_hour_in_the_desktop(tmp_path, sample, raw_sample):
     assert outcome == {"finished": True}
     bare = read_raster("bare.tif")
     assert rms(bare.values - read_raster(sample[1]).at(*bare.centres())) < 0.1
-    assert abs(read_raster("mended.tif").values - read_raster("truth.tif").values)[5:-5, 5:-5].max() < 1.2
+    mended = read_raster("mended.tif")
+    assert abs(mended.values - read_raster("truth.tif").at(*mended.centres()))[5:-5, 5:-5].max() < 1.2
