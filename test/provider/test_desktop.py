@@ -59,4 +59,6 @@ def test_a_first_hour_in_the_desktop(tmp_path, sample, raw_sample):
     bare = read_raster("bare.tif")
     assert rms(bare.values - read_raster(sample[1]).at(*bare.centres())) < 0.1
     mended = read_raster("mended.tif")
-    assert abs(mended.values - read_raster("truth.tif").at(*mended.centres()))[5:-5, 5:-5].max() < 1.2
+    errors = (mended.values - read_raster("truth.tif").at(*mended.centres()))[5:-5, 5:-5]
+    assert abs(errors).max() < 1.2
+    assert round(errors.mean(), 2) == -0.03, "the tutorial states this offset"
