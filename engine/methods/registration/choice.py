@@ -64,6 +64,15 @@ class Registration:
         differences = self.differences(fit)[self.is_stable]
         return math.sqrt(np.nanmean(differences**2)) if np.isfinite(differences).any() else math.nan
 
+    @property
+    def broad_misfit(self) -> float:
+        """The RMS of the means of blocks of stable ground after the move. Noise averages out, and change does not."""
+        differences = self.differences(self.chosen)
+        counted = self.is_stable & np.isfinite(differences)
+        _, block, counts = np.unique(self.overlap.blocks()[counted], return_inverse=True, return_counts=True)
+        sums = np.bincount(block, differences[counted])
+        return math.sqrt(np.sum(sums**2 / counts) / max(counts.sum(), 1))
+
 
 def register(overlap: Overlap, model: str, bounds: Box, stage: Stage) -> Registration | None:
     """`bounds` are the input's. None if the terrains have too few places in common to withhold any."""

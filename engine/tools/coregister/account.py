@@ -14,6 +14,7 @@ from .moving import MapMotion
 
 MODEL_NAMES = {"none": "No move", "height": "Height alone", "shift": "A shift", "rigid": "A rigid motion"}
 _LEAST_STABLE = 0.5
+_LEAST_BROAD_CHANGE = 0.1  # metres
 _BEARINGS = ("north to south", "north-east to south-west", "east to west", "south-east to north-west")
 
 
@@ -45,7 +46,15 @@ def misfit_in_words(found: Registration, crs: Crs) -> str:
     )
 
 
-def reservations(found: Registration) -> Iterator[str]:
+def _may_be_change(found: Registration) -> bool:
+    """Whether the parts of the site differ among themselves by more than the whole was raised or lowered."""
+    if found.chosen.model == "none" or found.overlap.has_control_points:
+        return False
+    more_than_noise = found.misfit(found.chosen) / 2
+    return found.broad_misfit > max(abs(found.motion.shift[2]), more_than_noise, _LEAST_BROAD_CHANGE)
+
+
+def reservations(found: Registration, crs: Crs, has_stable_polygons: bool) -> Iterator[str]:
     directions, reach = found.directions, REACH * found.overlap.cell
     if found.chosen.model == "none":
         yield (
@@ -72,6 +81,12 @@ def reservations(found: Registration) -> Iterator[str]:
         yield (
             f"Only {found.stable_share:.0%} of the ground looks unchanged. Check it in the report, or draw STABLE "
             "around ground that you trust."
+        )
+    elif not has_stable_polygons and _may_be_change(found):
+        yield (
+            f"Whole parts of the site still differ by about {height_in_words(found.broad_misfit, crs)}, which is more "
+            "than the move in height. If much of the site has changed, that move may remove real change. Look at the "
+            "report, and draw STABLE around ground that you trust."
         )
     if found.chosen.model != "none" and found.overlap.has_control_points:
         left_out = np.count_nonzero(~found.is_stable)

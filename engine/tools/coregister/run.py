@@ -37,7 +37,7 @@ def run(job: CoregisterJob, staging: Staging, stage: Stage) -> dict[str, Any]:
     crs, overlap = inputs.crs, _overlap_of(job, inputs, steps["fit"].still())
     found = register(overlap, job.model, inputs.moving.bounds, steps["fit"])
     move = MapMotion(found.motion if found else Motion(np.zeros(3)), overlap.frame)
-    warnings = list(reservations(found)) if found else [f"{_TOO_LITTLE} Nothing is moved."]
+    warnings = list(reservations(found, crs, bool(job.stable))) if found else [f"{_TOO_LITTLE} Nothing is moved."]
     if found:
         stage.info(move_in_words(found, move, crs))
         stage.info(misfit_in_words(found, crs))

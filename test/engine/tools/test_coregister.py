@@ -240,6 +240,18 @@ def test_stable_polygons_overrule_the_majority():
     np.testing.assert_allclose(added(run(**files, stable=stable)), (-2.4, 1.3, -0.3), atol=0.01)
 
 
+@pytest.mark.parametrize(
+    ("change", "is_warned"),
+    [(0.6 * np.sin(X / 16) * np.sin(Y / 17), True), (noise(0.3, 3), False)],
+    ids=["drifting sand", "noise"],
+)
+def test_a_move_smaller_than_the_change_all_around_is_warned_of(change, is_warned):
+    files, log = pair(shift=(2.4, -1.3, 0.1)), Log()
+    write_raster("fixed.tif", land(X, Y) + change)
+    run(log, **files)
+    assert any("may remove real change" in warning for warning in log.warnings) == is_warned
+
+
 def test_speckled_voids_and_other_cells_do_no_harm():
     x, y = np.meshgrid(np.arange(0.125, 200, 0.25), np.arange(-159.875, 0, 0.25))
     fine = np.where(np.random.default_rng(0).random(x.shape) < 0.1, np.nan, land(x, y))
