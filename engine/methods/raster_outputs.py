@@ -142,8 +142,10 @@ class RasterOutputs:
             write_mosaic(target.path, grid, crs, form, links)
         self.folder.finish(finished, stage)
         stage.info(f"{len(written):,} tiles are in {self.job.tile_folder}.")
+        if empty := len(finished) - len(written):
+            stage.info(f"Tiles that have no height, and are not written: {empty:,}.")
         if 0 < (extra := sum(plan.part.is_extra for plan in written)) < len(written):
-            stage.info(f"{extra:,} of them lie where the input has no file, and are named by their corners.")
+            stage.info(f"{extra:,} tiles lie where the input has no file, and are named by their corners.")
         return RasterSummary(grid, ((tile.plan.part.cells, tile.summary) for tile in finished))
 
     def _plans(self, survey: Survey, writing: _Writing, recipe: Recipe, stage: Stage) -> list[PlannedTile]:

@@ -115,6 +115,15 @@ def test_the_folder_can_be_moved_and_a_missing_file_gets_its_fringe():
     assert gdal.Open("moved/a & b/3.tif").GetGeoTransform()[0] == EAST + 120
 
 
+def test_tiles_without_heights_are_counted_and_not_written():
+    (x, y), log = scatter(4000, 79.99, 79.99), Log()
+    x, y = x[(x < 30) | (y < 30)], y[(x < 30) | (y < 30)]
+    write_las("corner.laz", EAST + x, NORTH + y, hills(x, y))
+    tiled(log=log, input="corner.laz", tile_width=40)
+    assert len(dates()) == 3
+    assert "3 tiles are in tiles" in log.text and "Tiles that have no height, and are not written: 1." in log.text
+
+
 class Stopper(Log):
     def is_cancelled(self):
         return len(dates()) >= 2
