@@ -16,7 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiler.jit import inlined, kernel, part
+from ..compiler.jit import kernel, part
+from ..compiler.smoothstep import fade
 from ..search.break_lines import Walls, beside, walls_near
 from ..search.buckets import Buckets
 from ..search.neighbours import in_sight
@@ -133,12 +134,6 @@ def _patch(x: float, y: float, count: int, model: GapModel, roofed: float, woode
     return Patch(x, y, shape, lowest, highest, relief, of_sill, model.nugget > _LEAST_NUGGET * furthest2 ** (power / 2))
 
 
-@inlined
-def _fade(lags: float) -> float:
-    t = max(1 - abs(lags) * (1 / SIDE), 0.0)
-    return t * t * (3 - 2 * t)
-
-
 @part
 def _add(
     patch: Patch, solution: Solution, served: np.ndarray, xs: np.ndarray, ys: np.ndarray, space: Equations,
@@ -153,7 +148,7 @@ def _add(
         place = served[i]
         dx, dy = (xs[place] - patch.x) * per_lag, (ys[place] - patch.y) * per_lag
         height = solution.height + solution.per_east * dx + solution.per_north * dy + places[HEIGHT, i]
-        share = _fade(dx) * _fade(dy)
+        share = fade(dx * (1 / SIDE)) * fade(dy * (1 / SIDE))
         sums[place, TOTAL] += share * min(max(height, patch.lowest), patch.highest)
         sums[place, DEVIATION] += share * places[SIGMA, i]
         sums[place, SHARE] += share

@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiler.jit import inlined, kernel, part
+from ..compiler.jit import kernel, part
 from ..compiler.powers import distance_to_the
+from ..compiler.smoothstep import fade
 from ..compiler.vectors import lanes_of, load, repeated, store, where
 from . import kriging_systems as systems
 from .kriging_systems import EAST, NORTH, VALUE, Variogram, Workspace, X, Y, drift_for, product, solve, stretched
@@ -43,12 +44,6 @@ class HeightLimits(NamedTuple):
 
     radius: float
     slack: float
-
-
-@inlined
-def _fade(steps: float) -> float:
-    t = max(1 - abs(steps), 0.0)
-    return t * t * (3 - 2 * t)
 
 
 @part
@@ -117,10 +112,10 @@ def _add_node(
     cell = np.uint64(0)
     for row in rows:
         dy = ys[row] - y
-        of_row = _fade(dy * per_step)
+        of_row = fade(dy * per_step)
         for col in cols:
             dx, free = xs[col] - x, table[2, cell]
-            share = _fade(dx * per_step) * of_row * max(1 - (dx * dx + dy * dy) * per_reach2, 0.0)
+            share = fade(dx * per_step) * of_row * max(1 - (dx * dx + dy * dy) * per_reach2, 0.0)
             height = min(max(free, lowest - margin), highest + margin)
             if is_strict:
                 height = free if is_whole and abs(free - height) <= highest - lowest else math.nan
