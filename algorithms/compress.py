@@ -48,7 +48,7 @@ class CompressAlgorithm(Algorithm):
             CODERS,
             advanced=True,
         )
-        form.switch("VERIFY", "Decode and compare", "Turning this off saves about half the time.", advanced=True)
+        form.switch("VERIFY", "Decode and compare", "Turning this off saves about a third of the time.", advanced=True)
         form.file_output("OUTPUT", "Compressed DEM", "A .demz file.", "DEMZ files (*.demz)")
         form.report("Every predictor and coder on this DEM, beside gzip and GeoTIFF.")
         form.number_result("BITS_PER_CELL", "Bits a cell")
