@@ -1,4 +1,4 @@
-"""Giving each point of a survey a label, tile by tile, and then writing the records again in their order.
+"""Giving each point of a survey a label, tile by tile, and finding the labels of each chunk as it is read again.
 
 Labels are an array with an entry for each selected point, in the order of the input (`Memory.zeros` makes one).
 The survey must have been read with `Columns(numbered=True)`, by which a tile's points find their entries.
@@ -16,11 +16,9 @@ import numpy as np
 
 from ...kernels.search.buckets import Box
 from ..geometry.grid import Tile
-from ..io.las.layout import LasLayout
 from ..io.source import Chunk, Source
 from ..runtime.feedback import Stage
 from ..runtime.progress import run_all
-from .rewrite import rewrite
 from .survey import Survey
 from .tiles import Squares, box_around, occupied_tiles, points_in
 
@@ -88,15 +86,3 @@ class LabelledChunk(NamedTuple):
         return cls(
             source, chunk, selected, labels[starts[number] : starts[number + 1]] if selected.any() else labels[:0]
         )
-
-
-def rewrite_labelled(
-    survey: Survey, labels: np.ndarray, layout: LasLayout, path: str,
-    records_of: Callable[[LabelledChunk], np.ndarray], threads: int, stage: Stage,
-) -> int:  # fmt: skip
-    """Write the records that `records_of` makes of each chunk, in order, and return how many they are."""
-
-    def labelled(number: int, source: Source, chunk: Chunk) -> np.ndarray:
-        return records_of(LabelledChunk.of(survey, labels, number, source, chunk))
-
-    return rewrite(survey.sources, layout, path, labelled, threads, stage)
